@@ -1,0 +1,29 @@
+"""Robust multi-objective optimisation of expensive models, for Optuna and pymoo."""
+
+from .core.front import Prediction, RobustFront
+from .core.metrics import hypervolume_error
+from .core.ranges import input_range
+from .core.settings import Settings
+from .core.validation import Validation
+from .core.variables import Tolerance
+from .optuna.importing import add_runs
+from .optuna.results import robust_front, validate
+from .optuna.sampler import RobustQuantileSampler
+from .optuna.suggest import suggest_joint, suggest_toleranced, suggest_uncertain
+
+__all__ = [
+    "Prediction",
+    "RobustFront",
+    "RobustQuantileSampler",
+    "Settings",
+    "Tolerance",
+    "Validation",
+    "add_runs",
+    "hypervolume_error",
+    "input_range",
+    "robust_front",
+    "suggest_joint",
+    "suggest_toleranced",
+    "suggest_uncertain",
+    "validate",
+]

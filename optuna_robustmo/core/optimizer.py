@@ -1,0 +1,227 @@
+"""The one ask/tell loop. It never calls the model."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, one_blas_thread, row_keys
+from .default import DefaultMethod
+from .front import RobustFront, make_front
+from .history import Cycle
+from .initial import Filler
+from .method import Assessment
+from .noise import twin_run
+from .paper import PaperMethod
+from .runs import Data, Proposal, Run, as_proposals
+from .surrogate import MAX_EXACT_RUNS, MAX_TUNING_RUNS
+from .task import Task
+
+_logger = logging.getLogger(__name__)
+
+_WARN_AFTER_FAILURES = 5
+_STOP_AFTER_FAILURES = 20
+
+CONVERGED = "the front is known to the requested precision"
+EXHAUSTED = "every point of the space has been run"
+INFEASIBLE = "no design is likely to meet the model constraints"
+FAILING = "every run has failed"
+
+
+class TooFewRunsError(ValueError):
+    """There are too few completed runs to fit a surrogate."""
+
+
+class Optimizer:
+    """Proposes runs and reports the front.
+
+    Its state is the runs that it was told. `hints` only let a cycle start where the last one ended,
+    and `history` is a record for the user.
+    """
+
+    def __init__(self, task: Task, hints: Mapping[str, Any] | None = None) -> None:
+        self.runs: list[Run] = []
+        self.history: list[Cycle] = []
+        self.hints = dict(hints or {})
+        self._announced: set[str] = set()
+        self.set_task(task)
+
+    def set_task(self, task: Task) -> None:
+        """Keep the runs, and carry on in another space."""
+        task.options.alphas(task.n_objectives)
+        if not task.space.design:
+            raise ValueError("There is no design variable to optimise: every input is uncertain.")
+        self.task = task
+        self._method = (PaperMethod if task.options.method == "paper" else DefaultMethod)(task)
+        self._cycle: Assessment | None = None
+        self._answer: Assessment | None = None
+        self._data: Data | None = None
+        self._n_assessed = 0
+
+    @property
+    def n_initial(self) -> int:
+        return self.task.options.n_startup_trials or self._method.n_initial()
+
+    @property
+    def batch_size(self) -> int:
+        return self.task.options.batch_size or self._method.batch_size(len(self.runs))
+
+    @property
+    def data(self) -> Data:
+        if self._data is None:
+            self._data = Data.from_runs(self.task.space, self.runs, self.task.signs)
+        return self._data
+
+    @property
+    def n_completed(self) -> int:
+        return int((~self.data.failed).sum())
+
+    def tell(self, runs: Iterable[Run]) -> None:
+        for run in runs:
+            self.runs.append(run)
+            self._data = self._answer = None
+        if len(self.runs) >= _WARN_AFTER_FAILURES and all(run.failed for run in self.runs):
+            self._announce("Every model run so far has failed. Check the model on a single design.")
+
+    def ask(
+        self, size: int, pending: Sequence[Mapping[Any, Any]] = (), key: int = 0
+    ) -> list[Proposal]:
+        """`pending` holds the inputs of the runs in progress. `key` sets rival workers apart."""
+        task, space = self.task, self.task.space
+        with one_blas_thread():
+            running = space.encode(pending)
+            taken = np.vstack([self.data.points, running])
+            rng = task.rng(0, len(taken), key)
+            filler = Filler(space, task.options.run_tail)
+            if len(taken) < self.n_initial:
+                designs, draws = filler.hypercube(
+                    taken, max(self.n_initial - len(taken), size), rng
+                )
+                return as_proposals(space, designs[:size], draws[:size])
+
+            proposals = []
+            if cycle := self.advance():
+                later = [run.inputs for run in self.runs[self._n_assessed :]]
+                unseen = np.vstack([space.encode(later), running])
+                # The first twin may be among the runs that the surrogate has not seen.
+                twin = twin_run(cycle.quantiles.surrogate, taken, task.options.run_tail)
+                proposals = as_proposals(space, *twin)
+                proposals += as_proposals(
+                    space, *cycle.choose(size - len(proposals), taken, unseen)
+                )
+                if len(proposals) < size:
+                    self._announce(
+                        "The surrogate has no preference, so runs go where there are fewest."
+                    )
+            if len(proposals) < size:
+                taken = np.vstack([taken, space.encode([p.inputs for p in proposals])])
+                proposals += as_proposals(
+                    space, *filler.farthest(taken, size - len(proposals), rng)
+                )
+            return proposals
+
+    def advance(self) -> Assessment | None:
+        """The current cycle, run anew if a batch has come in. None while there are too few runs."""
+        if self.n_completed < self._least_runs or len(self.runs) < self.n_initial // 2:
+            return None
+        if self._cycle is None or len(self.runs) >= self._next_cycle:
+            self._cycle = self._assess(final=False)
+            self._n_assessed = len(self.runs)
+            self._next_cycle = len(self.runs) + self.batch_size
+            self.hints = {**self._cycle.hints, "layout": self._layout}
+            self.history.append(Cycle.of(self._cycle))
+        return self._cycle
+
+    def reason_to_stop(self) -> str | None:
+        """Why no further run is needed, or None."""
+        n_runs = len(self.runs)
+        if n_runs >= _STOP_AFTER_FAILURES and not self.n_completed:
+            return FAILING
+        if self.task.options.precision is None:
+            return None
+        if self.n_untried() == 0:
+            return EXHAUSTED
+        cycle = self.advance() if n_runs >= self.n_initial else None
+        if cycle is None or n_runs > self._n_assessed:
+            return None
+        # A cycle is a quick look. Only the answer itself can end the study.
+        if cycle.converged and self._final().converged:
+            return CONVERGED
+        if (
+            cycle.hopeless
+            and n_runs >= 30 + 10 * self.task.space.n_varying
+            and self._final().hopeless
+        ):
+            return INFEASIBLE
+        return None
+
+    def n_untried(self, pending: Sequence[Mapping[Any, Any]] = ()) -> float:
+        space = self.task.space
+        if space.all_runs is None or (self._cycle and any(self._cycle.quantiles.surrogate.noisy)):
+            return np.inf
+        tried = row_keys(np.vstack([self.data.points, space.encode(pending)]))
+        return len(set(row_keys(space.build(*space.all_runs))).difference(tried))
+
+    def current_front(self) -> tuple[list[dict[Any, Any]], Array]:
+        """The designs and quantiles of the last cycle's front: rough, but at hand."""
+        if self._cycle is None:
+            return [], np.empty((0, self.task.n_objectives))
+        return self.task.space.decode(self._cycle.designs), self.task.signs * self._cycle.values
+
+    def front(self, names: Sequence[str] | None = None) -> RobustFront:
+        exhausted = self.n_untried() == 0
+        if self.n_completed < (1 if exhausted else self._least_runs):
+            failed = len(self.runs) - self.n_completed
+            raise TooFewRunsError(
+                f"A front needs at least {self._least_runs} completed model runs, and there are "
+                f"{self.n_completed}"
+                + (f" ({failed} failed)" if failed else "")
+                + f". Run the optimisation further; its initial design has {self.n_initial} runs."
+            )
+        with one_blas_thread():
+            return make_front(self.task, self._final(), self.history, names, exhausted=exhausted)
+
+    @property
+    def _least_runs(self) -> int:
+        space = self.task.space
+        n_points = np.inf if space.all_runs is None else len(space.all_runs[0])
+        return int(min(max(min(space.n_varying + 2, self.n_initial), 3), max(n_points, 1)))
+
+    @property
+    def _layout(self) -> list[Any]:
+        """What must stay the same for hints to apply."""
+        space = self.task.space
+        levels = [len(variable.levels or ()) for variable in space.variables]
+        return [
+            self.task.options.method,
+            len(space.design),
+            levels,
+            len(self.data.constraint_names),
+        ]
+
+    def _final(self) -> Assessment:
+        if self._answer is None:
+            self._answer = self._assess(final=True)
+        return self._answer
+
+    def _assess(self, *, final: bool) -> Assessment:
+        if self.n_completed > MAX_EXACT_RUNS:
+            self._announce(
+                f"Past {MAX_EXACT_RUNS} runs, Kriging keeps the latest runs and an even selection "
+                "of the earlier ones."
+            )
+        elif self.n_completed > MAX_TUNING_RUNS:
+            self._announce(
+                f"Length scales are now tuned on {MAX_TUNING_RUNS} of the runs.", logging.INFO
+            )
+        hints = self.hints if self.hints.get("layout") == self._layout else {}
+        with one_blas_thread():
+            return self._method.assess(self.data, hints, final=final)
+
+    def _announce(self, message: str, level: int = logging.WARNING) -> None:
+        if message not in self._announced:
+            self._announced.add(message)
+            _logger.log(level, message)

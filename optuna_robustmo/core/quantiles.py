@@ -1,0 +1,156 @@
+"""Monte Carlo quantiles of the surrogate, and how well they are known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, chunks
+from .draws import Sample
+from .kriging import Averages
+from .propagation import Propagator
+from .surrogate import Surrogate
+from .tune import T
+
+Z95 = 1.96
+_N_BLOCKS = 8
+
+
+def rank_of(level: float, n_draws: int) -> int:
+    """The index of the quantile among sorted draws."""
+    return int(np.clip(round(level * n_draws) - 1, 0, n_draws - 1))
+
+
+def quantile(values: Array, level: float) -> Array:
+    """Along the last axis, which it reorders."""
+    rank = rank_of(level, values.shape[-1])
+    values.partition(rank, axis=-1)
+    return values[..., rank].copy()
+
+
+@dataclass(frozen=True)
+class Band:
+    """The draws ranked next to the quantile of one output, for each design, on the warped scale.
+
+    To first order, an error of the surrogate moves the quantile by its average over these draws.
+    """
+
+    quantiles: Array
+    draws: Array
+    averages: Averages
+    variance: Array
+    sampling_variance: Array
+    inflation: Array
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(self.variance * self.inflation + self.sampling_variance)
+
+
+class Quantiles:
+    """Results are (n_designs, n_outputs), with each constraint as its excess over its limit.
+
+    `levels` has a quantile level for each output, and `limits` a limit for each that is no objective.
+    """
+
+    def __init__(self, surrogate: Surrogate, sample: Sample, levels: Array, limits: Array) -> None:
+        self.surrogate, self.sample, self.levels, self.limits = surrogate, sample, levels, limits
+        self.n_objectives = len(levels) - len(limits)
+        self._propagators = [
+            Propagator(m, surrogate.encoder, sample.draws) for m in surrogate.models
+        ]
+
+    def __reduce__(self) -> Any:
+        # The propagators' caches are large, and cheap to rebuild.
+        return type(self), (self.surrogate, self.sample, self.levels, self.limits)
+
+    def latent(self, output: int, designs: Array) -> Array:
+        """(n_designs, n_draws): the warped output under each draw, its own noise included."""
+        values = self._propagators[output]("mean", designs)
+        if self.surrogate.noisy[output]:
+            values += np.sqrt(self._propagators[output]("nugget", designs)) * self._noise(output)
+        return values
+
+    def pointwise_sd(self, output: int, designs: Array) -> Array:
+        """(n_designs, n_draws): the Kriging standard deviation under each draw."""
+        return np.sqrt(self._propagators[output]("variance", designs))
+
+    def __call__(self, designs: Array, shifts: Any = 0.0) -> Array:
+        """The quantiles, moved by `shifts` standard deviations (one number, or one an output)."""
+        latent = np.empty((len(designs), len(self.levels)))
+        for output, shift in enumerate(np.broadcast_to(shifts, len(self.levels))):
+            for rows in chunks(len(designs), len(self.sample) // 4):
+                if shift:
+                    band = self.band(output, designs[rows], T("sband", 8))
+                    latent[rows, output] = band.quantiles + shift * band.sd
+                else:
+                    values = self.latent(output, designs[rows])
+                    latent[rows, output] = quantile(values, self.levels[output])
+        return self.unwarp(latent)
+
+    def unwarp(self, latent: Array) -> Array:
+        warps = [model.warp_ for model in self.surrogate.models]
+        values = np.column_stack([w.inverse(x) for w, x in zip(warps, latent.T, strict=True)])
+        constraints = slice(self.n_objectives, None)
+        values[:, constraints] -= self.limits
+        values[:, constraints] /= [warp.span for warp in warps[constraints]]
+        return values
+
+    def features(self, designs: Array, draws: Array) -> Array:
+        """(n_designs, size, n_features), for the indices `draws` of shape (n_designs, size)."""
+        repeated = np.repeat(designs, draws.shape[1], axis=0)
+        points = self.surrogate.space.build(repeated, self.sample.draws[draws.ravel()])
+        return self.surrogate.encoder(points).reshape(
+            *draws.shape, len(self.surrogate.encoder.groups)
+        )
+
+    def band(self, output: int, designs: Array, size: int) -> Band:
+        n_draws, level = len(self.sample), self.levels[output]
+        rank = rank_of(level, n_draws)
+        # The band must stay well inside the tail.
+        size = max(min(size, 2 * min(rank, n_draws - 1 - rank) // 3), 1)
+        first = rank - size // 2
+        latent, sampling = np.empty(len(designs)), np.zeros(len(designs))
+        draws = np.empty((len(designs), size), int)
+        for rows in chunks(len(designs), n_draws // 4):
+            values = self.latent(output, designs[rows])
+            near = _ranked(values, first, size)
+            draws[rows] = near
+            latent[rows] = np.take_along_axis(values, near[:, [rank - first]], axis=1)[:, 0]
+        model = self.surrogate.models[output]
+        averages = model.averages(self.features(designs, draws))
+        variance = model.variance(averages)
+        nugget = model.nugget(averages.features)
+        if self.surrogate.noisy[output]:
+            # The size of the noise is itself an estimate.
+            shift = (np.sqrt(nugget) * self._noise(output)[draws]).mean(1)
+            sampling += 2 * shift**2 / len(model.features_)
+        else:
+            sampling += nugget.mean(1) / size
+        return Band(latent, draws, averages, variance, sampling, self._inflation(output, averages))
+
+    def monte_carlo_variance(self, output: int, designs: Array) -> Array:
+        """Of each quantile, on the warped scale, from its spread over blocks of the draws."""
+        size = len(self.sample) // _N_BLOCKS
+        variance = np.zeros(len(designs))
+        for rows in chunks(len(designs) * (size > 0), len(self.sample) // 2):
+            blocks = self.latent(output, designs[rows])[:, : size * _N_BLOCKS]
+            each = quantile(blocks.reshape(-1, _N_BLOCKS, size), self.levels[output])
+            variance[rows] = each.var(1, ddof=1) / _N_BLOCKS
+        return variance
+
+    def _noise(self, output: int) -> Array:
+        return self.sample.noise[:, sum(self.surrogate.noisy[:output])]
+
+    def _inflation(self, output: int, averages: Averages) -> Array:
+        model = self.surrogate.models[output]
+        return np.full(len(averages.features), T("infl", 1.0) ** 2)
+
+
+def _ranked(values: Array, first: int, size: int) -> Array:
+    """The indices of the values of ranks `first` to `first + size - 1` in each row, in order."""
+    upper = np.argpartition(values, first, axis=1)[:, first:]
+    order = np.argsort(np.take_along_axis(values, upper, axis=1), axis=1)[:, :size]
+    return np.take_along_axis(upper, order, axis=1)

@@ -1,0 +1,62 @@
+"""Find the thresholds at which the model jumps, as when a life cycle buys one more replacement.
+
+No stationary kernel can follow a jump. A feature that tells the two sides apart can.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Array
+from .features import Encoder, Step
+from .kriging import Kriging
+
+_MIN_RUNS_A_SIDE = 3
+
+
+def step_scores(
+    models: Sequence[Kriging], values: Array, projections: Sequence[Array]
+) -> tuple[Array, Array]:
+    """The sorted distinct values, and the gain in log likelihood from a jump after each."""
+    values = np.nan_to_num(values, nan=-np.inf)
+    order = np.argsort(values)
+    gains = np.zeros(len(values))
+    for model, projection in zip(models, projections, strict=True):
+        # A score test for the indicator of the first k runs, for all k at once.
+        strength = np.diag(projection[np.ix_(order, order)].cumsum(0).cumsum(1))
+        explained = model.weights_[order].cumsum() ** 2 / np.maximum(strength, 1e-9)
+        share = np.minimum(explained / (len(values) * model.variance_), 0.999)
+        gains -= len(values) / 2 * np.log1p(-share)
+    last = np.flatnonzero(np.append(np.diff(values[order]) > 0, True))
+    usable = (last >= _MIN_RUNS_A_SIDE - 1) & (last < len(values) - _MIN_RUNS_A_SIDE)
+    return values[order][last], np.where(usable & np.isfinite(values[order][last]), gains[last], 0)
+
+
+def candidate_steps(
+    encoder: Encoder, points: Array, models: Sequence[Kriging]
+) -> list[tuple[float, Step]]:
+    """The most promising new step in each input, with its score, best first."""
+    space = encoder.space
+    projections = [model.projection() for model in models]
+    candidates = []
+    for column in encoder.axes:
+        # A step in a toleranced variable would leave the fast path.
+        if column < len(space.design) and column in space.laws:
+            continue
+        with np.errstate(invalid="ignore"):
+            values, gains = step_scores(models, points[:, column], projections)
+        best = int(gains.argmax())
+        if gains[best] > 0:
+            candidates.append((gains[best], Step(column, values[best], values[best + 1])))
+    return sorted(candidates, key=lambda candidate: -candidate[0])
+
+
+def neighbouring_steps(step: Step, points: Array, reach: int) -> list[Step]:
+    """The gaps between runs that lie within the step, and `reach` more on either side."""
+    values = np.unique(points[~np.isnan(points[:, step.column]), step.column])
+    first = np.searchsorted(values, step.low, side="right") - 1 - reach
+    last = np.searchsorted(values, step.high) + reach
+    gaps = range(max(first, 0), min(last, len(values) - 1))
+    return [Step(step.column, float(values[i]), float(values[i + 1])) for i in gaps]

@@ -1,0 +1,1 @@
+"""The Optuna adapter: translation between a study and the core."""

@@ -1,0 +1,36 @@
+"""Values for a parameter that no proposal covers, as in the first trial, before the space is known."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ..core.laws import Column, Law
+from ..core.variables import Categorical, Numeric
+
+
+def _rng(name: str, *keys: int) -> np.random.Generator:
+    return np.random.default_rng([zlib.crc32(name.encode()), *keys])
+
+
+def draw(law: Law, name: str, number: int, seed: int = 0, tail: float = 0.0) -> float:
+    """One draw for a trial. The columns of a table get the same row."""
+    u = _rng(law.table if isinstance(law, Column) else name, number, seed).random()
+    return float(np.clip(law.ppf(u), *law.bounds(tail)))
+
+
+def spread_values(
+    variable: Numeric | Categorical, number: int, position: int, seed: int
+) -> list[Any]:
+    """Candidates, of which the first differs between trials that start at the same time."""
+    rng = _rng(variable.name, seed)
+    offset, stride = rng.random(), rng.uniform(0.25, 0.45)
+    size = variable.grid_size
+    if size <= 16:
+        first = (int(offset * size) + number + position * (number // size) + 0.5) / size
+    else:
+        first = offset + number * stride
+    unit = np.append(first, _rng(variable.name, number, seed).random(200)) % 1
+    return [variable.value(x) for x in variable.from_unit(unit)]

@@ -1,0 +1,77 @@
+"""Optuna's distributions as the core's variables."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from dataclasses import replace
+
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+from ..core.law_input import on_grid, truncated
+from ..core.laws import MAX_ATOMS, Discrete, Law
+from ..core.space import check_size
+from ..core.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
+
+_MAX_QUIET_CUT = 0.01
+
+
+def to_variable(
+    name: str, distribution: BaseDistribution, source: Law | Tolerance | None
+) -> Variable:
+    """`source` is what `suggest_uncertain` or `suggest_toleranced` declared, if anything."""
+    if isinstance(source, Law):
+        return Uncertain(name, source)
+    if isinstance(distribution, CategoricalDistribution):
+        variable = Categorical(name, tuple(distribution.choices))
+        check_size([variable])
+        for a, b in itertools.combinations(variable.levels, 2):
+            if a == b:
+                raise ValueError(
+                    f"{name!r} has the choices {a!r} and {b!r}, which Optuna cannot tell apart. "
+                    "Use distinct choices, such as strings."
+                )
+        return variable
+    if not isinstance(distribution, FloatDistribution | IntDistribution):
+        raise TypeError(f"{name!r} has the unsupported distribution {distribution!r}.")
+    integer = isinstance(distribution, IntDistribution)
+    low, high, log, step = distribution.low, distribution.high, distribution.log, distribution.step
+    return Numeric(name, low, high, log, step, integer, tolerance=source)
+
+
+def confine(plain: Numeric | Categorical, source: Law | Tolerance) -> Variable:
+    """Make an ordinary parameter uncertain or toleranced. Optuna keeps it within its own domain."""
+    name = plain.name
+    if isinstance(source, Tolerance):
+        if isinstance(plain, Categorical):
+            raise ValueError(f"{name!r} is categorical and cannot have a tolerance. Remove it.")
+        clipped = Tolerance(source.law, relative=source.relative, clip=True)
+        return replace(plain, tolerance=clipped, built_on_grid=True)
+    if isinstance(plain, Categorical):
+        if not isinstance(source, Discrete):
+            raise ValueError(f"{name!r} is categorical. Give it a dict from choice to probability.")
+        choices = tuple(plain.value(to_number(plain, value)) for value in source.values)
+        return Uncertain(name, Discrete(choices, source.probabilities, labels=True))
+
+    law, cut = truncated(source.as_numbers(f"The law of {name!r}"), plain.low, plain.high)
+    where = f"The range [{plain.low}, {plain.high}] of {name!r}"
+    if cut > 1 - 1e-6:
+        raise ValueError(
+            f"{where} lies outside its law. Widen the range, or use suggest_uncertain."
+        )
+    if cut > _MAX_QUIET_CUT:
+        warnings.warn(
+            f"{where} cuts {cut:.1%} off its law, which is truncated. "
+            "Widen the range, or use suggest_uncertain.",
+            stacklevel=2,
+        )
+    if plain.step is not None:
+        if plain.grid_size > 10 * MAX_ATOMS:
+            raise ValueError(f"{where} has too many steps to carry a law. Use suggest_uncertain.")
+        law = on_grid(law, [plain.value(x) for x in plain.grid()])
+    return Uncertain(name, law)

@@ -1,0 +1,8 @@
+"""The pymoo adapter: translation between a problem and the core."""
+
+from .algorithm import RobustQuantileNSGA2
+from .problem import RobustProblem
+from .quantile_problem import QuantileProblem
+from .validation import validate
+
+__all__ = ["QuantileProblem", "RobustProblem", "RobustQuantileNSGA2", "validate"]
