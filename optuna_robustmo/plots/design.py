@@ -1,0 +1,161 @@
+"""Figures of one design: how its objectives scatter, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array, one_blas_thread
+from ..core.front import RobustFront
+from ..core.space import Space
+from . import layout
+from .labels import design_lines, escape, quantile_label, variable_label
+from .source import as_front
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_BINS = 40
+_MAX_NAMED_VARIABLES = 6
+# Below this share of its range over all runs, an objective's scatter may be the surrogate's ripple.
+_STEADY = 1e-3
+
+
+def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> Figure:
+    """A histogram of each objective by the surrogate, with its quantile and 95 % interval.
+
+    Args:
+        result: An Optuna study, a pymoo result or a `RobustFront`.
+        design: Any design, on the front or not. By default `front.pick()`.
+    """
+    front, title = as_front(result), "Distribution of the objectives"
+    if design is None and not front.designs:
+        return layout.notice(title, front.message)
+    row, subtitle = _chosen(front, design)
+    prediction = front.predict(front._predictor.task.space.decode(row[None]))
+    with one_blas_thread():
+        outcomes = front._predictor.outcomes(row)
+    figure, places = layout.panels(title, subtitle, _headings(front, _steady(front, outcomes)))
+    for objective, place in enumerate(places):
+        middles, shares, width = _histogram(outcomes[:, objective])
+        top = 1.05 * max(shares)
+        low, value, high = (
+            float(values[0, objective])
+            for values in (prediction.lower, prediction.quantiles, prediction.upper)
+        )
+        shared = {"showlegend": objective == 0, **place}
+        figure.add_bar(
+            x=middles,
+            y=shares,
+            width=width,
+            marker={"color": layout.faded(layout.BLUE, 0.7), "line": {"width": 0}},
+            name="Draws",
+            legendgroup="draws",
+            **shared,
+        )
+        figure.add_scatter(
+            x=[value, value],
+            y=[0, top],
+            mode="lines",
+            line={"color": layout.RED},
+            name="Quantile",
+            legendgroup="quantile",
+            hovertext=f"{quantile_label(front, objective)}: {value:.6g} [{low:.6g}, {high:.6g}]",
+            hoverinfo="text",
+            **shared,
+        )
+        figure.add_scatter(
+            x=[low, low, high, high],
+            y=[0, top, top, 0],
+            mode="none",
+            fill="toself",
+            fillcolor=layout.faded(layout.RED, 0.2),
+            name="Its 95 % interval",
+            legendgroup="interval",
+            hoverinfo="skip",
+            **shared,
+        )
+    figure.update_yaxes(tickformat=".0%")
+    return figure.update_yaxes(title_text="Share of the draws", col=1)
+
+
+def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Figure:
+    """The total Sobol index of each uncertain input: the share of the variance it has a part in.
+
+    Args:
+        result: An Optuna study, a pymoo result or a `RobustFront`.
+        design: Any design, on the front or not. By default `front.pick()`.
+    """
+    front, title = as_front(result), "What drives the scatter"
+    if design is None and not front.designs:
+        return layout.notice(title, front.message)
+    row, subtitle = _chosen(front, design)
+    with one_blas_thread():
+        indices = front._predictor.sensitivity(row)
+        steady = _steady(front, front._predictor.outcomes(row))
+    if not indices:
+        return layout.notice(title, "No input of this design is uncertain.")
+    sources = sorted(indices, key=lambda source: (indices[source] * ~steady).max())
+    labels = [_source_label(front._predictor.task.space, source) for source in sources]
+    figure, places = layout.panels(
+        title, subtitle, _headings(front, steady), shared_yaxes=True, horizontal_spacing=0.04
+    )
+    for objective, place in enumerate(places):
+        values = [float(indices[source][objective]) for source in sources]
+        figure.add_bar(
+            x=values,
+            y=list(range(len(sources))),
+            orientation="h",
+            marker={"color": layout.faded(layout.GREY, 0.3) if steady[objective] else layout.BLUE},
+            name=escape(front.objective_names[objective]),
+            hovertext=[f"{label}: {v:.3f}" for label, v in zip(labels, values, strict=True)],
+            hoverinfo="text",
+            **place,
+        )
+    largest = max(1.0, *(float(values.max()) for values in indices.values()))
+    figure.update_xaxes(title_text="Total Sobol index", range=[0, 1.02 * largest])
+    figure.update_yaxes(tickvals=list(range(len(sources))), ticktext=labels)
+    height = max(figure.layout.height, 170 + 20 * len(sources) * places[-1]["row"])
+    return figure.update_layout(showlegend=False, height=height)
+
+
+def _chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array, str]:
+    """The design as a row of numbers, and as a subtitle."""
+    if design is not None and not isinstance(design, Mapping):
+        raise TypeError(f"design is {design!r}. Pass a dict, such as front.designs[0].")
+    space = front._predictor.task.space
+    rows = space.encode_designs([front.pick() if design is None else design])
+    lines = design_lines(space, space.decode(rows)[0])
+    n_more = len(lines) - _MAX_NAMED_VARIABLES
+    return rows[0], ", ".join(lines[:_MAX_NAMED_VARIABLES]) + f" and {n_more} more" * (n_more > 0)
+
+
+def _steady(front: RobustFront, outcomes: Array) -> Array:
+    models = front._predictor.quantiles.surrogate.models[: outcomes.shape[1]]
+    return outcomes.std(0) <= _STEADY * np.array([model.warp_.span for model in models])
+
+
+def _headings(front: RobustFront, steady: Array) -> list[str]:
+    return [
+        escape(name) + " (hardly varies)" * bool(is_steady)
+        for name, is_steady in zip(front.objective_names, steady, strict=True)
+    ]
+
+
+def _histogram(values: Array) -> tuple[list[float], list[float], float]:
+    """The middles of the bins, their shares of the draws, and their width."""
+    size = float(np.abs(values).max()) or 1.0
+    if np.ptp(values) <= 1e-12 * size:
+        return [float(values[0])], [1.0], 0.02 * size
+    counts, edges = np.histogram(values, _BINS)
+    middles = (edges[:-1] + edges[1:]) / 2
+    return middles.tolist(), (counts / len(values)).tolist(), float(edges[1] - edges[0])
+
+
+def _source_label(space: Space, source: str) -> str:
+    for variable in space.variables:
+        if str(variable.name) == source:
+            return variable_label(variable.name) + " (tolerance)" * (variable in space.design)
+    return escape(source)

@@ -1,0 +1,164 @@
+"""Figures in objective space. Past two objectives, each pair gets a panel."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array, one_blas_thread
+from ..core.front import Prediction
+from . import layout
+from .groups import Group, color_names, groups, legend_layout
+from .labels import escape, hover_texts, quantile_label
+from .source import as_front
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+def plot_front(result: Any, *, color: Any = None) -> Figure:
+    """The quantiles of the robust designs, with 95 % intervals and the design on hover.
+
+    Args:
+        result: An Optuna study, a pymoo result or a `RobustFront`.
+        color: The categorical design variable to colour by, or a list of them. By default, those
+            that vary along the front.
+    """
+    front = as_front(result)
+    names = color_names(front, color)
+    title = f"Robust front after {front.n_runs} model runs"
+    if not front.designs:
+        return layout.notice(title, front.message)
+    titles = [quantile_label(front, i) for i in range(len(front.objective_names))]
+    panels = _ObjectivePanels(title, escape(front.message), titles)
+    texts = hover_texts(front)
+    for group in groups(front, names):
+        panels.add_points(group, front.quantiles, texts, intervals=front)
+    return panels.figure.update_layout(**legend_layout(names))
+
+
+def plot_robust_vs_nominal(result: Any) -> Figure:
+    """What the designs that ignore uncertainty promise, and the quantiles they really deliver.
+
+    Those nominal designs are the surrogate's Pareto set with each uncertain input at its median,
+    or most likely, value. Finding them takes a search, but no model run.
+
+    Args:
+        result: An Optuna study, a pymoo result or a `RobustFront`.
+    """
+    front = as_front(result)
+    predictor, title = front._predictor, "Robust against nominal designs"
+    with one_blas_thread():
+        designs, promised = predictor.nominal_front()
+    if not len(designs) and not front.designs:
+        return layout.notice(title, front.message)
+    subtitle = "Nominal designs are optimal only while nothing is uncertain."
+    panels = _ObjectivePanels(title, subtitle, list(map(escape, front.objective_names)))
+    if len(designs):
+        nominal = front.predict(predictor.task.space.decode(designs))
+        texts = hover_texts(nominal, "Nominal design")
+        promises = [
+            f"{text}<br>promised: {', '.join(f'{value:.4g}' for value in values)}"
+            for text, values in zip(texts, promised, strict=True)
+        ]
+        every, kept, broken = (
+            np.flatnonzero(rows).tolist()
+            for rows in (np.ones(len(nominal)), nominal.feasible, ~nominal.feasible)
+        )
+        panels.add_links(promised, nominal.quantiles)
+        panels.add_points(
+            Group("Nominal: promised", every, layout.GREY, "circle-open"), promised, promises
+        )
+        for group in (
+            Group("Nominal: quantiles", kept, layout.RED, "square-open"),
+            Group("Nominal: quantiles,<br>not surely feasible", broken, layout.RED, "x"),
+        ):
+            panels.add_points(group, nominal.quantiles, promises)
+    robust = Group("Robust: quantiles", list(range(len(front))), layout.BLUE)
+    panels.add_points(robust, front.quantiles, hover_texts(front))
+    return panels.figure.update_layout(showlegend=True)
+
+
+class _ObjectivePanels:
+    """The lower triangle of a scatter matrix. A single objective is drawn along one line."""
+
+    def __init__(self, title: str, subtitle: str, axis_titles: list[str]) -> None:
+        self._single = len(axis_titles) == 1
+        size = max(len(axis_titles) - 1, 1)
+        self._pairs = list(itertools.combinations(range(size + 1), 2))
+        self.figure = figure = layout.grid(
+            title,
+            subtitle,
+            size,
+            size,
+            specs=[[{} if col <= row else None for col in range(size)] for row in range(size)],
+            shared_xaxes=True,
+            shared_yaxes=True,
+            horizontal_spacing=0.03,
+            vertical_spacing=0.03,
+        )
+        if size > 1:
+            figure.update_layout(height=250 + 170 * size, legend={"x": 1, "xanchor": "right"})
+        for index in range(size):
+            figure.update_xaxes(title_text=axis_titles[index], row=size, col=index + 1)
+            if not self._single:
+                figure.update_yaxes(title_text=axis_titles[index + 1], row=index + 1, col=1)
+        if self._single:
+            figure.update_yaxes(visible=False).update_layout(height=280)
+
+    def add_points(
+        self, group: Group, values: Array, texts: list[str], intervals: Prediction | None = None
+    ) -> None:
+        rows = group.rows
+        if not rows:
+            return
+        for x, y in self._pairs:
+            bars = {}
+            if intervals is not None:
+                axes = {"error_x": x} if self._single else {"error_x": x, "error_y": y}
+                bars = {key: _bars(intervals, group, column) for key, column in axes.items()}
+            self.figure.add_scatter(
+                x=values[rows, x].tolist(),
+                y=self._padded(values)[rows, y].tolist(),
+                mode="markers",
+                marker={"color": group.color, "symbol": group.symbol, "size": 6},
+                name=group.label,
+                legendgroup=group.label,
+                showlegend=(x, y) == (0, 1),
+                hovertext=[texts[row] for row in rows],
+                hoverinfo="text",
+                row=y,
+                col=x + 1,
+                **bars,
+            )
+
+    def add_links(self, starts: Array, ends: Array) -> None:
+        links = list(zip(self._padded(starts).tolist(), self._padded(ends).tolist(), strict=True))
+        for x, y in self._pairs:
+            self.figure.add_scatter(
+                x=[value for start, end in links for value in (start[x], end[x], None)],
+                y=[value for start, end in links for value in (start[y], end[y], None)],
+                mode="lines",
+                line={"color": layout.faded(layout.GREY, 0.3), "width": 1},
+                showlegend=False,
+                hoverinfo="skip",
+                row=y,
+                col=x + 1,
+            )
+
+    def _padded(self, values: Array) -> Array:
+        return np.column_stack([values, np.zeros(len(values))]) if self._single else values
+
+
+def _bars(prediction: Prediction, group: Group, objective: int) -> dict[str, Any]:
+    cells = (group.rows, objective)
+    values = prediction.quantiles[cells]
+    return {
+        "array": (prediction.upper[cells] - values).tolist(),
+        "arrayminus": (values - prediction.lower[cells]).tolist(),
+        "color": layout.faded(group.color, 0.6),
+        "thickness": 1,
+        "width": 0,
+    }

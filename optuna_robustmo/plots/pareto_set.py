@@ -1,0 +1,169 @@
+"""The robust designs in design space."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.front import RobustFront
+from ..core.space import Space
+from ..core.tables import ABSENT
+from ..core.variables import Numeric
+from . import layout
+from .groups import Group, color_names, groups, legend_layout
+from .labels import NOT_APPLICABLE, hover_texts, levels_of, value_label, variable_label
+from .source import as_front
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_TITLE = "Pareto set"
+_MARGIN = 0.04
+_ABSENT_HEIGHT = -0.12
+_MAX_TICKS = 12
+
+
+def plot_pareto_set(
+    result: Any, *, variables: Sequence[Any] | None = None, color: Any = None
+) -> Figure:
+    """The robust designs within their bounds: two numeric variables as a plane, others as lines.
+
+    Args:
+        result: An Optuna study, a pymoo result or a `RobustFront`.
+        variables: The design variables to show. By default all that are not constants or, if just
+            two of those are numeric and the colours tell the rest, these two.
+        color: As for `plot_front`.
+    """
+    front = as_front(result)
+    colored = color_names(front, color)
+    names = _checked(front, variables) if variables is not None else _default(front, colored)
+    if not front.designs:
+        return layout.notice(_TITLE, front.message)
+    figure = layout.grid(_TITLE, "Nominal values of the robust designs, within their bounds.")
+    draw = _draw_plane if _fit_a_plane(front, names) else _draw_lines
+    draw(figure, front, names, groups(front, colored))
+    return figure.update_layout(**legend_layout(colored))
+
+
+def _checked(front: RobustFront, variables: Sequence[Any]) -> list[Any]:
+    known = list(dict.fromkeys(v.name for v in front._predictor.task.space.design))
+    names = list(variables) if np.iterable(variables) and not isinstance(variables, str) else []
+    if not names or any(name not in known for name in names):
+        raise ValueError(f"variables={variables!r} must be a list of some of {known}.")
+    return names
+
+
+def _default(front: RobustFront, colored: list[Any]) -> list[Any]:
+    space = front._predictor.task.space
+    varying = [v for v in space.design if v.grid_size > 1] or list(space.design)
+    names = list(dict.fromkeys(v.name for v in varying))
+    numeric = [name for name in names if not levels_of(space, name)]
+    others = [name for name in names if name not in numeric]
+    told = len(groups(front, colored + others)) == len(groups(front, colored))
+    return numeric if told and _fit_a_plane(front, numeric) else names
+
+
+def _fit_a_plane(front: RobustFront, names: list[Any]) -> bool:
+    space = front._predictor.task.space
+    return len(names) == 2 and all(
+        not levels_of(space, name) and all(name in design for design in front.designs)
+        for name in names
+    )
+
+
+def _extent(front: RobustFront, name: Any) -> Numeric:
+    """A range that holds every variable of this name, and a value held outside the bounds."""
+    space = front._predictor.task.space
+    alike = [v for v in space.design if v.name == name and isinstance(v, Numeric)]
+    values = [end for v in alike for end in (v.low, v.high)]
+    values += [design[name] for design in front.designs if name in design]
+    return Numeric(name, min(values), max(values), log=alike[0].log)
+
+
+def _draw_plane(figure: Figure, front: RobustFront, names: list[Any], parts: list[Group]) -> None:
+    texts = hover_texts(front)
+    for group in parts:
+        x, y = ([front.designs[row][name] for row in group.rows] for name in names)
+        figure.add_scatter(
+            x=x,
+            y=y,
+            mode="markers",
+            marker={"color": group.color, "symbol": group.symbol, "size": 7},
+            name=group.label,
+            hovertext=[texts[row] for row in group.rows],
+            hoverinfo="text",
+        )
+    for update, name in zip([figure.update_xaxes, figure.update_yaxes], names, strict=True):
+        extent = _extent(front, name)
+        ends = np.array([extent.low, extent.high], float)
+        low, high = (np.log10(ends) if extent.log else ends).tolist()
+        margin = _MARGIN * (high - low) or 1
+        update(
+            title_text=variable_label(name),
+            type="log" if extent.log else "linear",
+            range=[low - margin, high + margin],
+        )
+
+
+def _draw_lines(figure: Figure, front: RobustFront, names: list[Any], parts: list[Group]) -> None:
+    """Parallel coordinates from plain lines: Plotly's own have no hover and no missing values."""
+    axes = [_parallel_axis(front, name) for name in names]
+    texts = hover_texts(front)
+    for group in parts:
+        stops = [(row, place) for row in group.rows for place in [*range(len(names)), None]]
+        figure.add_scatter(
+            x=[place for _, place in stops],
+            y=[None if place is None else axes[place][0][row] for row, place in stops],
+            mode="lines+markers",
+            line={"color": layout.faded(group.color, 0.35), "width": 1},
+            marker={"color": group.color, "symbol": group.symbol, "size": 5},
+            name=group.label,
+            hovertext=["" if place is None else texts[row] for row, place in stops],
+            hoverinfo="text",
+        )
+    style = {"showarrow": False, "xanchor": "left", "xshift": 5, "font": {"size": 11}}
+    figure.update_layout(
+        annotations=[
+            {"x": place, "y": height, "text": text, "bgcolor": "rgba(255,255,255,0.7)", **style}
+            for place, (_, ticks) in enumerate(axes)
+            for text, height in ticks.items()
+        ]
+    )
+    figure.update_xaxes(
+        tickvals=list(range(len(names))),
+        ticktext=list(map(variable_label, names)),
+        range=[-0.3, len(names) - 0.4],
+        gridcolor=layout.GREY,
+        zeroline=False,
+    )
+    figure.update_yaxes(visible=False)
+
+
+def _parallel_axis(front: RobustFront, name: Any) -> tuple[list[float], dict[str, float]]:
+    """The height of each design on a scale from 0 to 1, and that of each tick."""
+    space = front._predictor.task.space
+    values = [design.get(name, ABSENT) for design in front.designs]
+    if levels_of(space, name):
+        heights, ticks = _level_heights(space, name, values)
+    else:
+        extent = _extent(front, name)
+        heights = [_ABSENT_HEIGHT if v is ABSENT else float(extent.to_unit(v)) for v in values]
+        ticks = {
+            f"{end:.6g}": float(extent.to_unit(np.array(end))) for end in (extent.low, extent.high)
+        }
+    if any(value is ABSENT for value in values):
+        ticks[NOT_APPLICABLE] = _ABSENT_HEIGHT
+    return heights, ticks
+
+
+def _level_heights(
+    space: Space, name: Any, values: list[Any]
+) -> tuple[list[float], dict[str, float]]:
+    taken = [value_label(space, name, value) for value in values]
+    labels = [value_label(space, name, level) for level in levels_of(space, name)]
+    if len(labels) > _MAX_TICKS:
+        labels = [label for label in labels if label in taken]
+    ticks = {label: (index + 0.5) / len(labels) for index, label in enumerate(labels)}
+    return [ticks.get(label, _ABSENT_HEIGHT) for label in taken], ticks

@@ -1,0 +1,71 @@
+"""The surrogate against the real model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..core.validation import Validation
+from . import layout
+from .labels import escape
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+def plot_validation(validation: Validation) -> Figure:
+    """Each validation run as the surrogate predicted it, against what the model returned.
+
+    Args:
+        validation: The result of `validate`, of either host.
+    """
+    if not isinstance(validation, Validation):
+        raise TypeError(
+            f"Cannot draw a {type(validation).__name__} here. Pass the result of validate(...)."
+        )
+    failed = f" ({validation.n_failed} more failed)" if validation.n_failed else ""
+    figure, places = layout.panels(
+        "Surrogate against model",
+        f"{len(validation.model_values)} model runs of one design{failed}.",
+        [
+            f"{escape(name)}: NMSE {nmse:.2g}"
+            for name, nmse in zip(validation.objective_names, validation.nmse, strict=True)
+        ],
+    )
+    for objective, place in enumerate(places):
+        model = validation.model_values[:, objective].tolist()
+        surrogate = validation.surrogate_values[:, objective].tolist()
+        ends = [min(model + surrogate), max(model + surrogate)]
+        if min(model) == max(model):
+            # Or the axes would zoom in until a rounding error looked like a disagreement.
+            margin = 0.01 * abs(model[0]) or 0.01
+            ends = [ends[0] - margin, ends[1] + margin]
+        traces = {
+            "Perfect agreement": {
+                "x": ends,
+                "y": ends,
+                "mode": "lines",
+                "line": {"color": layout.GREY, "dash": "dash", "width": 1},
+            },
+            "Runs": {
+                "x": model,
+                "y": surrogate,
+                "mode": "markers",
+                "marker": {"color": layout.faded(layout.BLUE, 0.5), "size": 5},
+            },
+            "Quantile": {
+                "x": [float(validation.model_quantiles[objective])],
+                "y": [float(validation.surrogate_quantiles[objective])],
+                "mode": "markers",
+                "marker": {"color": layout.RED, "symbol": "star", "size": 13},
+            },
+        }
+        for name, trace in traces.items():
+            figure.add_scatter(
+                **trace,
+                name=name,
+                legendgroup=name,
+                showlegend=objective == 0,
+                hovertemplate="model: %{x:.6g}<br>surrogate: %{y:.6g}",
+                **place,
+            )
+    return figure.update_xaxes(title_text="Model").update_yaxes(title_text="Surrogate", col=1)
