@@ -14,11 +14,10 @@ from scipy import stats
 from optuna_robustmo import (
     RobustQuantileSampler,
     Settings,
-    dashboard,
     robust_front,
     suggest_uncertain,
 )
-from optuna_robustmo.dashboard import DashboardCallback, publish
+from optuna_robustmo.dashboard import DashboardCallback, publish, publishing
 from optuna_robustmo.optuna import private
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
@@ -73,20 +72,20 @@ def study(original, storage):
 @pytest.fixture
 def warnings_logged(monkeypatch):
     messages = []
-    monkeypatch.setattr(dashboard._logger, "warning", messages.append)
+    monkeypatch.setattr(publishing._logger, "warning", messages.append)
     return messages
 
 
 @pytest.fixture
 def publications(monkeypatch):
     """The number of model runs behind each publication."""
-    counts, annotate = [], dashboard._annotate
+    counts, annotate = [], publishing._annotate
 
     def counting(study, companion, front, **options):
         counts.append(front.n_runs)
         annotate(study, companion, front, **options)
 
-    monkeypatch.setattr(dashboard, "_annotate", counting)
+    monkeypatch.setattr(publishing, "_annotate", counting)
     return counts
 
 
@@ -244,13 +243,13 @@ def test_a_slow_worker_does_not_put_back_an_older_front(study, monkeypatch):
         publish(study)
         return front
 
-    monkeypatch.setattr(dashboard, "robust_front", overtaken)
+    monkeypatch.setattr(publishing, "robust_front", overtaken)
     assert_current(publish(study), robust_front(study))
 
 
 def test_the_lock_of_a_dead_worker_is_removed(study, monkeypatch, warnings_logged):
-    monkeypatch.setattr(dashboard, "_LOCK_SECONDS", 0.1)
-    dead = dashboard._publishing(study)
+    monkeypatch.setattr(publishing, "_LOCK_SECONDS", 0.1)
+    dead = publishing._publishing(study)
     dead.__enter__()
     publish(study)
     assert names(study) == ["beam", COMPANION]
@@ -347,7 +346,7 @@ def test_other_threads_do_not_wait_for_a_publication(study, monkeypatch, publica
         assert release.wait(30)
         return robust_front(study)
 
-    monkeypatch.setattr(dashboard, "robust_front", slow)
+    monkeypatch.setattr(publishing, "robust_front", slow)
     callback = DashboardCallback(interval=0)
     with ThreadPoolExecutor(1) as pool:
         pool.submit(callback, study, study.trials[-1])

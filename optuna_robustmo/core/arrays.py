@@ -40,6 +40,12 @@ def first_occurrences(rows: Array) -> Array:
     return np.fromiter(first.values(), int, len(first))
 
 
+def new_rows(rows: Array, taken: Array) -> list[int]:
+    """Indices of the distinct rows that are not among `taken`, in order."""
+    distinct = first_occurrences(np.vstack([taken, rows])) - len(taken)
+    return distinct[distinct >= 0].tolist()
+
+
 def spread_out(rows: Array, size: int, start: Array) -> Array:
     """Indices of `size` rows: those in `start`, then always the farthest from the chosen."""
     chosen = list(dict.fromkeys(start.tolist()))

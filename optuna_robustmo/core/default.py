@@ -8,106 +8,109 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, first_occurrences
-from .enrichment import choose_runs, contenders, stakes
+from .enrichment import Stakes, choose_runs
 from .estimate import Estimate, caution, front_scale
 from .method import Assessment, Method
-from .pareto import hypervolume_share, non_dominated, spaced, thin
+from .pareto import hypervolume_share, non_dominated, thin
 from .quantiles import Z95, Quantiles
 from .runs import Data
-from .search import best_rows, breed, random_designs, to_genes, violation
-from .surrogate import SurrogateFitter
+from .search import breed, random_designs, to_genes, violation
+from .shortlist import contenders, shortlist
+from .surrogate import Surrogate, SurrogateFitter
 from .tune import T
 
 # How many standard deviations better than its estimate a design is hoped to be.
-OPTIMISM = T("beta", 2.0)
+OPTIMISM = T("beta", 1.2)
+# The fit starts afresh, and looks for steps, whenever the runs have grown by this factor.
+_RESTART_GROWTH = 1.15
+# Draws beyond the quantile, in each use. Those of a search only have to rank designs.
+_TAIL_DRAWS = {"search": 25, "last search": 100, "cycle": 200, "answer": 1600}
 
 
 class DefaultMethod(Method):
+    search_tolerance = 2e-4
+
     def n_initial(self) -> int:
         space = self.task.space
         most_levels = max(len(variable.levels or ()) for variable in space.variables)
-        return max(round(T("n0", 1.5) * space.n_varying) + T("n0c", 3), most_levels + 1)
+        return max(round(T("n0", 1.5) * space.n_varying) + 3, most_levels + 1)
 
     def batch_size(self, n_runs: int) -> int:
         # One more run changes a surrogate less the more it has seen.
         return 1 + n_runs // T("bs", 40)
 
     def assess(self, data: Data, hints: dict[str, Any], *, final: bool) -> Assessment:
-        task, settings = self.task, self.task.options.settings
-        n_runs, m = len(data.points), task.n_objectives
-        rng = task.rng(1, n_runs)
+        task, n_runs, m = self.task, len(data.points), self.task.n_objectives
         restarted = hints.get("restarted", 0)
-        thorough = final or n_runs >= T("regrow", 1.15) * restarted
+        thorough = final or n_runs >= _RESTART_GROWTH * restarted
         fitter = SurrogateFitter(task.space, data, task.options, flexible=True)
         surrogate = fitter.fit(hints, thorough=thorough)
         hints = {**hints, **surrogate.hints(), "restarted": n_runs if thorough else restarted}
 
-        n_draws = settings.n_draws or task.n_draws(1600)
-        coarse = task.quantiles(surrogate, min(task.n_draws(T("cd", 25)), n_draws))
-        medium = task.quantiles(surrogate, min(task.n_draws(T("md", 200)), n_draws))
-        hopeful, safe = caution(coarse, -OPTIMISM, -OPTIMISM), caution(coarse, 0.0, Z95)
-        start = self._start(data, hints, 1000 if final else T("rnd", 100), rng)
-        generations = min(settings.generations, 20 if final else T("gens", 4))
-        explored = self._search(coarse, hopeful, start, generations, hints, rng)
-        rivals = explored.designs[contenders(explored.values, m)]
-
-        if final:
-            start = np.vstack([rivals, start])
-            searched = task.quantiles(surrogate, min(task.n_draws(T("fd", 100)), n_draws))
-            found = self._search(searched, safe, start, settings.generations, hints, rng)
-            rows = best_rows(found.values, m)
-            candidates = found.designs[rows[spaced(found.values[rows, :m], 400)]]
-            fine = task.quantiles(surrogate, n_draws)
-            candidates = self._answer(fine, candidates)
-        else:
-            found = self._search(
-                coarse, safe, np.vstack([rivals, start]), T("mgens", 2), hints, rng
-            )
-            candidates = found.designs[contenders(found.values, m)]
-            fine = medium
-
-        designs = np.vstack([candidates, rivals])
+        quantiles = self._quantiles(surrogate, "answer" if final else "cycle")
+        safe, hopeful = caution(quantiles, 0.0, Z95), caution(quantiles, -OPTIMISM, -OPTIMISM)
+        best, rivals = self._candidates(quantiles, safe, hopeful, hints, final=final)
+        designs = np.vstack([best, rivals])
         designs = designs[first_occurrences(designs)]
-        estimate = Estimate.of(
-            fine, designs, band_size=128 if final else T("band", 24), monte_carlo=final
-        )
+        hints["designs"] = self._remember(designs)
+
+        estimate = Estimate.of(quantiles, designs, final=final)
         values, hopes = estimate.shifted(safe), estimate.shifted(hopeful)
-        eligible = violation(values, m) == 0
-        eligible[len(candidates) :] &= not final
-        front = non_dominated(values[:, :m], eligible)
-        scale = front_scale(values[front, :m], fine)
+        front = non_dominated(values[:, :m], violation(values, m) == 0)
+        front = front[thin(values[front, :m])]
+        scale = front_scale(values[front, :m], quantiles)
         errors = estimate.half_widths[front, :m] / scale
         possible = violation(hopes, m) == 0
+        # Two things must be small: the intervals on the front, and the room for a better front.
         reached = np.inf
         if len(front):
-            missing = hypervolume_share(values[front, :m], hopes[possible, :m], scale)
-            reached = max(float(np.quantile(errors, 0.9, axis=0).max()), missing / T("hvs", 2.0))
-            self.debug = (float(np.quantile(errors, 0.9, axis=0).max()), missing)
+            room = hypervolume_share(values[front, :m], hopes[possible, :m], scale)
+            reached = max(float(np.quantile(errors, 0.9, axis=0).max()), room)
+            self.debug = (float(np.quantile(errors, 0.9, axis=0).max()), room); self.m1 = 0
         precision = task.options.precision
-        enough = n_runs >= max(20, 3 * task.space.n_varying)
-        hints["designs"] = self._remember(designs)
+        # A handful of runs can fit any story.
+        enough = (~data.failed).sum() >= max(20, 3 * task.space.n_varying)
+        stakes = Stakes.of(estimate, values, hopes, front, scale)
         return Assessment(
-            quantiles=fine,
-            designs=designs[front],
-            values=values[front, :m],
+            estimate=estimate,
+            front=front,
             errors=errors,
             reached=reached,
             threshold=precision,
-            converged=precision is not None and enough and reached <= precision,
-            hopeless=not possible.any(),
+            converged=bool(precision is not None and enough and reached <= precision),
+            hopeless=not possible.any() and not any(x.is_constant_ for x in surrogate.models[m:]),
             hints=hints,
-            choose=partial(
-                choose_runs,
-                estimate,
-                stakes(estimate, values, hopes, front, scale),
-                task.options.run_tail,
-            ),
+            choose=partial(choose_runs, estimate, stakes, task.options.run_tail),
         )
 
-    def _start(
-        self, data: Data, hints: dict[str, Any], n_random: int, rng: np.random.Generator
-    ) -> Array:
-        """The last cycle's designs, their children, the designs run so far, and random ones."""
+    def _quantiles(self, surrogate: Surrogate, use: str) -> Quantiles:
+        task = self.task
+        size, given = task.n_draws(_TAIL_DRAWS[use]), task.options.settings.n_draws
+        return task.quantiles(surrogate, given if given and (use == "answer" or given < size) else size)
+
+    def _candidates(
+        self, quantiles: Quantiles, safe: Array, hopeful: Array, hints: dict[str, Any], *, final: bool
+    ) -> tuple[Array, Array]:
+        """The designs that look best, and those that would be best if the hopes for them came true."""
+        surrogate, m = quantiles.surrogate, self.task.n_objectives
+        most = self.task.options.settings.generations
+        rng = self.task.rng(1, len(surrogate.data.points))
+        estimate = partial(Estimate.of, quantiles, final=final)
+        rough = self._quantiles(surrogate, "search")
+
+        # A cycle continues the last one's searches, so a few generations suffice.
+        start = self._start(surrogate.data, hints, 1000 if final else 100, rng)
+        explored = self._search(rough, hopeful, start, min(most, 20 if final else 4), hints, rng)
+        rivals = shortlist(explored, m, contenders, estimate, hopeful)
+        start = np.vstack([rivals, start])
+        if not final:
+            found = self._search(rough, safe, start, min(most, 2), hints, rng)
+            return shortlist(found, m, contenders, estimate, safe), rivals
+        found = self._search(self._quantiles(surrogate, "last search"), safe, start, most, hints, rng)
+        return shortlist(found, m, partial(thin, size=130), estimate, safe), rivals
+
+    def _start(self, data: Data, hints: dict[str, Any], n_random: int, rng: np.random.Generator) -> Array:
+        """The last cycle's designs, their children, the latest designs run, and random ones."""
         space = self.task.space
         previous = self._previous(hints)
         parts = [previous, random_designs(space, n_random if len(previous) else 1000, rng)]
@@ -117,9 +120,3 @@ class DefaultMethod(Method):
             parts.append(space.designs_from_unit(breed(space, parents, rng)))
         parts.append(space.designs_from_unit(to_genes(space, data.points[-20:], rng)))
         return np.vstack(parts)
-
-    def _answer(self, quantiles: Quantiles, designs: Array) -> Array:
-        m = self.task.n_objectives
-        values = quantiles(designs, caution(quantiles, 0.0, Z95))
-        rows = best_rows(values, m)
-        return designs[rows[thin(values[rows, :m])]]

@@ -2,145 +2,132 @@
 
 from __future__ import annotations
 
-from functools import cache
+from dataclasses import dataclass
 
 import numpy as np
-from pymoo.util.ref_dirs import get_reference_directions
 
-from .arrays import Array, first_occurrences, row_keys
-from .estimate import Estimate
-from .search import best_rows, violation
+from .arrays import Array, new_rows
+from .estimate import BlindSpot, Estimate
+from .quantiles import Band
+from .search import violation
+from .shortlist import depths
 from .tune import T
 
-_DRAWS_A_DESIGN = T("dpd", 8)
-_MAX_CANDIDATES = T("maxc", 400)
+_N_CANDIDATES = T("maxc", 400)
+# What an error on the front, and a blind spot there, weigh against an equal hope of a gain.
+_ERROR_WEIGHT, _BLIND_WEIGHT = T("kappa", 3.0), T("gamma", 0.8)
+_RECENT_FAILURES = 30
 
 
-@cache
-def _anchors(n_objectives: int) -> Array:
-    """Points spread across the unit box of objectives, on the plane normal to its diagonal."""
-    if n_objectives == 1:
-        return np.zeros((1, 1))
-    partitions = {2: T("L", 24), 3: 5}.get(n_objectives, 2)
-    simplex = get_reference_directions("das-dennis", n_objectives, n_partitions=partitions)
-    simplex -= 1 / n_objectives
-    both = simplex if n_objectives == 2 else np.vstack([simplex, -simplex])
-    # The last ones are so far out that they see a single objective.
-    return np.vstack([1.1 * both, 100 * (1 - np.eye(n_objectives))])
+@dataclass(frozen=True)
+class Stakes:
+    """(n_designs, n_outputs): what it would be worth to know each band and each blind spot exactly."""
 
+    bands: Array
+    spots: Array
 
-def _depths(unit: Array) -> Array:
-    """(n_anchors, n_designs): how far along the diagonal through each anchor a design lies."""
-    return (unit - _anchors(unit.shape[1])[:, None]).max(2) + 1e-3 * unit.sum(1)
+    @classmethod
+    def of(cls, estimate: Estimate, values: Array, hopes: Array, front: Array, scale: Array) -> Stakes:
+        """Each direction across the front stakes on its best design, and on its most hopeful one."""
+        m = len(scale)
+        bands, spots = np.zeros(values.shape), np.zeros(values.shape)
+        doubtful = values[:, m:] > 0
+        possible = np.flatnonzero(violation(hopes, m) == 0)
+        if not len(front):
+            rows = possible if len(possible) else violation(hopes, m).argsort()[:8]
+            bands[rows, m:] = spots[rows, m:] = doubtful[rows]
+            bands[rows, :m] = 1e-3
+            return cls(bands, spots)
 
+        quantiles, latent = estimate.quantiles, estimate.latent
+        errors = (quantiles.unwarp(latent + estimate.sd) - quantiles.unwarp(latent - estimate.sd))[:, :m] / scale
+        rises = (quantiles.unwarp(latent + estimate.rise) - values)[:, :m] / scale
+        origin = values[front, :m].min(0)
+        held, hoped = (depths((x[:, :m] - origin) / scale) for x in (values[front], hopes[possible]))
+        holders, winners = front[held.argmin(1)], possible[hoped.argmin(1)]
+        np.add.at(bands[:, :m], holders, _ERROR_WEIGHT * errors[holders] ** 2)
+        np.add.at(spots[:, :m], holders, _BLIND_WEIGHT * rises[holders] ** 2)
 
-def contenders(values: Array, n_objectives: int) -> Array:
-    """A few dozen rows that stand for the whole front."""
-    rows = best_rows(values, n_objectives)
-    if violation(values[rows], n_objectives).any():
-        return rows
-    front = values[rows, :n_objectives]
-    span = np.ptp(front, axis=0)
-    return rows[np.unique(_depths((front - front.min(0)) / np.where(span > 0, span, 1)).argmin(1))]
-
-
-def stakes(estimate: Estimate, values: Array, hopes: Array, front: Array, scale: Array) -> Array:
-    """(n_designs, n_outputs): what knowing each quantile exactly would be worth.
-
-    A design on the front is worth its error. Any design is worth what it would gain on the front
-    in its own direction if the hopes for it came true.
-    """
-    m = len(scale)
-    worth = np.zeros(values.shape)
-    doubtful = values[:, m:] > 0
-    possible = np.flatnonzero(violation(hopes, m) == 0)
-    if not len(front):
-        rows = possible if len(possible) else violation(hopes, m).argsort()[:8]
-        worth[rows, m:] = doubtful[rows]
-        worth[rows, :m] = 1e-3
-        return worth
-
-    origin, power = values[front, :m].min(0), T("pow", 2.0)
-    errors = estimate.half_widths[:, :m] / scale
-    held, hoped = (_depths((x[:, :m] - origin) / scale) for x in (values[front], hopes[possible]))
-    np.add.at(
-        worth[:, :m],
-        front[held.argmin(1)],
-        T("kappa", 1.0) * errors[front[held.argmin(1)]] ** power,
-    )
-    winners = possible[hoped.argmin(1)]
-    gains = np.maximum(held.min(1) - hoped.min(1), 0)
-    gains[-m:] *= T("ext", 1.0) ** (1 / power)
-    shares = np.hstack([errors[winners] ** 2, doubtful[winners] * gains[:, None] ** 2])
-    shares /= np.maximum(shares.sum(1, keepdims=True), 1e-300)
-    np.add.at(worth, winners, gains[:, None] ** power * shares)
-    return worth
+        gains = np.maximum(held.min(1) - hoped.min(1), 0)[:, None] ** 2
+        shares = np.hstack([errors[winners] ** 2, doubtful[winners] * gains])
+        np.add.at(bands, winners, gains * shares / np.maximum(shares.sum(1, keepdims=True), 1e-300))
+        blind_share = estimate.rise / (estimate.rise + 3 * estimate.sd + 1e-300)
+        spots[:, m:] = (bands * blind_share)[:, m:]
+        return cls(bands, spots)
 
 
 def choose_runs(
-    estimate: Estimate, worth: Array, tail: float, size: int, taken: Array, unseen: Array
+    estimate: Estimate, stakes: Stakes, tail: float, size: int, taken: Array, unseen: Array
 ) -> tuple[Array, Array]:
     """Greedily, each run given the `unseen` points and the runs chosen before it."""
-    quantiles = estimate.quantiles
-    surrogate, space = quantiles.surrogate, quantiles.surrogate.space
-    designs, draws = _candidates(estimate, worth, tail)
+    surrogate = estimate.quantiles.surrogate
+    space, data = surrogate.space, surrogate.data
+    designs, draws = _candidates(estimate, stakes)
+    draws = space.clip_draws(draws, tail)
     points = space.build(designs, draws)
-    seen = set(row_keys(taken))
-    rows = [i for i in first_occurrences(points) if row_keys(points[[i]])[0] not in seen]
-    if not rows:
-        return designs[:0], draws[:0]
+    rows = new_rows(points, taken)
     # A run that failed will not be made again, so it counts as if it were still to come.
-    unseen = np.vstack([unseen, surrogate.data.points[surrogate.data.failed][-T("nf", 30) :]])
+    unseen = np.vstack([unseen, data.points[data.failed][-_RECENT_FAILURES:]])
     features = surrogate.encoder(np.vstack([points[rows], unseen]))
     outputs = [
-        _Lookahead(estimate, output, worth[:, output], features)
+        _Lookahead(estimate, stakes, output, features)
         for output, model in enumerate(surrogate.models)
-        if worth[:, output].any() and not model.is_constant_
+        if rows and stakes.bands[:, output].any() and not model.is_constant_
     ]
-    for index in range(len(rows), len(features)):
-        for output in outputs:
+    for output in outputs:
+        for index in range(len(rows), len(features)):
             output.assume_run(index)
-    chance = np.ones(len(rows))
-    if surrogate.data.failed.any():
-        chance -= np.clip(surrogate.models[-1].mean(features[: len(rows)]), 0, 0.99)
+
+    appeal = np.ones(len(rows))
+    if data.failed.any():
+        appeal = (1 - np.clip(surrogate.models[-1].mean(features[: len(rows)]), 0, 0.99)) ** 2
     chosen = []
     for _ in range(min(size, len(rows)) if outputs else 0):
-        best = int(np.argmax(chance**2 * (1e-300 + sum(o.gains()[: len(rows)] for o in outputs))))
+        gains = sum(output.gains()[: len(rows)] for output in outputs)
+        best = int(np.argmax(appeal * (gains + 1e-100)))
         chosen.append(rows[best])
-        chance[best] = 0
+        appeal[best] = 0
         for output in outputs:
             output.assume_run(best)
     return designs[chosen], draws[chosen]
 
 
-def _candidates(estimate: Estimate, worth: Array, tail: float) -> tuple[Array, Array]:
-    """The designs worth most, each under some of the draws that decide its quantiles."""
-    rows, indices = [], []
-    budget = worth / max(worth.sum(), 1e-300) * _MAX_CANDIDATES
-    for output, band in enumerate(estimate.bands):
-        for row in np.flatnonzero(worth[:, output] > 0):
-            count = int(np.clip(round(budget[row, output]), 1, band.draws.shape[1]))
-            # Neighbouring designs share their bands, so each starts at another place in it.
-            indices += np.roll(band.draws[row], 7 * row)[:count].tolist()
-            rows += [row] * count
+def _candidates(estimate: Estimate, stakes: Stakes) -> tuple[Array, Array]:
+    """The designs with a stake, each under some of the draws that decide its quantiles."""
     space, sample = estimate.quantiles.surrogate.space, estimate.quantiles.sample
-    return estimate.designs[rows], space.clip_draws(sample.draws[indices], tail)
+    continuous = [column for column, law in space.laws.items() if law.is_continuous]
+    counts = np.round(stakes.bands / max(stakes.bands.sum(), 1e-300) * _N_CANDIDATES).astype(int)
+    rows, draws = [], [sample.draws[:0]]
+    for row, output in np.argwhere(stakes.bands > 0):
+        # Neighbouring designs share their bands, so each starts at another place in it.
+        band = sample.draws[np.roll(estimate.bands[output].draws[row], 7 * row)]
+        # A run at the band's centre measures its average most directly.
+        central, centre = band[:2].copy(), band[:, continuous].mean(0)
+        central[:, continuous] = centre + (central[:, continuous] - centre) * [[0.0], [0.5]][: len(central)]
+        spot = sample.draws[estimate.spots[output].draws[row]]
+        draws.append(np.vstack([band[: max(counts[row, output], 1)], central, spot]))
+        rows += [row] * len(draws[-1])
+    return estimate.designs[rows], np.vstack(draws)
 
 
 class _Lookahead:
-    """The posterior covariance of one output's quantiles with candidate runs, as runs are assumed."""
+    """The posterior covariance of one output's targets with candidate runs, as runs are assumed."""
 
-    def __init__(self, estimate: Estimate, output: int, worth: Array, features: Array) -> None:
-        band, rows = estimate.bands[output], np.flatnonzero(worth)
+    def __init__(self, estimate: Estimate, stakes: Stakes, output: int, features: Array) -> None:
         self._model = model = estimate.quantiles.surrogate.models[output]
         self._points = model.averages(features[:, None])
-        self._cross = model.covariance(band.averages[rows], self._points)
-        self._weights = worth[rows] / band.variance[rows]
+        targets: list[tuple[Band | BlindSpot, Array]] = [
+            (estimate.bands[output], stakes.bands[:, output]),
+            (estimate.spots[output], stakes.spots[:, output]),
+        ]
+        self._cross = np.vstack([model.covariance(t.averages[s > 0], self._points) for t, s in targets])
+        self._weights = np.concatenate([s[s > 0] / t.variance[s > 0] for t, s in targets])
         self._floor = model.nugget(features) + 1e-9 * model.variance_
         self._variance = model.variance(self._points)
         self._updates: list[Array] = []
 
     def gains(self) -> Array:
+        """For each candidate, the stakes times the share of their variance that it would remove."""
         return self._weights @ self._cross**2 / (np.maximum(self._variance, 0) + self._floor)
 
     def assume_run(self, index: int) -> None:

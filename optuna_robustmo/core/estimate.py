@@ -6,42 +6,93 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
-from .quantiles import Z95, Band, Quantiles
+from .arrays import Array, chunks
+from .draws import Sample
+from .kriging import Averages
+from .quantiles import Z95, Band, Quantiles, quantile
+from .tune import T
+
+_BAND, _FINAL_BAND = T("band", 24), 128
+_N_BLOCKS = 8
+_PROBED_IN_TAIL, _MAX_PROBED = 12.8, 512
+# A poorly known draw is feared to lie this many of its standard deviations higher.
+_FEAR = 3.0
+
+
+@dataclass(frozen=True)
+class BlindSpot:
+    """For each design, a draw below the quantile that is known so poorly that it may lie above.
+
+    The band alone would never notice: it holds the draws that the surrogate believes to matter.
+    `rise` is how much higher the quantile would be if all such draws turned out badly.
+    """
+
+    rise: Array
+    draws: Array
+    averages: Averages
+    variance: Array
+
+    @classmethod
+    def of(cls, quantiles: Quantiles, output: int, designs: Array, band: Band) -> BlindSpot:
+        model, level, sample = quantiles.surrogate.models[output], quantiles.levels[output], quantiles.sample
+        size = min(round(_PROBED_IN_TAIL / min(level, 1 - level, 0.1)), len(sample), _MAX_PROBED)
+        probed = quantiles.under(Sample(sample.draws[:size], sample.noise[:size]))
+        near = band.averages.features[:, :8]
+        usual = np.sqrt(model.pointwise_variance(near.reshape(-1, near.shape[2])))
+        usual = usual.reshape(near.shape[:2]).mean(1, keepdims=True)
+        excess = _FEAR * np.maximum(probed.pointwise_sd(output, designs) - usual, 0)
+        mean = probed.latent(output, designs)
+        before, after = quantile(mean.copy(), level), quantile(mean + excess, level)
+        crossing = (mean <= before[:, None]) & (mean + excess >= after[:, None])
+        draws = (excess * (crossing + 1e-6)).argmax(1)[:, None]
+        averages = model.averages(quantiles.features(designs, draws))
+        return cls(after - before, draws, averages, model.variance(averages))
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """All outputs of some designs. `latent` and `sd` are on the warped scale."""
+    """All outputs of some designs. `latent`, `sd` and `rise` are on the warped scale."""
 
     quantiles: Quantiles
     designs: Array
     bands: list[Band]
+    spots: list[BlindSpot]
     latent: Array
     sd: Array
+    rise: Array
 
     @classmethod
-    def of(
-        cls, quantiles: Quantiles, designs: Array, *, band_size: int, monte_carlo: bool
-    ) -> Estimate:
+    def of(cls, quantiles: Quantiles, designs: Array, *, final: bool) -> Estimate:
+        """A `final` estimate is for the user, and includes the Monte Carlo error."""
         outputs = range(len(quantiles.levels))
-        bands = [quantiles.band(output, designs, band_size) for output in outputs]
+        bands = [quantiles.band(output, designs, _FINAL_BAND if final else _BAND) for output in outputs]
+        spots = [BlindSpot.of(quantiles, output, designs, bands[output]) for output in outputs]
         variance = np.column_stack([band.sd**2 for band in bands])
-        for output in outputs if monte_carlo else ():
-            variance[:, output] += quantiles.monte_carlo_variance(output, designs)
+        for output in outputs if final else ():
+            variance[:, output] += _monte_carlo_variance(quantiles, output, designs)
         latent = np.column_stack([band.quantiles for band in bands])
-        return cls(quantiles, designs, bands, latent, np.sqrt(variance))
+        rise = np.column_stack([spot.rise for spot in spots])
+        return cls(quantiles, designs, bands, spots, latent, np.sqrt(variance), rise)
 
     def shifted(self, shifts: Array | float) -> Array:
-        return self.quantiles.unwarp(self.latent + shifts * self.sd)
-
-    @property
-    def values(self) -> Array:
-        return self.shifted(0.0)
+        """The quantiles, moved by `shifts` standard deviations. Upwards, the blind spots add."""
+        feared = np.maximum(shifts, 0) * self.rise / _FEAR
+        return self.quantiles.unwarp(self.latent + shifts * self.sd + feared)
 
     @property
     def half_widths(self) -> Array:
         return (self.shifted(Z95) - self.shifted(-Z95)) / 2
+
+
+def _monte_carlo_variance(quantiles: Quantiles, output: int, designs: Array) -> Array:
+    """From the quantile's spread over blocks of the draws, which overstates it for Sobol draws."""
+    size = len(quantiles.sample) // _N_BLOCKS
+    variance = np.zeros(len(designs))
+    for rows in chunks(len(designs) * (size > 0), len(quantiles.sample) // 4):
+        blocks = quantiles.latent(output, designs[rows])[:, : size * _N_BLOCKS]
+        each = quantile(blocks.reshape(-1, _N_BLOCKS, size), quantiles.levels[output])
+        variance[rows] = each.var(1, ddof=1) / _N_BLOCKS
+    return variance
 
 
 def caution(quantiles: Quantiles, objectives: float, constraints: float) -> Array:

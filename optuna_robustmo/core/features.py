@@ -125,7 +125,7 @@ def _design_axis(variable: Numeric, seen: Array, tail: float) -> Axis:
     positive = min(low, variable.reach(tail)[0]) > 0
     # On a log scale a relative error is an added one, which keeps the fast path.
     relative = variable.tolerance and variable.tolerance.relative and high <= _MAX_LOG_RATIO * low
-    if positive and (variable.log or relative):
+    if positive and (variable.log or relative ):
         return Axis(np.log(low * high) / 2, np.log(high / low) or 1.0, "log")
     return Axis((low + high) / 2, (high - low) or 1.0)
 

@@ -108,6 +108,8 @@ class RobustFront(Prediction):
     def predict(self, designs: Mapping[Any, Any] | Sequence[Mapping[Any, Any]]) -> Prediction:
         """Quantiles and intervals of any design, or list of designs, without a model run."""
         listed = [designs] if isinstance(designs, Mapping) else list(designs)
+        if not listed:
+            raise ValueError("There is no design to predict. Pass a dict, or a list of them.")
         rows = self._predictor.task.space.encode_designs(listed)
         with one_blas_thread():
             fields = self._predictor.describe(rows)
@@ -146,10 +148,9 @@ def make_front(
     *,
     exhausted: bool,
 ) -> RobustFront:
-    predictor = Predictor(task, answer.quantiles)
-    fields = predictor.describe(answer.designs)
-    order = np.argsort(task.signs[0] * fields["quantiles"][:, 0], kind="stable")
-    order = order[fields["feasible"][order]]
+    predictor = Predictor(task, answer.estimate.quantiles)
+    fields = predictor.report(answer.estimate)
+    order = answer.front[np.argsort(answer.estimate.latent[answer.front, 0], kind="stable")]
     designs = fields.pop("designs")
     converged = len(order) > 0 and (
         answer.converged or (exhausted and task.options.precision is not None)
@@ -160,7 +161,7 @@ def make_front(
         objective_names=tuple(names or (f"f{i + 1}" for i in range(task.n_objectives))),
         converged=converged,
         precision=answer.reached,
-        n_runs=int((~answer.quantiles.surrogate.data.failed).sum()),
+        n_runs=int((~answer.surrogate.data.failed).sum()),
         alpha=task.options.alphas(task.n_objectives),
         directions=tuple("minimize" if sign > 0 else "maximize" for sign in task.signs),
         history=tuple(history),
@@ -182,7 +183,7 @@ def _verdict(task: Task, answer: Assessment, converged: bool) -> str:
 
 
 def _why_empty(task: Task, answer: Assessment) -> str:
-    data = answer.quantiles.surrogate.data
+    data = answer.surrogate.data
     reliability = task.options.reliability
     reasons = []
     if data.constraint_names:

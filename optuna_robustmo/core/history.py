@@ -32,7 +32,7 @@ class Cycle:
     @classmethod
     def of(cls, assessment: Assessment) -> Cycle:
         return cls(
-            n_runs=int((~assessment.quantiles.surrogate.data.failed).sum()),
+            n_runs=int((~assessment.surrogate.data.failed).sum()),
             errors=[[float(f"{e:.3g}") for e in errors] for errors in assessment.errors.T],
             precision=assessment.reached if np.isfinite(assessment.reached) else None,
             threshold=assessment.threshold,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from .arrays import Array, row_keys
+from .arrays import Array, new_rows
 from .laws import Column, Law
 from .search import feasible_designs
 from .space import Space
@@ -49,13 +49,12 @@ class Filler:
         self._spread(fresh, fixed, rng)
         designs, draws = self._from_unit(fresh)
 
-        seen = set(row_keys(taken))
         points = self._space.build(designs, draws)
-        good = self._space.violations(designs) == 0
-        for row, key in enumerate(row_keys(points)):
-            good[row] &= key not in seen
-            seen.add(key)
+        good = np.isin(np.arange(size), new_rows(points, taken)) & (self._space.violations(designs) == 0)
         if not good.all():
+            # Replacements come last, since they may be repeats.
+            order = np.argsort(~good, kind="stable")
+            designs, draws, points, good = designs[order], draws[order], points[order], good[order]
             others = np.vstack([taken, points[good]])
             designs[~good], draws[~good] = self.farthest(others, int((~good).sum()), rng)
         return designs, draws
@@ -73,8 +72,7 @@ class Filler:
                 designs[~allowed] = found[rng.integers(len(found), size=(~allowed).sum())]
             else:
                 designs, draws = designs[allowed], draws[allowed]
-        seen = set(row_keys(taken))
-        untried = np.array([key not in seen for key in row_keys(space.build(designs, draws))])
+        untried = np.isin(np.arange(len(designs)), new_rows(space.build(designs, draws), taken))
         pool = np.lexsort([rng.random(len(designs)), ~untried])[: _POOL + 4 * size]
         designs, draws, untried = designs[pool], draws[pool], untried[pool]
         unit = self._to_unit(space.build(designs, draws))

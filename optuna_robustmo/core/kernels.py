@@ -12,6 +12,8 @@ import numpy as np
 
 from .arrays import Array
 
+KERNELS = ("gaussian", "matern52", "matern32", "exponential")
+TRENDS = ("constant", "linear", "quadratic")
 # Keeps the exponential clear of subnormal numbers, which are slow.
 LEAST_EXPONENT = -300.0
 
@@ -30,7 +32,8 @@ def correlation(kernel: str, squared: Array) -> Array:
         squared *= -0.5
         return np.exp(squared, out=squared)
     if kernel == "exponential":
-        return np.exp(-np.sqrt(squared))
+        # The root would magnify the rounding error in a distance of zero.
+        return np.exp(-np.sqrt(np.where(squared > 1e-12, squared, 0)))
     if kernel == "matern32":
         r = np.sqrt(3 * squared)
         return (1 + r) * np.exp(-r)
@@ -68,13 +71,8 @@ class Covariance:
     def __call__(self, a: Array, b: Array) -> Array:
         total = (a * self.slopes) @ b.swapaxes(-1, -2)
         for rates, weight in zip(self.rates, self.weights, strict=True):
-            term = correlation(self.kernel, squared_distances(a * rates, b * rates))
-            term *= weight
-            total += term
+            total += weight * correlation(self.kernel, squared_distances(a * rates, b * rates))
         return total
-
-    def diagonal(self, features: Array) -> Array:
-        return self.weights.sum() + features**2 @ self.slopes
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .arrays import Array, chunks
-from .kernels import Trend
+from .kernels import TRENDS, Trend
 from .likelihood import JITTER, Hyperparameters, Likelihood, flexible_blocks, nuggets, plain_blocks
 from .warp import Warp
 
@@ -108,7 +108,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.hyperparameters_ = {name: p.tolist() for name, p in self._parameters.items()}
         self.covariance_ = likelihood.covariance(self._parameters)
         margins = np.exp(self._parameters.get("margin", []))
-        self.warp_ = Warp(scale.low, scale.span, (margins[0], margins[1]) if len(margins) else None)
+        self.warp_ = replace(scale, margins=(margins[0], margins[1]) if len(margins) else None)
         self._condition(Warp(0.0, 1.0, self.warp_.margins).forward(unit))
         return self
 
@@ -119,7 +119,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         mean = self.mean(X)
         if not return_std:
             return self.warp_.inverse(mean)
-        sd = np.sqrt(self.variance(self.averages(X[:, None])))
+        sd = np.sqrt(self.pointwise_variance(X))
         width = self.warp_.inverse(mean + sd) - self.warp_.inverse(mean - sd)
         return self.warp_.inverse(mean), width / 2
 
@@ -151,6 +151,12 @@ class Kriging(RegressorMixin, BaseEstimator):
         """The paper's u, whitened: what the uncertainty of the trend adds."""
         return (explained @ self._white_basis - basis) @ self._trend_root
 
+    def pointwise_variance(self, features: Array) -> Array:
+        variance = np.empty(len(features))
+        for rows in chunks(len(features), len(self.features_)):
+            variance[rows] = self.variance(self.averages(features[rows, None]))
+        return variance
+
     def variance(self, sets: Averages) -> Array:
         """The paper's Kriging variance, of each average."""
         n_sets, size, _ = sets.features.shape
@@ -177,15 +183,9 @@ class Kriging(RegressorMixin, BaseEstimator):
         trend = self.root_.T @ (self._white_basis @ self._trend_root)
         return self.root_.T @ self.root_ - trend @ trend.T
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """The residual of each run as predicted from the others, and its claimed variance."""
-        trend = self.root_.T @ (self._white_basis @ self._trend_root)
-        diagonal = np.maximum((self.root_**2).sum(0) - (trend**2).sum(1), 1e-12)
-        return self.weights_ / diagonal, self.variance_ / diagonal
-
     def _identifiable_trend(self, features: Array, groups: Array) -> Trend:
         """The trend asked for, or a lower degree while the runs cannot determine it."""
-        degree = ["constant", "linear", "quadratic"].index(self.trend)
+        degree = TRENDS.index(self.trend)
         columns = np.flatnonzero(np.bincount(groups)[groups] == 1)
         if degree:
             # An input with two values has no curvature to determine.

@@ -41,6 +41,10 @@ class Law(ABC):
         return None
 
     @property
+    def is_continuous(self) -> bool:
+        return False
+
+    @property
     def typical(self) -> float:
         """The median, or the index of the most likely label."""
         return float(self.ppf(0.5))
@@ -84,6 +88,10 @@ class ScipyLaw(Law):
     def ppf(self, u: Any) -> Array:
         return np.asarray(self._family.ppf(np.clip(u, EXTREME, 1 - EXTREME), *self.parameters))
 
+    @property
+    def is_continuous(self) -> bool:
+        return isinstance(self._family, stats.rv_continuous)
+
     @cached_property
     def is_integer(self) -> bool:
         return isinstance(self._family, stats.rv_discrete) and self.typical.is_integer()
@@ -102,6 +110,10 @@ class Tabulated(Law):
 
     kind = "table"
     quantiles: tuple[float, ...]
+
+    @property
+    def is_continuous(self) -> bool:
+        return True
 
     def ppf(self, u: Any) -> Array:
         return np.asarray(np.interp(special.ndtri(u), TABLE_SCORES, self.quantiles))

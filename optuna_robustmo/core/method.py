@@ -10,11 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .arrays import Array
+from .estimate import Estimate
 from .outer import first_size, outer_search
 from .propagation import has_fast_path
 from .quantiles import Quantiles
 from .runs import Data
 from .search import Archive, Evaluate, search
+from .surrogate import Surrogate
 from .task import Task
 
 # From the number of runs wanted, the points run or running, and those of them that the surrogate
@@ -26,13 +28,12 @@ Choose: TypeAlias = Callable[[int, Array, Array], tuple[Array, Array]]
 class Assessment:
     """The outcome of one cycle.
 
-    `designs` is the front, `values` its quantiles and `errors` the error of each. `reached` is the figure
+    `front` indexes the `estimate`, and `errors` is the error of each quantile. `reached` is the figure
     that must fall to `precision`. `hints` is plain data from which the next cycle starts.
     """
 
-    quantiles: Quantiles
-    designs: Array
-    values: Array
+    estimate: Estimate
+    front: Array
     errors: Array
     reached: float
     threshold: float | None
@@ -41,8 +42,14 @@ class Assessment:
     hints: dict[str, Any]
     choose: Choose
 
+    @property
+    def surrogate(self) -> Surrogate:
+        return self.estimate.quantiles.surrogate
+
 
 class Method(ABC):
+    search_tolerance: float
+
     def __init__(self, task: Task) -> None:
         self.task = task
 
@@ -80,6 +87,7 @@ class Method(ABC):
                 population=settings.population,
                 generations=generations,
                 rng=rng,
+                tolerance=self.search_tolerance,
             )
 
         surrogate = quantiles.surrogate

@@ -53,7 +53,7 @@ def twin_run(surrogate: Surrogate, taken: Array, tail: float) -> tuple[Array, Ar
 
 def _is_continuous(variable: object) -> bool:
     if isinstance(variable, Uncertain):
-        return variable.law.atoms is None and not variable.law.is_integer
+        return variable.law.is_continuous
     return isinstance(variable, Numeric) and (
         variable.step is None or variable.tolerance is not None
     )

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, one_blas_thread, row_keys
+from .arrays import Array, new_rows, one_blas_thread
 from .default import DefaultMethod
 from .front import RobustFront, make_front
 from .history import Cycle
 from .initial import Filler
+from .kernels import TRENDS
 from .method import Assessment
 from .noise import twin_run
 from .paper import PaperMethod
@@ -103,11 +104,11 @@ class Optimizer:
                 return as_proposals(space, designs[:size], draws[:size])
 
             proposals = []
-            if cycle := self.advance():
+            if cycle := self.advance(early=True):
                 later = [run.inputs for run in self.runs[self._n_assessed :]]
                 unseen = np.vstack([space.encode(later), running])
                 # The first twin may be among the runs that the surrogate has not seen.
-                twin = twin_run(cycle.quantiles.surrogate, taken, task.options.run_tail)
+                twin = twin_run(cycle.surrogate, taken, task.options.run_tail)
                 proposals = as_proposals(space, *twin)
                 proposals += as_proposals(
                     space, *cycle.choose(size - len(proposals), taken, unseen)
@@ -123,9 +124,12 @@ class Optimizer:
                 )
             return proposals
 
-    def advance(self) -> Assessment | None:
-        """The current cycle, run anew if a batch has come in. None while there are too few runs."""
-        if self.n_completed < self._least_runs or len(self.runs) < self.n_initial // 2:
+    def advance(self, *, early: bool = False) -> Assessment | None:
+        """The current cycle, run anew if a batch has come in. None while there are too few runs.
+
+        An `early` cycle does not wait for the rest of the initial design, as a free worker cannot.
+        """
+        if self.n_completed < self._least_runs or (len(self.runs) < self.n_initial and not early):
             return None
         if self._cycle is None or len(self.runs) >= self._next_cycle:
             self._cycle = self._assess(final=False)
@@ -144,7 +148,7 @@ class Optimizer:
             return None
         if self.n_untried() == 0:
             return EXHAUSTED
-        cycle = self.advance() if n_runs >= self.n_initial else None
+        cycle = self.advance()
         if cycle is None or n_runs > self._n_assessed:
             return None
         # A cycle is a quick look. Only the answer itself can end the study.
@@ -160,16 +164,18 @@ class Optimizer:
 
     def n_untried(self, pending: Sequence[Mapping[Any, Any]] = ()) -> float:
         space = self.task.space
-        if space.all_runs is None or (self._cycle and any(self._cycle.quantiles.surrogate.noisy)):
+        if space.all_runs is None or (self._cycle and any(self._cycle.surrogate.noisy)):
             return np.inf
-        tried = row_keys(np.vstack([self.data.points, space.encode(pending)]))
-        return len(set(row_keys(space.build(*space.all_runs))).difference(tried))
+        taken = np.vstack([self.data.points, space.encode(pending)])
+        return len(new_rows(space.build(*space.all_runs), taken))
 
     def current_front(self) -> tuple[list[dict[Any, Any]], Array]:
         """The designs and quantiles of the last cycle's front: rough, but at hand."""
         if self._cycle is None:
             return [], np.empty((0, self.task.n_objectives))
-        return self.task.space.decode(self._cycle.designs), self.task.signs * self._cycle.values
+        estimate, front = self._cycle.estimate, self._cycle.front
+        values = estimate.shifted(0.0)[front, : self.task.n_objectives]
+        return self.task.space.decode(estimate.designs[front]), self.task.signs * values
 
     def front(self, names: Sequence[str] | None = None) -> RobustFront:
         exhausted = self.n_untried() == 0
@@ -219,7 +225,11 @@ class Optimizer:
             )
         hints = self.hints if self.hints.get("layout") == self._layout else {}
         with one_blas_thread():
-            return self._method.assess(self.data, hints, final=final)
+            assessment = self._method.assess(self.data, hints, final=final)
+        trend = self.task.options.settings.trend
+        if assessment.surrogate.models[0].trend_.degree < TRENDS.index(trend):
+            self._announce(f"The trend has a lower degree until the runs determine a {trend} one.")
+        return assessment
 
     def _announce(self, message: str, level: int = logging.WARNING) -> None:
         if message not in self._announced:

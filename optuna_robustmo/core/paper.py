@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, row_keys, spread_out
+from .arrays import Array, new_rows, spread_out
 from .clustering import gower_representatives
-from .estimate import caution
+from .estimate import Estimate, caution
 from .method import Assessment, Method
-from .pareto import thin
+from .pareto import FRONT_SIZE, non_dominated, thin
 from .quantiles import Z95, Quantiles, quantile
 from .runs import Data
-from .search import best_rows, random_designs, violation
+from .search import random_designs, violation
+from .shortlist import shortlist
 from .surrogate import SurrogateFitter
 
 N_DRAWS = 5000
@@ -24,6 +25,8 @@ _FIRST_THRESHOLD = 0.3
 
 
 class PaperMethod(Method):
+    search_tolerance = 2e-3
+
     def n_initial(self) -> int:
         return 3 * self.task.space.n_varying  # Step 1
 
@@ -54,9 +57,11 @@ class PaperMethod(Method):
         found = self._search(
             quantiles, shifts, start, min(generations, settings.generations), hints, rng
         )
-        rows = best_rows(found.values, m)
-        rows = rows[thin(found.values[rows, :m], min(settings.population, 100))]
-        designs, feasible = found.designs[rows], not violation(found.values[rows], m).any()
+        select = partial(thin, size=min(settings.population, FRONT_SIZE))
+        designs = shortlist(found, m, select, partial(Estimate.of, quantiles, final=final), shifts)
+        estimate = Estimate.of(quantiles, designs, final=final)
+        allowed = violation(estimate.shifted(shifts), m) == 0
+        feasible = allowed.any()
         hints["designs"] = self._remember(designs)
 
         # Steps 4 and 5
@@ -67,16 +72,15 @@ class PaperMethod(Method):
         if threshold is not None and settings.adaptive_threshold:
             threshold = max(threshold, _FIRST_THRESHOLD / 2 ** (cycle - 1))
         reached = float(worst.max()) if feasible else np.inf
-        kept = ~outliers.any(1) & feasible  # Step 8
+        front = non_dominated(estimate.shifted(0.0)[:, :m], allowed & ~outliers.any(1))  # Step 8
 
         # Step 6
         ranked = enrichment_order(quantiles, designs, errors, worst, threshold or 0.0, batch, rng)
         draws = quantiles.sample.draws[least_known[ranked[:, 0], ranked[:, 1]]]
         plan = designs[ranked[:, 0]], task.space.clip_draws(draws, options.run_tail)
         return Assessment(
-            quantiles=quantiles,
-            designs=designs[kept],
-            values=found.values[rows[kept], :m],
+            estimate=estimate,
+            front=front,
             errors=errors[:, :m] if feasible else errors[:0, :m],
             reached=reached,
             threshold=threshold,
@@ -150,9 +154,5 @@ def enrichment_order(
 def _next_in_plan(
     designs: Array, draws: Array, points: Array, size: int, taken: Array, unseen: Array
 ) -> tuple[Array, Array]:
-    seen, rows = set(row_keys(taken)), []
-    for row, key in enumerate(row_keys(points)):
-        if key not in seen:
-            seen.add(key)
-            rows.append(row)
+    rows = new_rows(points, taken)
     return designs[rows[:size]], draws[rows[:size]]

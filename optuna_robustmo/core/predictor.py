@@ -15,7 +15,6 @@ from .quantiles import Z95, Quantiles
 from .search import best_rows, random_designs, search, violation
 from .task import Task
 
-FINAL_BAND = 128
 _SENSITIVITY_DRAWS = 2048
 
 
@@ -26,8 +25,10 @@ class Predictor:
 
     def describe(self, designs: Array) -> dict[str, Any]:
         """The fields of a `Prediction`."""
-        task, m = self.task, self.task.n_objectives
-        estimate = Estimate.of(self.quantiles, designs, band_size=FINAL_BAND, monte_carlo=True)
+        return self.report(Estimate.of(self.quantiles, designs, final=True))
+
+    def report(self, estimate: Estimate) -> dict[str, Any]:
+        task, m, designs = self.task, self.task.n_objectives, estimate.designs
         values, better, worse = (task.signs * estimate.shifted(z)[:, :m] for z in (0, -Z95, Z95))
         margins = estimate.shifted(caution(self.quantiles, 0.0, Z95))
         return {
@@ -51,7 +52,7 @@ class Predictor:
                     continue
                 # An objective that no uncertain input moves always meets its quantile, though the
                 # surrogate's own ripple would say otherwise.
-                ripple = np.minimum(3 * estimate.sd[rows, output], 2e-3) + 1e-6
+                ripple = np.minimum(5 * estimate.sd[rows, output] + 1e-4, 2e-3)
                 steady = (latent.std(1) <= ripple)[:, None]
                 met = met & (steady | (latent <= estimate.latent[rows, output, None] + 1e-9))
             shares[rows] = met.mean(1)
@@ -59,7 +60,7 @@ class Predictor:
 
     def outcomes(self, design: Array, sample: Sample | None = None) -> Array:
         """(n_draws, n_objectives): the objectives of one design under each draw."""
-        quantiles = self._under(sample or self.quantiles.sample)
+        quantiles = self.quantiles.under(sample or self.quantiles.sample)
         columns = [
             model.warp_.inverse(quantiles.latent(output, design[None])[0])
             for output, model in enumerate(quantiles.surrogate.models[: self.task.n_objectives])
@@ -93,7 +94,7 @@ class Predictor:
     def nominal_front(self) -> tuple[Array, Array]:
         """The designs that look best with all uncertainty ignored, and the values they promise."""
         task, m, rng = self.task, self.task.n_objectives, self.task.rng(3)
-        typical = self._under(
+        typical = self.quantiles.under(
             Sample(task.space.typical_draw[None], 0 * self.quantiles.sample.noise[:1])
         )
         start = random_designs(task.space, 1000, rng)
@@ -103,11 +104,3 @@ class Predictor:
         rows = rows[thin(found.values[rows, :m])]
         rows = rows[found.values[rows, 0].argsort()]
         return found.designs[rows], task.signs * found.values[rows, :m]
-
-    def _under(self, sample: Sample) -> Quantiles:
-        own = self.quantiles
-        return (
-            own
-            if sample is own.sample
-            else Quantiles(own.surrogate, sample, own.levels, own.limits)
-        )

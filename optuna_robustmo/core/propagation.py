@@ -47,12 +47,7 @@ class DirectPath:
         return np.concatenate(nuggets).reshape(len(designs), -1)
 
     def variance(self, designs: Array) -> Array:
-        model = self._model
-        variances = [
-            model.variance(model.averages(features[rows, None]))
-            for features in self._features(designs)
-            for rows in chunks(len(features), len(model.features_))
-        ]
+        variances = [self._model.pointwise_variance(x) for x in self._features(designs)]
         return np.concatenate(variances).reshape(len(designs), -1)
 
 
@@ -71,8 +66,8 @@ class ProductPath(DirectPath):
         self._blocks = [slice(i, i + 1024) for i in range(0, len(draws), 1024)]
         size = len(draws) * len(model.features_) * len(model.covariance_.weights)
         self._kept: dict[tuple[int, int], Array] | None = {} if size <= _MAX_KEPT_ELEMENTS else None
-        self._linear = model.covariance_.slopes * (model.weights_ @ model.features_)
         self._draw_trend = model.trend_(self._shifts) @ model.coefficients_ - model.coefficients_[0]
+        self._linear = model.covariance_.slopes * (model.weights_ @ model.features_)
         self._draw_trend += self._shifts @ self._linear
 
     def _design_part(self, designs: Array) -> Array:

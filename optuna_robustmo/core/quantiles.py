@@ -9,13 +9,12 @@ import numpy as np
 
 from .arrays import Array, chunks
 from .draws import Sample
-from .kriging import Averages
+from .kriging import Averages, Kriging
 from .propagation import Propagator
 from .surrogate import Surrogate
-from .tune import T
 
 Z95 = 1.96
-_N_BLOCKS = 8
+_SEARCH_BAND = 8
 
 
 def rank_of(level: float, n_draws: int) -> int:
@@ -35,18 +34,14 @@ class Band:
     """The draws ranked next to the quantile of one output, for each design, on the warped scale.
 
     To first order, an error of the surrogate moves the quantile by its average over these draws.
+    `variance` is that average's Kriging variance, and `sd` the quantile's standard deviation.
     """
 
     quantiles: Array
     draws: Array
     averages: Averages
     variance: Array
-    sampling_variance: Array
-    inflation: Array
-
-    @property
-    def sd(self) -> Array:
-        return np.sqrt(self.variance * self.inflation + self.sampling_variance)
+    sd: Array
 
 
 class Quantiles:
@@ -83,7 +78,7 @@ class Quantiles:
         for output, shift in enumerate(np.broadcast_to(shifts, len(self.levels))):
             for rows in chunks(len(designs), len(self.sample) // 4):
                 if shift:
-                    band = self.band(output, designs[rows], T("sband", 8))
+                    band = self.band(output, designs[rows], _SEARCH_BAND)
                     latent[rows, output] = band.quantiles + shift * band.sd
                 else:
                     values = self.latent(output, designs[rows])
@@ -112,7 +107,7 @@ class Quantiles:
         # The band must stay well inside the tail.
         size = max(min(size, 2 * min(rank, n_draws - 1 - rank) // 3), 1)
         first = rank - size // 2
-        latent, sampling = np.empty(len(designs)), np.zeros(len(designs))
+        latent = np.empty(len(designs))
         draws = np.empty((len(designs), size), int)
         for rows in chunks(len(designs), n_draws // 4):
             values = self.latent(output, designs[rows])
@@ -126,27 +121,29 @@ class Quantiles:
         if self.surrogate.noisy[output]:
             # The size of the noise is itself an estimate.
             shift = (np.sqrt(nugget) * self._noise(output)[draws]).mean(1)
-            sampling += 2 * shift**2 / len(model.features_)
+            extra = 2 * shift**2 / len(model.features_)
         else:
-            sampling += nugget.mean(1) / size
-        return Band(latent, draws, averages, variance, sampling, self._inflation(output, averages))
+            extra = nugget.mean(1) / size
+        sd = np.sqrt(variance * _inflation(model) + extra)
+        return Band(latent, draws, averages, variance, sd)
 
-    def monte_carlo_variance(self, output: int, designs: Array) -> Array:
-        """Of each quantile, on the warped scale, from its spread over blocks of the draws."""
-        size = len(self.sample) // _N_BLOCKS
-        variance = np.zeros(len(designs))
-        for rows in chunks(len(designs) * (size > 0), len(self.sample) // 2):
-            blocks = self.latent(output, designs[rows])[:, : size * _N_BLOCKS]
-            each = quantile(blocks.reshape(-1, _N_BLOCKS, size), self.levels[output])
-            variance[rows] = each.var(1, ddof=1) / _N_BLOCKS
-        return variance
+    def under(self, sample: Sample) -> Quantiles:
+        if sample is self.sample:
+            return self
+        return Quantiles(self.surrogate, sample, self.levels, self.limits)
 
     def _noise(self, output: int) -> Array:
         return self.sample.noise[:, sum(self.surrogate.noisy[:output])]
 
-    def _inflation(self, output: int, averages: Averages) -> Array:
-        model = self.surrogate.models[output]
-        return np.full(len(averages.features), T("infl", 1.0) ** 2)
+
+def _inflation(model: Kriging) -> float:
+    """How much the Kriging variance understates the squared error on a front.
+
+    It ignores that the hyperparameters are estimates, and that a front collects the designs whose
+    errors happen to flatter them. The constants give 95 % intervals their coverage on benchmarks.
+    """
+    from .tune import T
+    return T("i0", 2.5) + T("i1", 25) / len(model.features_)
 
 
 def _ranked(values: Array, first: int, size: int) -> Array:

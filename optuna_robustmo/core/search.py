@@ -16,13 +16,14 @@ from pymoo.operators.mutation.pm import mut_pm
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 from .arrays import Array, first_occurrences, row_keys
-from .pareto import non_dominated, pareto_rank
+from .pareto import hypervolume_share, non_dominated, pareto_rank
 from .space import Space
 
 CROSSOVER = 0.9
 MUTATION = 0.5
 # Genes reach past the bounds and are clipped, or an optimum on a bound would never be hit.
 _OVERSHOOT = 0.02
+_PATIENCE = 10
 
 # From designs to their objectives, followed by margins that are feasible at 0 or less.
 Evaluate: TypeAlias = Callable[[Array], Array]
@@ -86,6 +87,9 @@ class _Designs(Problem):
         self.space, self._values = space, evaluate
         self._seen: set[bytes] = set()
         self.batches: list[tuple[Array, Array]] = []
+
+    def archive(self) -> Archive:
+        return Archive(*(np.concatenate(part) for part in zip(*self.batches, strict=True)))
 
     def population(self, unit: Array, keep: int | None = None) -> Population:
         """The new designs among `unit`, evaluated. With `keep`, only that many promising ones."""
@@ -170,22 +174,42 @@ def search(
     population: int,
     generations: int,
     rng: np.random.Generator,
+    tolerance: float = 0.0,
 ) -> Archive:
-    """Evolve the designs `start`. A space with few designs is searched exhaustively instead."""
+    """Evolve the designs `start`, until ten generations gain less hypervolume than `tolerance`.
+
+    A space with few designs is searched exhaustively instead.
+    """
     designs = space.all_designs
     if designs is not None and 0 < len(designs) <= population * generations:
         return Archive(designs, evaluate(designs))
     problem = _Designs(space, evaluate, n_objectives)
     algorithm = _MixedNSGA2(to_genes(space, start, rng), population)
     algorithm.setup(problem, termination=("n_gen", generations), seed=rng)
+    earlier = None
     while algorithm.has_next():
         algorithm.tell(infills=algorithm.ask())
+        if algorithm.n_gen % _PATIENCE == 0 and problem.batches:
+            values = problem.archive().values
+            front = values[best_rows(values, n_objectives)]
+            if earlier is not None and _gain(earlier, front, values, n_objectives) < tolerance:
+                break
+            earlier = front
     if not problem.batches:
         raise NoFeasibleDesignError(
             "No design was found that meets design_constraints. "
             "Each number that it returns must be 0 or less for a feasible design."
         )
-    return Archive(*(np.concatenate(part) for part in zip(*problem.batches, strict=True)))
+    return problem.archive()
+
+
+def _gain(earlier: Array, front: Array, values: Array, n_objectives: int) -> float:
+    """The share of the front's hypervolume that is new. Infinite until both fronts are feasible."""
+    if violation(earlier, n_objectives).any():
+        return np.inf
+    objectives = slice(n_objectives)
+    scale = np.maximum(np.ptp(front, axis=0), 1e-3 * np.ptp(values, axis=0))[objectives]
+    return hypervolume_share(earlier[:, objectives], front[:, objectives], scale + 1e-300)
 
 
 def to_genes(space: Space, designs: Array, rng: np.random.Generator) -> Array:

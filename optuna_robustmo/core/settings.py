@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .kernels import KERNELS, TRENDS
 from .law_input import is_number
 
 MAX_OBJECTIVES = 6
@@ -47,8 +48,8 @@ class Settings:
     outer_threshold: float = 0.01
 
     def __post_init__(self) -> None:
-        _check_choice("trend", self.trend, "constant", "linear", "quadratic")
-        _check_choice("kernel", self.kernel, "gaussian", "matern52", "matern32", "exponential")
+        _check_choice("trend", self.trend, *TRENDS)
+        _check_choice("kernel", self.kernel, *KERNELS)
         _check_choice("estimator", self.estimator, "likelihood", "cross_validation")
         _check_choice("adaptive_threshold", self.adaptive_threshold, True, False)
         _check_choice("outer_surrogate", self.outer_surrogate, None, True, False)

@@ -23,7 +23,7 @@ MAX_TUNING_RUNS = 300
 # Past this many, Kriging itself keeps a subset.
 MAX_EXACT_RUNS = 1200
 MAX_STEPS = 6
-_STEP_GAIN = T("step_gain", 8.0)
+_STEP_GAIN = T("step_gain", 16.0)
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class SurrogateFitter:
             if _misfit(self._fit(fewer, starts, 0)) - _misfit(models) > 15 * _STEP_GAIN:
                 continue
             simpler = self._fit(fewer, starts, 30)
-            if _loss(simpler) < _loss(models) + _STEP_GAIN / 2:
+            if _loss(simpler) < _loss(models) + _STEP_GAIN * 0.8:
                 encoder, models = fewer, simpler
 
         rows = max(self._rows, key=len)

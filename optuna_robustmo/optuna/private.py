@@ -38,6 +38,10 @@ def set_trial_attr(study: Study, trial: Trial | FrozenTrial, key: str, value: An
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def is_stopping(study: Study) -> bool:
+    return study._stop_flag
+
+
 def abandon(study: Study, trial: FrozenTrial) -> None:
     study._storage.set_trial_state_values(trial._trial_id, TrialState.FAIL)
 

@@ -1,0 +1,120 @@
+"""The companion study, whose trials are the robust designs."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna import Study
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.exceptions import DuplicatedStudyError, ExperimentalWarning
+from optuna.samplers import RandomSampler
+from optuna.trial import FrozenTrial
+
+from ..core.front import RobustFront
+from ..core.tables import unused_name
+from ..core.variables import Categorical, Numeric
+from ..optuna import private, stored
+from .notes import restore_users_content, users_content
+
+# The record of the main study that holds users' notes while its companion is replaced
+_HANDOVER = "handover"
+# The record that marks a companion as ours
+COMPANION = "companion"
+# The user attribute, on both studies, that says where the answer is
+SIGNPOST = "robustmo:answer"
+
+
+def find_companion(study: Study) -> Study | None:
+    storage = private.storage_of(study)
+    for other in storage.get_all_studies():
+        mark = other.system_attrs.get(stored.PREFIX + COMPANION, {})
+        # A user's copy of the companion has our mark too, but another name.
+        if (mark.get("of"), mark.get("name")) == (study.study_name, other.study_name):
+            return optuna.load_study(
+                study_name=other.study_name, storage=storage, sampler=RandomSampler()
+            )
+    return None
+
+
+def replace_companion(
+    study: Study, old: Study | None, front: RobustFront, trials: list[FrozenTrial], digest: str
+) -> Study:
+    """Optuna can neither change nor delete a finished trial, so a new front needs a new study."""
+    storage = private.storage_of(study)
+    # The main study keeps what users wrote until the new companion has it, in case of a crash.
+    if old and stored.read_study(old)[COMPANION]["digest"]:
+        stored.write_study(study, _HANDOVER, content=users_content(old))
+    content = stored.read_study(study).get(_HANDOVER, {}).get("content")
+    if old:
+        storage.delete_study(private.study_id(old))
+
+    for number in itertools.count(1):
+        name = f"{study.study_name}-robust-front" + f"-{number}" * (number > 1)
+        with contextlib.suppress(DuplicatedStudyError):
+            new = optuna.create_study(
+                study_name=name,
+                storage=storage,
+                directions=study.directions,
+                sampler=RandomSampler(),
+            )
+            break
+    stored.write_study(new, COMPANION, of=study.study_name, name=name, digest=None)
+    with warnings.catch_warnings(action="ignore", category=ExperimentalWarning):
+        new.set_metric_names(list(front.objective_names))
+    new.add_trials(trials)
+    if content:
+        restore_users_content(new, content)
+    levels = ", ".join(f"{level:g}" for level in dict.fromkeys(front.alpha))
+    new.set_user_attr(
+        SIGNPOST,
+        f"Each trial is a robust design of the study {study.study_name!r} after {front.n_runs} "
+        f"model runs, and its values are quantiles at alpha {levels}. {front.message}",
+    )
+    stored.write_study(new, COMPANION, of=study.study_name, name=name, digest=digest)
+    stored.write_study(study, _HANDOVER, content=None)
+    return new
+
+
+def as_trials(front: RobustFront) -> list[FrozenTrial]:
+    space, trials = front._predictor.task.space, []
+    rows = space.encode_designs(front.designs)
+    for index, design in enumerate(front.designs):
+        attrs = {"joint_yield": float(front.joint_yield[index])}
+        for suffix, bounds in [("_lower", front.lower), ("_upper", front.upper)]:
+            for name, bound in zip(front.objective_names, bounds[index].tolist(), strict=True):
+                attrs[unused_name(name + suffix, attrs)] = bound
+        distributions = {
+            variable.name: _distribution(variable, design[variable.name])
+            for variable, number in zip(space.design, rows[index], strict=True)
+            if not np.isnan(number)
+        }
+        trials.append(
+            optuna.trial.create_trial(
+                params=dict(design),
+                distributions=distributions,
+                values=front.quantiles[index].tolist(),
+                user_attrs=attrs,
+            )
+        )
+    return trials
+
+
+def _distribution(variable: Numeric | Categorical, value: Any) -> BaseDistribution:
+    if isinstance(variable, Categorical):
+        return CategoricalDistribution(variable.levels)
+    # A `PartialFixedSampler` may hold a value outside the bounds, or off the grid.
+    low, high = min(variable.low, value), max(variable.high, value)
+    step = variable.step if variable.snap(np.array(value)) == value else None
+    if variable.integer:
+        return IntDistribution(int(low), int(high), log=variable.log, step=int(step or 1))
+    return FloatDistribution(low, high, log=variable.log, step=step)

@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import Z90, fitted_quantiles, uncertain
+
+from optuna_robustmo import Tolerance
+from optuna_robustmo.core.kriging import Kriging
+from optuna_robustmo.core.propagation import DirectPath, ProductPath, Propagator
+from optuna_robustmo.core.space import Space
+from optuna_robustmo.core.variables import Categorical, Condition, Numeric
+
+ERROR = stats.norm(0.01, 0.05)
+ONLY_B = Condition((1,), frozenset({(0,)}))
+
+
+def make_space(tolerance=None, condition=None):
+    design = (
+        Numeric("x", 1, 2, tolerance=Tolerance(ERROR)),
+        Categorical("c", ("a", "b")),
+        Numeric("y", 1, 2, tolerance=tolerance, condition=condition),
+    )
+    return Space(design, (uncertain("z", stats.gumbel_r(), condition=condition), uncertain("s", {"p": 0.3, "q": 0.7})))
+
+
+def model(w):
+    return np.sin(3 * w["x"]) * w.get("y", 1) + (w["c"] == "b") * w.get("z", 0) + (w["s"] == "p")
+
+
+def designs_of(space):
+    return space.designs_from_unit(np.random.default_rng(1).random((7, len(space.design))))
+
+
+@pytest.mark.parametrize(
+    ("space", "options"),
+    [
+        (make_space(), {}),
+        (make_space(Tolerance(ERROR)), {"trend": "quadratic"}),
+        (make_space(Tolerance(ERROR, relative=True)), {"trend": "linear"}),
+        (make_space(Tolerance(ERROR), ONLY_B), {}),
+    ],
+)
+@pytest.mark.parametrize("flexible", [False, True])
+@pytest.mark.parametrize("scale", [None, 0.1, 0.02])
+def test_the_fast_path_equals_the_direct_one(space, options, flexible, scale):
+    quantiles = fitted_quantiles(space, model, n_runs=30, n_draws=1100, flexible=flexible, **options)
+    encoder, kriging = quantiles.surrogate.encoder, quantiles.surrogate.models[0]
+    if scale:
+        start = {"scale": [np.log(scale)]}
+        kriging = Kriging(**{**kriging.get_params(), "start": start, "max_iter": 0, "noisy": True})
+        kriging.fit(encoder(quantiles.surrogate.data.points), quantiles.surrogate.data.outputs[:, 0])
+    fast = Propagator(kriging, encoder, quantiles.sample.draws)
+    direct, designs = DirectPath(kriging, encoder, quantiles.sample.draws), designs_of(space)
+    for what in ["mean", "variance", *["nugget"] * flexible]:
+        np.testing.assert_allclose(fast(what, designs), getattr(direct, what)(designs), atol=1e-6)
+    assert all(isinstance(path, ProductPath) for path in fast._paths.values())
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "matern52"])
+def test_a_linear_model_with_normal_inputs_gives_the_closed_form(kernel):
+    space = Space((Numeric("x", 0, 1, tolerance=Tolerance(stats.norm(0, 0.1))),), (uncertain("z", stats.norm(5, 2)),))
+    quantiles = fitted_quantiles(space, lambda w: 10 * w["x"] - w["z"], n_draws=8192, kernel=kernel)
+    x = np.linspace(0, 1, 5)[:, None]
+    np.testing.assert_allclose(quantiles(x), 10 * x - 5 + Z90 * np.hypot(1, 2), atol=0.02)
+
+
+def test_a_scenario_exactly_at_the_level_takes_the_lower_value():
+    space = Space((Numeric("x", 0, 1),), (uncertain("s", {"calm": 0.9, "storm": 0.1}),))
+    quantiles = fitted_quantiles(space, lambda w: w["x"] + 5 * (w["s"] == "storm"))
+    assert quantiles(np.array([[0.5]])) == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_step_in_an_uncertain_input_is_found():
+    space = replace(make_space(), environment=(uncertain("life", stats.norm(32, 2)),))
+    quantiles = fitted_quantiles(space, lambda w: w["x"] * w["y"] + (w["life"] < 30.5), n_runs=50)
+    (step,) = quantiles.surrogate.encoder.steps
+    assert step.low < 30.5 < step.high
+
+
+def test_a_smooth_model_gets_no_step():
+    assert fitted_quantiles(make_space(), model, n_runs=60).surrogate.encoder.steps == ()

@@ -1,0 +1,76 @@
+"""Small problems with closed-form answers, and short cuts to run them."""
+
+import numpy as np
+import optuna
+from scipy import stats
+
+from optuna_robustmo import RobustQuantileSampler, Settings, suggest_toleranced, suggest_uncertain
+from optuna_robustmo.core.law_input import as_law
+from optuna_robustmo.core.runs import Data, Run
+from optuna_robustmo.core.settings import Options
+from optuna_robustmo.core.surrogate import SurrogateFitter
+from optuna_robustmo.core.task import Task
+from optuna_robustmo.core.variables import Uncertain
+
+Z90 = stats.norm.ppf(0.9)
+QUICK = Settings(population=40, generations=15)
+
+
+def sampler(**options):
+    defaults = {"seed": 0, "precision": None, "settings": QUICK, "batch_size": 2}
+    return RobustQuantileSampler(**{**defaults, **options})
+
+
+def new_study(directions=2, storage=None, **options):
+    directions = ["minimize"] * directions if isinstance(directions, int) else directions
+    return optuna.create_study(
+        directions=directions, sampler=sampler(**options), storage=storage, study_name="study"
+    )
+
+
+def optimised(objective, n_trials, directions=2, catch=(), **options):
+    study = new_study(directions, **options)
+    study.optimize(objective, n_trials=n_trials, catch=catch)
+    return study
+
+
+def column(front, name):
+    return np.array([design[name] for design in front.designs])
+
+
+def linear(trial):
+    x = suggest_toleranced(trial, "x", 0.0, 1.0, stats.norm(0, 0.05))
+    z = suggest_uncertain(trial, "z", stats.norm(1.0, 0.1))
+    return x + z, 2 * z - 3 * x
+
+
+def linear_quantiles(x, alpha=0.9):
+    z = stats.norm.ppf(alpha)
+    return np.column_stack([x + 1 + z * np.hypot(0.05, 0.1), 2 - 3 * x + z * np.hypot(0.15, 0.2)])
+
+
+def distinct_runs(trials):
+    return len({repr(sorted(trial.params.items())) for trial in trials})
+
+
+def uncertain(name, law, **more):
+    return Uncertain(name, as_law(law, name), **more)
+
+
+def fitted_quantiles(space, model, n_runs=40, n_draws=256, flexible=True, **settings):
+    """The surrogate of `model` from random runs, ready to give quantiles."""
+    rng = np.random.default_rng(0)
+    designs = space.designs_from_unit(rng.random((n_runs, len(space.design))))
+    draws = space.draws_from_unit(rng.random((n_runs, len(space.sources))), 1e-3)
+    inputs = space.decode(space.build(designs, draws))
+    runs = [Run(i, w, [model(w)]) for i, w in enumerate(inputs)]
+    task = Task(space, np.ones(1), Options(settings=Settings(**settings)), 0)
+    data = Data.from_runs(space, runs, task.signs)
+    surrogate = SurrogateFitter(space, data, task.options, flexible=flexible).fit({}, thorough=True)
+    return task.quantiles(surrogate, n_draws)
+
+
+def open_storage(name):
+    if name.endswith(".journal"):
+        return optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(name))
+    return name
