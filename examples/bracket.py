@@ -31,7 +31,9 @@ def simulate(material, root, tip, thickness, load):
     density, modulus, poisson, allowed = MATERIALS[material]
     square = skfem.MeshQuad.init_tensor(np.linspace(0, 1, 17), np.linspace(-1, 0, 5))
     along, down = square.p
-    mesh = skfem.MeshQuad(np.array([LENGTH * along, down * (root + (tip - root) * along)]), square.t)
+    mesh = skfem.MeshQuad(
+        np.array([LENGTH * along, down * (root + (tip - root) * along)]), square.t
+    )
     element = skfem.ElementVector(skfem.ElementQuad2())
     basis = skfem.Basis(mesh, element)
     end = skfem.FacetBasis(mesh, element, facets=lambda x: np.isclose(x[0], LENGTH))

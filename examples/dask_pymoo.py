@@ -27,5 +27,7 @@ if __name__ == "__main__":
             tolerances={"height": stats.norm(0, 0.02)},
             environment={"load": stats.gumbel_r(1.0, 0.1)},
         )
-        result = minimize(problem, RobustQuantileNSGA2(batch_size=N_WORKERS), ("n_eval", 40), seed=0)
+        result = minimize(
+            problem, RobustQuantileNSGA2(batch_size=N_WORKERS), ("n_eval", 40), seed=0
+        )
     print(result.front)

@@ -7,6 +7,7 @@ python examples/benchmarks/reproduce.py table
 import argparse
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,14 @@ from optuna_robustmo import RobustQuantileSampler, hypervolume_error, robust_fro
 from optuna_robustmo.problems import building, example_1, example_2
 
 RESULTS = Path(__file__).with_name("results") / "reproduction"
-PROBLEMS = {"1": example_1(), "2": example_2(), "3": building()}
+PROBLEMS = {
+    "1": replace(example_1(), name="bnh"),
+    "2": replace(example_2(), name="vlmop2"),
+    "3": building(),
+}
 THRESHOLDS = (0.1, 0.05, 0.03, 0.01, 0.001)
-# The tightest threshold is capped lower, since it would take hundreds of runs.
-RUN_CAP, TIGHTEST_RUN_CAP, BUILDING_RUN_CAP = 200, 100, 270
+# The tightest thresholds would take hundreds of runs more.
+RUN_CAP, BUILDING_RUN_CAP = 150, 270
 
 
 def optimise(problem, method, threshold, seed, cap):
@@ -34,7 +39,9 @@ def optimise(problem, method, threshold, seed, cap):
     seconds = time.process_time() - start
     reference = json.loads((REFERENCES / f"{problem.name}.json").read_text())
     categorical = [name for name, span in problem.design.items() if isinstance(span, list)]
-    answer = Answer(front.n_runs, seconds, front.designs, front.quantiles, (front.lower, front.upper))
+    answer = Answer(
+        front.n_runs, seconds, front.designs, front.quantiles, (front.lower, front.upper)
+    )
     row = {
         "threshold": threshold,
         "runs": front.n_runs,
@@ -58,9 +65,8 @@ def rows_of(example, method, n_seeds):
         yield {**row, "quantile errors": errors.tolist(), "nmse": check.nmse.tolist()}
         return
     for threshold in THRESHOLDS:
-        cap = TIGHTEST_RUN_CAP if threshold == THRESHOLDS[-1] else RUN_CAP
         for seed in range(n_seeds):
-            yield optimise(problem, method, threshold, seed, cap)[2]
+            yield optimise(problem, method, threshold, seed, RUN_CAP)[2]
 
 
 def run(methods, examples, n_seeds):
@@ -83,7 +89,13 @@ def table():
             rows = [row for row in every if row["threshold"] == threshold]
             medians = [
                 f"{np.median([row[key] for row in rows]):.{digits}f}"
-                for key, digits in [("runs", 0), ("cycles", 0), ("estimated", 2), ("true", 2), ("seconds", 0)]
+                for key, digits in [
+                    ("runs", 0),
+                    ("cycles", 0),
+                    ("estimated", 2),
+                    ("true", 2),
+                    ("seconds", 0),
+                ]
             ]
             converged = f"{sum(row['converged'] for row in rows)} of {len(rows)}"
             print("| " + " | ".join([example, method, str(threshold), converged, *medians]) + " |")
@@ -96,7 +108,9 @@ def table():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Rerun the paper's examples.")
     parser.add_argument("command", choices=["run", "table"])
-    parser.add_argument("--methods", nargs="+", choices=["paper", "default"], default=["paper", "default"])
+    parser.add_argument(
+        "--methods", nargs="+", choices=["paper", "default"], default=["paper", "default"]
+    )
     parser.add_argument("--examples", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))
     parser.add_argument("--seeds", type=int, default=10)
     args = parser.parse_args()

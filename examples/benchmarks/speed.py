@@ -86,7 +86,9 @@ def sampler():
             }
             return list(case.model(design | medians))
 
-        study = optuna.create_study(directions=["minimize"] * 2, sampler=optuna.samplers.GPSampler(seed=0))
+        study = optuna.create_study(
+            directions=["minimize"] * 2, sampler=optuna.samplers.GPSampler(seed=0)
+        )
         theirs = timed(lambda study=study, nominal=nominal: study.optimize(nominal, n_trials=60))[0]
         ours = timed(lambda case=case: optimise(case, 60))[0]
         print(f"{case.name}: {ours:.1f} s, {ours / theirs:.2f} of GPSampler's time")
@@ -107,7 +109,10 @@ def quantiles():
     theirs = timed(lambda: [np.quantile(oracle.predict(x), 0.9) for x in points], 2)[0]
     a, b = rng.random((100, 270)), rng.random((270, 4096))
     bare = timed(lambda: a @ b, 20)[0] * len(model.covariance_.weights)
-    print(f"{1e3 * ours:.1f} ms: {theirs / ours:.0f} times faster than scikit-learn, {ours / bare:.2f} times the bare products")
+    print(
+        f"{1e3 * ours:.1f} ms: {theirs / ours:.0f} times faster than scikit-learn, "
+        f"{ours / bare:.2f} times the bare products"
+    )
 
 
 def _long_optimisation():
@@ -147,10 +152,22 @@ def outer():
             rows = []
             for used in (False, True):
                 settings = Settings(kernel="matern52", outer_surrogate=used, n_draws=1024)
-                seconds, front = timed(lambda c=case, m=method, s=settings: optimise(c, 30, method=m, settings=s, batch_size=5))
-                rows.append((seconds, score(case, Answer(30, seconds, front.designs, front.quantiles))["gap"]))
+                seconds, front = timed(
+                    lambda c=case, m=method, s=settings: optimise(
+                        c, 30, method=m, settings=s, batch_size=5
+                    )
+                )
+                rows.append(
+                    (
+                        seconds,
+                        score(case, Answer(30, seconds, front.designs, front.quantiles))["gap"],
+                    )
+                )
             (direct, gap), (fast, outer_gap) = rows
-            print(f"{method}, {case.name}: {direct / fast:.1f} times faster; gap {gap:.2f} % without, {outer_gap:.2f} % with")
+            print(
+                f"{method}, {case.name}: {direct / fast:.1f} times faster; "
+                f"gap {gap:.2f} % without, {outer_gap:.2f} % with"
+            )
 
 
 def _cycle_cost(n_runs, n_inputs):
@@ -163,7 +180,9 @@ def _cycle_cost(n_runs, n_inputs):
 
     design = dict.fromkeys(names[: n_inputs // 2], (0.0, 1.0))
     environment = dict.fromkeys(names[n_inputs // 2 :], uniform(0, 1))
-    optimizer = with_random_runs(Benchmark("growth", design, model, environment=environment), n_runs)
+    optimizer = with_random_runs(
+        Benchmark("growth", design, model, environment=environment), n_runs
+    )
     times = []
     for _ in range(4):
         seconds, (proposal,) = timed(lambda: optimizer.ask(1))
@@ -175,8 +194,21 @@ def _cycle_cost(n_runs, n_inputs):
 def growth():
     """A cold cycle, the median of the next three, and peak memory."""
     print("| Runs | Inputs | First cycle, s | Later cycle, s | Peak, MB |\n|---|---|---|---|---|")
-    for size in [(100, 30), (250, 30), (1000, 30), (2000, 30), (250, 5), (250, 50), (2000, 5), (2000, 50)]:
-        print("| {} | {} | {:.1f} | {:.2f} | {:.0f} |".format(*size, *in_new_process(_cycle_cost, *size)))
+    for size in [
+        (100, 30),
+        (250, 30),
+        (1000, 30),
+        (2000, 30),
+        (250, 5),
+        (250, 50),
+        (2000, 5),
+        (2000, 50),
+    ]:
+        print(
+            "| {} | {} | {:.1f} | {:.2f} | {:.0f} |".format(
+                *size, *in_new_process(_cycle_cost, *size)
+            )
+        )
 
 
 if __name__ == "__main__":

@@ -16,7 +16,9 @@ from optuna_robustmo import RobustQuantileSampler, robust_front
 
 def simulate(case, n_workers, n_runs, seed):
     """The gap, the error, and the time in mean model runs."""
-    sampler = RobustQuantileSampler(precision=None, design_constraints=case.design_constraints, seed=seed)
+    sampler = RobustQuantileSampler(
+        precision=None, design_constraints=case.design_constraints, seed=seed
+    )
     study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
     durations = iter(np.random.default_rng(seed).lognormal(-(0.3**2) / 2, 0.3, n_runs))
     running, now = [], 0.0
@@ -36,6 +38,13 @@ if __name__ == "__main__":
     seeds = range(int(sys.argv[1]) if sys.argv[1:] else 5)
     print("| Case | Workers | Runs | Gap % | Error % | Time, in runs |\n" + "|---" * 6 + "|")
     for case, budget in CASES:
-        for n_workers, n_runs in [(1, budget), (8, round(1.4 * budget))] * (case.name in ("bnh", "cantilever")):
-            gap, error, time = np.median([simulate(case, n_workers, n_runs, seed) for seed in seeds], axis=0)
-            print(f"| {case.name} | {n_workers} | {n_runs} | {gap:.2f} | {error:.2f} | {time:.1f} |", flush=True)
+        for n_workers, n_runs in [(1, budget), (8, round(1.4 * budget))] * (
+            case.name in ("bnh", "cantilever")
+        ):
+            gap, error, time = np.median(
+                [simulate(case, n_workers, n_runs, seed) for seed in seeds], axis=0
+            )
+            print(
+                f"| {case.name} | {n_workers} | {n_runs} | {gap:.2f} | {error:.2f} | {time:.1f} |",
+                flush=True,
+            )

@@ -12,11 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from .tune import T
-
 Array: TypeAlias = NDArray[Any]
 
-_CHUNK_ELEMENTS = T("ch", 2**17)
+_CHUNK_ELEMENTS = 2**17
 
 
 def chunks(n_rows: int, elements_per_row: int) -> Iterator[slice]:

@@ -11,20 +11,19 @@ from .arrays import Array, first_occurrences
 from .enrichment import Stakes, choose_runs
 from .estimate import Estimate, caution, front_scale
 from .method import Assessment, Method
-from .pareto import hypervolume_share, non_dominated, thin
+from .pareto import hypervolume_share, non_dominated, thin, without_ripple
 from .quantiles import Z95, Quantiles
 from .runs import Data
 from .search import breed, random_designs, to_genes, violation
 from .shortlist import contenders, shortlist
 from .surrogate import Surrogate, SurrogateFitter
-from .tune import T
 
 # How many standard deviations better than its estimate a design is hoped to be.
-OPTIMISM = T("beta", 1.2)
+OPTIMISM = 1.2
 # The fit starts afresh, and looks for steps, whenever the runs have grown by this factor.
 _RESTART_GROWTH = 1.15
-# Draws beyond the quantile, in each use. Those of a search only have to rank designs.
-_TAIL_DRAWS = {"search": 25, "last search": 100, "cycle": 200, "answer": 1600}
+# The draws of a search only have to rank designs.
+_DRAWS = {"search": 256, "last search": 1024, "cycle": 2048, "answer": 16384}
 
 
 class DefaultMethod(Method):
@@ -33,11 +32,11 @@ class DefaultMethod(Method):
     def n_initial(self) -> int:
         space = self.task.space
         most_levels = max(len(variable.levels or ()) for variable in space.variables)
-        return max(round(T("n0", 1.5) * space.n_varying) + 3, most_levels + 1)
+        return max(round(1.5 * space.n_varying) + 3, most_levels + 1)
 
     def batch_size(self, n_runs: int) -> int:
         # One more run changes a surrogate less the more it has seen.
-        return 1 + n_runs // T("bs", 40)
+        return 1 + n_runs // 40
 
     def assess(self, data: Data, hints: dict[str, Any], *, final: bool) -> Assessment:
         task, n_runs, m = self.task, len(data.points), self.task.n_objectives
@@ -57,16 +56,17 @@ class DefaultMethod(Method):
         estimate = Estimate.of(quantiles, designs, final=final)
         values, hopes = estimate.shifted(safe), estimate.shifted(hopeful)
         front = non_dominated(values[:, :m], violation(values, m) == 0)
-        front = front[thin(values[front, :m])]
         scale = front_scale(values[front, :m], quantiles)
-        errors = estimate.half_widths[front, :m] / scale
+        errors = estimate.half_widths[:, :m] / scale
+        front = front[without_ripple(values[front, :m] / scale, errors[front])]
+        front = front[thin(values[front, :m])]
+        errors = errors[front]
         possible = violation(hopes, m) == 0
         # Two things must be small: the intervals on the front, and the room for a better front.
         reached = np.inf
         if len(front):
             room = hypervolume_share(values[front, :m], hopes[possible, :m], scale)
             reached = max(float(np.quantile(errors, 0.9, axis=0).max()), room)
-            self.debug = (float(np.quantile(errors, 0.9, axis=0).max()), room); self.m1 = 0
         precision = task.options.precision
         # A handful of runs can fit any story.
         enough = (~data.failed).sum() >= max(20, 3 * task.space.n_varying)
@@ -85,31 +85,43 @@ class DefaultMethod(Method):
 
     def _quantiles(self, surrogate: Surrogate, use: str) -> Quantiles:
         task = self.task
-        size, given = task.n_draws(_TAIL_DRAWS[use]), task.options.settings.n_draws
-        return task.quantiles(surrogate, given if given and (use == "answer" or given < size) else size)
+        size, given = task.n_draws(_DRAWS[use]), task.options.settings.n_draws
+        return task.quantiles(
+            surrogate, given if given and (use == "answer" or given < size) else size
+        )
 
     def _candidates(
-        self, quantiles: Quantiles, safe: Array, hopeful: Array, hints: dict[str, Any], *, final: bool
+        self,
+        quantiles: Quantiles,
+        safe: Array,
+        hopeful: Array,
+        hints: dict[str, Any],
+        *,
+        final: bool,
     ) -> tuple[Array, Array]:
-        """The designs that look best, and those that would be best if the hopes for them came true."""
-        surrogate, m = quantiles.surrogate, self.task.n_objectives
+        """The designs that look best, and those that would be if the hopes for them came true."""
+        surrogate = quantiles.surrogate
         most = self.task.options.settings.generations
         rng = self.task.rng(1, len(surrogate.data.points))
-        estimate = partial(Estimate.of, quantiles, final=final)
+        choose = partial(shortlist, quantiles=quantiles, final=final)
         rough = self._quantiles(surrogate, "search")
 
         # A cycle continues the last one's searches, so a few generations suffice.
         start = self._start(surrogate.data, hints, 1000 if final else 100, rng)
         explored = self._search(rough, hopeful, start, min(most, 20 if final else 4), hints, rng)
-        rivals = shortlist(explored, m, contenders, estimate, hopeful)
+        rivals = choose(explored, contenders, hopeful)
         start = np.vstack([rivals, start])
         if not final:
             found = self._search(rough, safe, start, min(most, 2), hints, rng)
-            return shortlist(found, m, contenders, estimate, safe), rivals
-        found = self._search(self._quantiles(surrogate, "last search"), safe, start, most, hints, rng)
-        return shortlist(found, m, partial(thin, size=130), estimate, safe), rivals
+            return choose(found, contenders, safe), rivals
+        found = self._search(
+            self._quantiles(surrogate, "last search"), safe, start, most, hints, rng
+        )
+        return choose(found, partial(thin, size=120), safe), rivals
 
-    def _start(self, data: Data, hints: dict[str, Any], n_random: int, rng: np.random.Generator) -> Array:
+    def _start(
+        self, data: Data, hints: dict[str, Any], n_random: int, rng: np.random.Generator
+    ) -> Array:
         """The last cycle's designs, their children, the latest designs run, and random ones."""
         space = self.task.space
         previous = self._previous(hints)

@@ -22,6 +22,9 @@ class Sample:
     def __len__(self) -> int:
         return len(self.draws)
 
+    def head(self, size: int) -> Sample:
+        return Sample(self.draws[:size], self.noise[:size])
+
 
 def sobol_unit(n_columns: int, size: int, rng: np.random.Generator) -> Array:
     """Scrambled Sobol points, moved to the middles of equal strata in each column.

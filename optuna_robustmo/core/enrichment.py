@@ -11,24 +11,29 @@ from .estimate import BlindSpot, Estimate
 from .quantiles import Band
 from .search import violation
 from .shortlist import depths
-from .tune import T
+from .steps import probe_step
 
-_N_CANDIDATES = T("maxc", 400)
+_N_CANDIDATES = 400
 # What an error on the front, and a blind spot there, weigh against an equal hope of a gain.
-_ERROR_WEIGHT, _BLIND_WEIGHT = T("kappa", 3.0), T("gamma", 0.8)
+_ERROR_WEIGHT, _BLIND_WEIGHT = 3.0, 0.3
 _RECENT_FAILURES = 30
+# Extra candidates lie this far from a band's centre, in units of a draw's own distance. The centre
+# measures the band's average most directly, and the far ones test the slopes.
+_SPREADS = np.array([0.0, 0.5, 1.6, 1.6])[:, None]
 
 
 @dataclass(frozen=True)
 class Stakes:
-    """(n_designs, n_outputs): what it would be worth to know each band and each blind spot exactly."""
+    """(n_designs, n_outputs): the worth of knowing each band and each blind spot exactly."""
 
     bands: Array
     spots: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, values: Array, hopes: Array, front: Array, scale: Array) -> Stakes:
-        """Each direction across the front stakes on its best design, and on its most hopeful one."""
+    def of(
+        cls, estimate: Estimate, values: Array, hopes: Array, front: Array, scale: Array
+    ) -> Stakes:
+        """Each direction across the front stakes on its best and its most hopeful design."""
         m = len(scale)
         bands, spots = np.zeros(values.shape), np.zeros(values.shape)
         doubtful = values[:, m:] > 0
@@ -40,10 +45,14 @@ class Stakes:
             return cls(bands, spots)
 
         quantiles, latent = estimate.quantiles, estimate.latent
-        errors = (quantiles.unwarp(latent + estimate.sd) - quantiles.unwarp(latent - estimate.sd))[:, :m] / scale
+        errors = (quantiles.unwarp(latent + estimate.sd) - quantiles.unwarp(latent - estimate.sd))[
+            :, :m
+        ] / scale
         rises = (quantiles.unwarp(latent + estimate.rise) - values)[:, :m] / scale
         origin = values[front, :m].min(0)
-        held, hoped = (depths((x[:, :m] - origin) / scale) for x in (values[front], hopes[possible]))
+        held, hoped = (
+            depths((x[:, :m] - origin) / scale) for x in (values[front], hopes[possible])
+        )
         holders, winners = front[held.argmin(1)], possible[hoped.argmin(1)]
         np.add.at(bands[:, :m], holders, _ERROR_WEIGHT * errors[holders] ** 2)
         np.add.at(spots[:, :m], holders, _BLIND_WEIGHT * rises[holders] ** 2)
@@ -89,7 +98,12 @@ def choose_runs(
         appeal[best] = 0
         for output in outputs:
             output.assume_run(best)
-    return designs[chosen], draws[chosen]
+    designs, draws = designs[chosen], draws[chosen]
+    if chosen:
+        draws[-1] = probe_step(surrogate.encoder, draws[-1], estimate.quantiles.sample.draws)
+        draws = space.clip_draws(draws, tail)
+    rows = new_rows(space.build(designs, draws), taken)
+    return designs[rows], draws[rows]
 
 
 def _candidates(estimate: Estimate, stakes: Stakes) -> tuple[Array, Array]:
@@ -101,9 +115,10 @@ def _candidates(estimate: Estimate, stakes: Stakes) -> tuple[Array, Array]:
     for row, output in np.argwhere(stakes.bands > 0):
         # Neighbouring designs share their bands, so each starts at another place in it.
         band = sample.draws[np.roll(estimate.bands[output].draws[row], 7 * row)]
-        # A run at the band's centre measures its average most directly.
-        central, centre = band[:2].copy(), band[:, continuous].mean(0)
-        central[:, continuous] = centre + (central[:, continuous] - centre) * [[0.0], [0.5]][: len(central)]
+        central, centre = band[: len(_SPREADS)].copy(), band[:, continuous].mean(0)
+        central[:, continuous] = (
+            centre + (central[:, continuous] - centre) * _SPREADS[: len(central)]
+        )
         spot = sample.draws[estimate.spots[output].draws[row]]
         draws.append(np.vstack([band[: max(counts[row, output], 1)], central, spot]))
         rows += [row] * len(draws[-1])
@@ -120,7 +135,9 @@ class _Lookahead:
             (estimate.bands[output], stakes.bands[:, output]),
             (estimate.spots[output], stakes.spots[:, output]),
         ]
-        self._cross = np.vstack([model.covariance(t.averages[s > 0], self._points) for t, s in targets])
+        self._cross = np.vstack(
+            [model.covariance(t.averages[s > 0], self._points) for t, s in targets]
+        )
         self._weights = np.concatenate([s[s > 0] / t.variance[s > 0] for t, s in targets])
         self._floor = model.nugget(features) + 1e-9 * model.variance_
         self._variance = model.variance(self._points)

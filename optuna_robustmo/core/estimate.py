@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .arrays import Array, chunks
-from .draws import Sample
+from .features import Step
 from .kriging import Averages
 from .quantiles import Z95, Band, Quantiles, quantile
-from .tune import T
 
-_BAND, _FINAL_BAND = T("band", 24), 128
+_BAND, _FINAL_BAND = 24, 128
 _N_BLOCKS = 8
+_STEP_DRAWS = 2048
 _PROBED_IN_TAIL, _MAX_PROBED = 12.8, 512
 # A poorly known draw is feared to lie this many of its standard deviations higher.
 _FEAR = 3.0
@@ -34,9 +34,13 @@ class BlindSpot:
 
     @classmethod
     def of(cls, quantiles: Quantiles, output: int, designs: Array, band: Band) -> BlindSpot:
-        model, level, sample = quantiles.surrogate.models[output], quantiles.levels[output], quantiles.sample
+        model, level, sample = (
+            quantiles.surrogate.models[output],
+            quantiles.levels[output],
+            quantiles.sample,
+        )
         size = min(round(_PROBED_IN_TAIL / min(level, 1 - level, 0.1)), len(sample), _MAX_PROBED)
-        probed = quantiles.under(Sample(sample.draws[:size], sample.noise[:size]))
+        probed = quantiles.under(sample.head(size))
         near = band.averages.features[:, :8]
         usual = np.sqrt(model.pointwise_variance(near.reshape(-1, near.shape[2])))
         usual = usual.reshape(near.shape[:2]).mean(1, keepdims=True)
@@ -65,9 +69,13 @@ class Estimate:
     def of(cls, quantiles: Quantiles, designs: Array, *, final: bool) -> Estimate:
         """A `final` estimate is for the user, and includes the Monte Carlo error."""
         outputs = range(len(quantiles.levels))
-        bands = [quantiles.band(output, designs, _FINAL_BAND if final else _BAND) for output in outputs]
+        bands = [
+            quantiles.band(output, designs, _FINAL_BAND if final else _BAND) for output in outputs
+        ]
         spots = [BlindSpot.of(quantiles, output, designs, bands[output]) for output in outputs]
         variance = np.column_stack([band.sd**2 for band in bands])
+        for output in outputs if quantiles.surrogate.encoder.steps else ():
+            variance[:, output] += _step_variance(quantiles, output, designs)
         for output in outputs if final else ():
             variance[:, output] += _monte_carlo_variance(quantiles, output, designs)
         latent = np.column_stack([band.quantiles for band in bands])
@@ -82,6 +90,25 @@ class Estimate:
     @property
     def half_widths(self) -> Array:
         return (self.shifted(Z95) - self.shifted(-Z95)) / 2
+
+
+def _step_variance(quantiles: Quantiles, output: int, designs: Array) -> Array:
+    """From how far the quantile moves as each step's threshold goes to either end of its range."""
+    sample, encoder = quantiles.sample.head(_STEP_DRAWS), quantiles.surrogate.encoder
+
+    def with_steps(steps: tuple[Step, ...]) -> Array:
+        surrogate = replace(quantiles.surrogate, encoder=replace(encoder, steps=steps))
+        moved = Quantiles(surrogate, sample, quantiles.levels, quantiles.limits)
+        return quantile(moved.latent(output, designs), quantiles.levels[output])
+
+    usual, variance = with_steps(encoder.steps), np.zeros(len(designs))
+    for step in encoder.steps:
+        ends = [
+            with_steps(tuple(replace(s, threshold=end) if s is step else s for s in encoder.steps))
+            for end in (step.low, step.high)
+        ]
+        variance += (np.abs(ends - usual).max(0) / Z95) ** 2
+    return variance
 
 
 def _monte_carlo_variance(quantiles: Quantiles, output: int, designs: Array) -> Array:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from .kriging import Kriging
-from .tune import T
 
 
 def failure_limit(model: Kriging) -> float:
@@ -15,4 +14,4 @@ def failure_limit(model: Kriging) -> float:
     """
     fitted = model.mean(model.features_)
     background = float(np.clip(np.quantile(fitted[model.latent_ < 0.5], 0.5), 0, 0.9))
-    return background + T("fail", 0.35) * (1 - background)
+    return background + 0.35 * (1 - background)

@@ -38,15 +38,16 @@ class Axis:
 
 @dataclass(frozen=True)
 class Step:
-    """The model jumps where the input `column` crosses a threshold between `low` and `high`."""
+    """The model jumps where the input `column` crosses `threshold`, known to lie in [low, high]."""
 
     column: int
+    threshold: float
     low: float
     high: float
 
-    @property
-    def threshold(self) -> float:
-        return (self.low + self.high) / 2
+    @classmethod
+    def between(cls, column: int, low: float, high: float) -> Step:
+        return cls(column, float(low + high) / 2, float(low), float(high))
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _design_axis(variable: Numeric, seen: Array, tail: float) -> Axis:
     positive = min(low, variable.reach(tail)[0]) > 0
     # On a log scale a relative error is an added one, which keeps the fast path.
     relative = variable.tolerance and variable.tolerance.relative and high <= _MAX_LOG_RATIO * low
-    if positive and (variable.log or relative ):
+    if positive and (variable.log or relative):
         return Axis(np.log(low * high) / 2, np.log(high / low) or 1.0, "log")
     return Axis((low + high) / 2, (high - low) or 1.0)
 

@@ -50,7 +50,9 @@ class Filler:
         designs, draws = self._from_unit(fresh)
 
         points = self._space.build(designs, draws)
-        good = np.isin(np.arange(size), new_rows(points, taken)) & (self._space.violations(designs) == 0)
+        good = np.isin(np.arange(size), new_rows(points, taken)) & (
+            self._space.violations(designs) == 0
+        )
         if not good.all():
             # Replacements come last, since they may be repeats.
             order = np.argsort(~good, kind="stable")

@@ -126,9 +126,9 @@ def _probability_below(ppf: Any, values: Array) -> Array:
 
 def _measurements(source: Any, what: str) -> tuple[list[Any], bool]:
     """The values, and whether they are labels."""
-    if isinstance(source, np.ndarray) and source.ndim == 1 and source.dtype.kind in "fiu":
-        if len(source) and np.isfinite(source).all():
-            return source.tolist(), False
+    numeric = isinstance(source, np.ndarray) and source.ndim == 1 and source.dtype.kind in "fiu"
+    if numeric and len(source) and np.isfinite(source).all():
+        return source.tolist(), False
     values = [plain(value) for value in source]
     if not values:
         raise ValueError(f"{what} is empty. {_KINDS}")
@@ -169,10 +169,10 @@ def _distribution(source: Any, what: str) -> Law:
             f"{what} has invalid parameters: its median is {median}. "
             "Its scale must be positive, and its shapes within their range."
         )
-    family = getattr(source, "dist", source)
+    family: Any = getattr(source, "dist", source)
     name = getattr(family, "name", None) or ""
     if source is not family and type(getattr(stats, name, None)) is type(family):
-        names = [*(family.shapes or "").replace(",", " ").split(), "loc"]
+        names = [*(getattr(family, "shapes", None) or "").replace(",", " ").split(), "loc"]
         names += ["scale"] * isinstance(family, stats.rv_continuous)
         given = {"loc": 0, "scale": 1, **dict(zip(names, source.args, strict=False)), **source.kwds}
         if all(np.size(given[key]) == 1 for key in names):

@@ -200,5 +200,5 @@ def _midpoints(probabilities: Array) -> Array:
 
 def law_from_json(stored: Mapping[str, Any]) -> Law:
     kinds: dict[str, Any] = {law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column)}
-    content = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
+    content: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
     return kinds[content.pop("kind")](**content)

@@ -12,7 +12,6 @@ from scipy.linalg import lapack
 
 from .arrays import Array
 from .kernels import Covariance, correlation_and_decay, squared_distances
-from .tune import T
 from .warp import warped
 
 JITTER = 1e-10
@@ -26,7 +25,7 @@ class Block:
     size: int
     mean: float
     sd: float
-    low: float
+    low: float | tuple[float, ...]
     high: float
     start: float | None = None
 
@@ -39,20 +38,19 @@ def plain_blocks(n_inputs: int) -> dict[str, Block]:
 def flexible_blocks(n_inputs: int, n_levels: int, n_noise: int, warp: bool) -> dict[str, Block]:
     return {
         # Plain maximum likelihood overfits a few dozen runs.
-        "scale": Block(
-            n_inputs, np.log(T("l0", 0.5) * np.sqrt(n_inputs)), T("sd_l", 1.2), -4.0, 7.0
-        ),
-        "common": Block(1, 0.0, T("sd_c", 1.0), -3.0, 4.0),
+        "scale": Block(n_inputs, np.log(0.5 * np.sqrt(n_inputs)), 1.2, -4.0, 7.0),
+        "common": Block(1, 0.0, 1.0, -3.0, 4.0),
         # Some levels of a categorical are much further from the rest than others.
-        "level": Block(n_levels, 0.0, T("sd_lv", 0.5), -4.0, 4.0),
+        "level": Block(n_levels, 0.0, 0.5, -4.0, 4.0),
         # A second, shorter scale follows kinks and local features.
-        "shrink": Block(1, T("shrink", -1.2), T("sd_sh", 0.4), -4.0, 1.0),
-        "detail_scale": Block(n_inputs, 0.0, T("sd_d", 0.5), -4.0, 4.0),
-        "detail": Block(1, T("w2", -3.5), T("sd_w2", 2.0), -20.0, 3.0),
-        "linear": Block(1, T("lin", -1.0), T("sd_lin", 2.0), -12.0, 8.0),
-        "nugget": Block(1, T("nug", -13.0), T("sd_nug", 4.0), -24.0, 3.0, start=-7.0),
+        "shrink": Block(1, -1.2, 0.4, -4.0, 1.0),
+        "detail_scale": Block(n_inputs, 0.0, 0.5, -4.0, 4.0),
+        "detail": Block(1, -3.5, 2.0, -20.0, 3.0),
+        "linear": Block(1, -1.0, 2.0, -12.0, 8.0),
+        "nugget": Block(1, -13.0, 4.0, -24.0, 3.0, start=-7.0),
         "noise_slope": Block(n_noise, 0.0, 1.5, -8.0, 8.0),
-        "margin": Block(2 * warp, T("mg", 0.5), T("sd_mg", 2.5), -16.0, 7.0),
+        # A narrow upper margin squeezes the good values together, and hides what is unknown there.
+        "margin": Block(2 * warp, 0.5, 2.5, (-16.0, -2.5)[: 2 * warp], 7.0),
     }
 
 
@@ -82,10 +80,10 @@ class Likelihood:
         sizes = [block.size for block in blocks.values()]
         ends = np.cumsum(sizes)
         self._slices = {k: slice(e - s, e) for k, s, e in zip(blocks, sizes, ends, strict=True)}
-        table = [[b.mean, b.sd, b.low, b.high] for b in blocks.values()]
-        self._mean, self._sd, low, high = np.repeat(table, sizes, axis=0).T
-        if "margin" in blocks and blocks["margin"].size:
-            low[-1] = T("up", -2.5)
+        self._mean, self._sd, low, high = (
+            np.concatenate([np.broadcast_to(getattr(b, name), b.size) for b in blocks.values()])
+            for name in ("mean", "sd", "low", "high")
+        )
         self.bounds = np.column_stack([low - self._mean, high - self._mean]) / self._sd[:, None]
         # The density of the extreme outputs grows without bound as a margin closes. Taking the
         # warp's slope half-way to their neighbours removes that false optimum.

@@ -28,8 +28,8 @@ Choose: TypeAlias = Callable[[int, Array, Array], tuple[Array, Array]]
 class Assessment:
     """The outcome of one cycle.
 
-    `front` indexes the `estimate`, and `errors` is the error of each quantile. `reached` is the figure
-    that must fall to `precision`. `hints` is plain data from which the next cycle starts.
+    `front` indexes the `estimate`, and `errors` is the error of each quantile. `reached` is the
+    figure that must fall to `precision`. `hints` is plain data from which the next cycle starts.
     """
 
     estimate: Estimate

@@ -16,7 +16,7 @@ _SUSPICIOUS = 0.01
 def suspects_noise(surrogate: Surrogate) -> bool:
     """Whether the nugget is large, and no twin has shown yet what it stands for."""
     n_runs = len(surrogate.data.points)
-    if surrogate.noise_known or n_runs < 10 + 2 * surrogate.space.n_varying:
+    if surrogate.noise_known or n_runs < max(15, 2.5 * surrogate.space.n_varying):
         return False
     models = surrogate.models[: surrogate.data.outputs.shape[1]]
     return any(m.nugget(m.features_).mean() > _SUSPICIOUS**2 * m.latent_.var() for m in models)

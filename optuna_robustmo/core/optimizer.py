@@ -23,6 +23,8 @@ from .task import Task
 
 _logger = logging.getLogger(__name__)
 
+# Raise this when the meaning of the hints changes, so that stored ones are ignored.
+_HINTS_VERSION = 1
 _WARN_AFTER_FAILURES = 5
 _STOP_AFTER_FAILURES = 20
 
@@ -60,7 +62,7 @@ class Optimizer:
         self._cycle: Assessment | None = None
         self._answer: Assessment | None = None
         self._data: Data | None = None
-        self._n_assessed = 0
+        self._n_assessed = self._next_cycle = 0
 
     @property
     def n_initial(self) -> int:
@@ -202,6 +204,7 @@ class Optimizer:
         space = self.task.space
         levels = [len(variable.levels or ()) for variable in space.variables]
         return [
+            _HINTS_VERSION,
             self.task.options.method,
             len(space.design),
             levels,

@@ -46,7 +46,7 @@ class PaperMethod(Method):
         # Step 2
         fitter = SurrogateFitter(task.space, data, options, flexible=False)
         surrogate = fitter.fit({}, thorough=True)
-        n_draws = settings.n_draws or max(N_DRAWS, round(100 / options.rarest))
+        n_draws = settings.n_draws or max(N_DRAWS, round(50 / options.rarest))
         quantiles = task.quantiles(surrogate, n_draws, crude=True)
 
         # Step 3
@@ -58,7 +58,7 @@ class PaperMethod(Method):
             quantiles, shifts, start, min(generations, settings.generations), hints, rng
         )
         select = partial(thin, size=min(settings.population, FRONT_SIZE))
-        designs = shortlist(found, m, select, partial(Estimate.of, quantiles, final=final), shifts)
+        designs = shortlist(found, select, shifts, quantiles=quantiles, final=final)
         estimate = Estimate.of(quantiles, designs, final=final)
         allowed = violation(estimate.shifted(shifts), m) == 0
         feasible = allowed.any()
@@ -92,7 +92,7 @@ class PaperMethod(Method):
 
 
 def relative_errors(quantiles: Quantiles, designs: Array, n_initial: int) -> tuple[Array, Array]:
-    """The paper's eta, and the index of the draw of largest Kriging variance, by design and output."""
+    """By design and output: the paper's eta, and the draw of largest Kriging variance."""
     surrogate, m = quantiles.surrogate, quantiles.n_objectives
     shape = (len(designs), len(quantiles.levels) - surrogate.data.failed.any())
     errors, least_known = np.zeros(shape), np.zeros(shape, int)
@@ -132,7 +132,7 @@ def enrichment_order(
     batch: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Pairs of a design and an output: the paper's two sets, then others for any further workers."""
+    """Pairs of a design and an output: the paper's two sets, then more for further workers."""
     space = quantiles.surrogate.space
     unit = np.nan_to_num(space.designs_to_unit(designs), nan=-1.0)
     unconverged = [output for output in np.argsort(-worst) if worst[output] > threshold]

@@ -9,6 +9,8 @@ from .arrays import Array, spread_out
 
 FRONT_SIZE = 100
 _REFERENCE = 1.1
+_RIPPLE = 2e-4
+_STEEPEST_TRADE = 500.0
 # Exact hypervolumes get slow with many objectives.
 _MAX_EXACT_OBJECTIVES = 3
 
@@ -19,6 +21,23 @@ def non_dominated(objectives: Array, eligible: Array | None = None) -> Array:
     if objectives.shape[1] == 1 or not len(rows):
         return rows[objectives[rows, 0].argsort(kind="stable")[:1]]
     return rows[moocore.is_nondominated(objectives[rows])]
+
+
+def without_ripple(front: Array, errors: Array) -> Array:
+    """Indices of the rows that offer a real trade-off. Both arrays are in shares of the range.
+
+    Where an objective is flat, the surrogate's ripple would keep plainly worse designs.
+    """
+    kept: list[int] = []
+    for row in front.sum(1).argsort():
+        better, worse = (
+            np.maximum(front[kept] - front[row], 0),
+            np.maximum(front[row] - front[kept], 0),
+        )
+        negligible = (better <= np.minimum(errors[row] / 2, _RIPPLE)).all(1)
+        if not (negligible & (worse.sum(1) > _STEEPEST_TRADE * better.sum(1))).any():
+            kept.append(row)
+    return np.array(kept, int)
 
 
 def pareto_rank(objectives: Array) -> Array:

@@ -73,13 +73,13 @@ class Predictor:
         Jointly measured variables count as one source, and noise inside the model as another.
         """
         space, sample = self.task.space, self.quantiles.sample
-        base = Sample(sample.draws[:_SENSITIVITY_DRAWS], sample.noise[:_SENSITIVITY_DRAWS])
+        base = sample.head(_SENSITIVITY_DRAWS)
         order = self.task.rng(2).permutation(len(base))
         applies = space.applies(design[None])[0]
         redrawn = {}
         for columns in (columns for columns in space.sources if applies[columns[0]]):
             draws = base.draws.copy()
-            draws[:, columns] = draws[np.ix_(order, columns)]
+            draws[:, columns] = draws[order][:, columns]
             name = ", ".join(str(space.variables[column].name) for column in columns)
             redrawn[name] = replace(base, draws=draws)
         if base.noise.size:

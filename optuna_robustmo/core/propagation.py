@@ -52,7 +52,7 @@ class DirectPath:
 
 
 class ProductPath(DirectPath):
-    """The same results by matrix products, for designs to which the same inputs apply as to `like`."""
+    """The same by matrix products, for designs with the same applicable inputs as `like`."""
 
     def __init__(self, model: Kriging, encoder: Encoder, draws: Array, like: Array) -> None:
         super().__init__(model, encoder, draws)

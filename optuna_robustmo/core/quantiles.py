@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ class Band:
 class Quantiles:
     """Results are (n_designs, n_outputs), with each constraint as its excess over its limit.
 
-    `levels` has a quantile level for each output, and `limits` a limit for each that is no objective.
+    `levels` has an entry for each output, and `limits` for each output that is no objective.
     """
 
     def __init__(self, surrogate: Surrogate, sample: Sample, levels: Array, limits: Array) -> None:
@@ -127,6 +127,13 @@ class Quantiles:
         sd = np.sqrt(variance * _inflation(model) + extra)
         return Band(latent, draws, averages, variance, sd)
 
+    def constraints(self) -> Quantiles:
+        """The same without the objectives."""
+        own, m = self.surrogate, self.n_objectives
+        surrogate = replace(own, models=own.models[m:], noisy=own.noisy[m:])
+        sample = replace(self.sample, noise=self.sample.noise[:, sum(own.noisy[:m]) :])
+        return Quantiles(surrogate, sample, self.levels[m:], self.limits)
+
     def under(self, sample: Sample) -> Quantiles:
         if sample is self.sample:
             return self
@@ -142,8 +149,8 @@ def _inflation(model: Kriging) -> float:
     It ignores that the hyperparameters are estimates, and that a front collects the designs whose
     errors happen to flatter them. The constants give 95 % intervals their coverage on benchmarks.
     """
-    from .tune import T
-    return T("i0", 2.5) + T("i1", 25) / len(model.features_)
+
+    return 2.5 + 25 / len(model.features_)
 
 
 def _ranked(values: Array, first: int, size: int) -> Array:

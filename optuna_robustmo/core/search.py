@@ -69,8 +69,8 @@ def breed(space: Space, parents: Array, rng: np.random.Generator) -> Array:
         -1, n_design
     )
 
-    each, rate = np.ones(len(children)), min(1 / n_design, 0.5 if n_design > 1 else 1)
-    mutated = mut_pm(children, low, high, 20 * each, rate * each, False, random_state=rng)
+    ones, rate = np.ones(len(children)), min(1 / n_design, 0.5 if n_design > 1 else 1)
+    mutated = mut_pm(children, low, high, 20 * ones, rate * ones, False, random_state=rng)
     # A mutated categorical takes one of its other levels, each equally likely.
     n_levels = np.array([len(v.levels) for v in space.design if v.levels is not None], int)
     genes = children[:, categorical]

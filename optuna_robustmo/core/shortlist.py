@@ -10,6 +10,7 @@ from pymoo.util.ref_dirs import get_reference_directions
 
 from .arrays import Array
 from .estimate import Estimate
+from .quantiles import Quantiles
 from .search import Archive, best_rows, violation
 
 _ROUNDS = 4
@@ -41,17 +42,18 @@ def contenders(front: Array) -> Array:
 
 def shortlist(
     found: Archive,
-    n_objectives: int,
     select: Callable[[Array], Array],
-    estimate: Callable[[Array], Estimate],
     shifts: Array,
+    *,
+    quantiles: Quantiles,
+    final: bool,
 ) -> Array:
-    """The designs that `select` takes from the archive's front, feasible by `estimate` if any are.
+    """The designs that `select` takes from the archive's front, feasible by `quantiles` if any are.
 
     The search judged the constraints roughly, and its best designs lie right on their edges. So its
     margins are corrected by what the careful estimate finds there, until the two agree.
     """
-    m = n_objectives
+    m, constraints = quantiles.n_objectives, quantiles.constraints()
     values, confirmed = found.values.copy(), np.zeros(len(found.values), bool)
     for attempt in range(_ROUNDS):
         rows = best_rows(values, m)
@@ -59,7 +61,7 @@ def shortlist(
             rows = rows[select(values[rows, :m])]
         if values.shape[1] == m:
             break
-        margins = estimate(found.designs[rows]).shifted(shifts)[:, m:]
+        margins = Estimate.of(constraints, found.designs[rows], final=final).shifted(shifts[m:])
         confirmed[rows] = (margins <= 0).all(1)
         if confirmed[rows].all() and attempt:
             break

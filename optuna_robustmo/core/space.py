@@ -189,7 +189,9 @@ class Space:
             rows = np.flatnonzero([variable.name in given for given in inputs])
             if variable.condition and names.count(variable.name) > 1:
                 rows = rows[variable.condition.holds(points[rows])]
-            points[rows, column] = [to_number(variable, inputs[i][variable.name]) for i in rows]
+            points[rows, column] = [
+                to_number(variable, inputs[i][variable.name]) for i in rows.tolist()
+            ]
         return points
 
     def encode_designs(self, designs: Sequence[Mapping[Any, Any]]) -> Array:

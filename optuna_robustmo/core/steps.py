@@ -6,6 +6,7 @@ No stationary kernel can follow a jump. A feature that tells the two sides apart
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .features import Encoder, Step
 from .kriging import Kriging
 
 _MIN_RUNS_A_SIDE = 3
+_NEGLIGIBLE_SHARE = 0.005
 
 
 def step_scores(
@@ -49,14 +51,40 @@ def candidate_steps(
             values, gains = step_scores(models, points[:, column], projections)
         best = int(gains.argmax())
         if gains[best] > 0:
-            candidates.append((gains[best], Step(column, values[best], values[best + 1])))
+            candidates.append((gains[best], Step.between(column, values[best], values[best + 1])))
     return sorted(candidates, key=lambda candidate: -candidate[0])
 
 
 def neighbouring_steps(step: Step, points: Array, reach: int) -> list[Step]:
-    """The gaps between runs that lie within the step, and `reach` more on either side."""
+    """The step in its own gap between runs, and in the `reach` gaps on either side."""
     values = np.unique(points[~np.isnan(points[:, step.column]), step.column])
-    first = np.searchsorted(values, step.low, side="right") - 1 - reach
-    last = np.searchsorted(values, step.high) + reach
-    gaps = range(max(first, 0), min(last, len(values) - 1))
-    return [Step(step.column, float(values[i]), float(values[i + 1])) for i in gaps]
+    own = int(np.searchsorted(values, step.threshold)) - 1
+    gaps = range(max(own - reach, 0), min(own + reach + 1, len(values) - 1))
+    return [Step.between(step.column, values[i], values[i + 1]) for i in gaps]
+
+
+def most_likely(steps: Sequence[Step], misfits: Array) -> Step:
+    """The best of neighbouring steps, with the range that holds 95 % of the posterior."""
+    # Halving the evidence allows for the surrogate's overconfidence.
+    weights = np.exp((misfits.min() - misfits) / 2) * [step.high - step.low for step in steps]
+    edges = [steps[0].low, *(step.high for step in steps)]
+    low, high = np.interp([0.025, 0.975], np.cumsum([0, *weights]) / weights.sum(), edges)
+    best = steps[weights.argmax()]
+    return replace(best, low=min(float(low), best.threshold), high=max(float(high), best.threshold))
+
+
+def probe_step(encoder: Encoder, draw: Array, sample: Array) -> Array:
+    """The draw, moved to bisect the environmental step whose range holds most of the `sample`.
+
+    This costs no run of its own: the other inputs stay where they teach most.
+    """
+    space, draw = encoder.space, draw.copy()
+    shares = {
+        step: np.mean((step.low < sample[:, step.column]) & (sample[:, step.column] < step.high))
+        for step in encoder.steps
+        if step.column in space.laws and space.laws[step.column].is_continuous
+    }
+    if shares and max(shares.values()) > _NEGLIGIBLE_SHARE:
+        step = max(shares, key=shares.__getitem__)
+        draw[step.column] = (step.low + step.high) / 2
+    return draw

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,22 @@ from .arrays import Array
 from .features import Encoder, Step
 from .kriging import Kriging
 from .likelihood import Hyperparameters
-from .twins import Twins
 from .runs import Data
 from .settings import Options
 from .space import Space
-from .steps import candidate_steps, neighbouring_steps
-from .tune import T
+from .steps import candidate_steps, most_likely, neighbouring_steps
+from .twins import Twins
 
 # The cost of a likelihood is cubic in the runs, so the hyperparameters see at most this many.
 MAX_TUNING_RUNS = 300
 # Past this many, Kriging itself keeps a subset.
 MAX_EXACT_RUNS = 1200
 MAX_STEPS = 6
-_STEP_GAIN = T("step_gain", 16.0)
+# A step must gain this much log posterior. Kinks can fake a smaller gain.
+_STEP_GAIN = 16.0
+# Fitting a candidate step is slow, so only those with this score are tried.
+_STEP_SCORE = 3.0
+_STEP_RUNS = range(20, 2 * MAX_TUNING_RUNS)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Surrogate:
     def hints(self) -> dict[str, Any]:
         """Plain data from which the next fit starts."""
         return {
-            "steps": [[step.column, step.low, step.high] for step in self.encoder.steps],
+            "steps": [list(astuple(step)) for step in self.encoder.steps],
             "models": [
                 {name: np.round(values, 4).tolist() for name, values in m.hyperparameters_.items()}
                 for m in self.models
@@ -78,12 +81,12 @@ class SurrogateFitter:
         data = self._data
         earlier = [*hints.get("models", []), *[None] * (len(self._rows) + 1)]
         steps = tuple(Step(*step) for step in hints.get("steps", []))
-        encoder = self._relocate(replace(self._encoder, steps=steps), earlier, reach=2 * thorough)
-        models = self._fit(
-            encoder, earlier, T("it_full", 60) if thorough else T("it", 15), restart=thorough
+        encoder = self._relocate(
+            replace(self._encoder, steps=steps), earlier, reach=10 if thorough else 4
         )
-        if thorough and self._flexible and T("steps", 1):
-            encoder, models = self._revise_steps(encoder, models)
+        models = self._fit(encoder, earlier, 60 if thorough else 15, restart=thorough)
+        if thorough and self._flexible:
+            encoder, models = self._add_steps(*self._drop_steps(encoder, models))
         noisy = list(self._twins.noisy)
         if data.failed.any():
             rows = subset(np.arange(len(data.failed)), MAX_EXACT_RUNS)
@@ -94,7 +97,7 @@ class SurrogateFitter:
                 model.fit_arrays(encoder(data.points[rows]), data.failed[rows] * 1.0, tuning)
             )
             noisy.append(False)
-        return Surrogate(encoder, models, noisy, self._twins.is_repeat.any(), data)
+        return Surrogate(encoder, models, noisy, bool(self._twins.is_repeat.any()), data)
 
     def _fit(
         self, encoder: Encoder, starts: list[Any], max_iter: int, *, restart: bool = False
@@ -123,31 +126,28 @@ class SurrogateFitter:
         """Move each step to the gap between runs that explains them best."""
         for index, step in enumerate(encoder.steps):
             before, after = encoder.steps[:index], encoder.steps[index + 1 :]
-            options = [
-                replace(encoder, steps=(*before, moved, *after))
-                for moved in neighbouring_steps(step, self._data.points, reach + 1)
-            ]
+            moves = neighbouring_steps(step, self._data.points[~self._data.failed], reach)
+            options = [replace(encoder, steps=(*before, moved, *after)) for moved in moves]
             if options:
-                encoder = min(options, key=lambda option: _misfit(self._fit(option, starts, 0)))
+                misfits = np.array([_misfit(self._fit(option, starts, 0)) for option in options])
+                encoder = replace(encoder, steps=(*before, most_likely(moves, misfits), *after))
         return encoder
 
-    def _revise_steps(
-        self, encoder: Encoder, models: list[Kriging]
-    ) -> tuple[Encoder, list[Kriging]]:
-        if all(model.is_constant_ for model in models):
-            return encoder, models
+    def _drop_steps(self, encoder: Encoder, models: list[Kriging]) -> tuple[Encoder, list[Kriging]]:
         n_plain = encoder.groups.max() + 1 - len(encoder.steps)
         for index in reversed(range(len(encoder.steps))):
             fewer = replace(encoder, steps=encoder.steps[:index] + encoder.steps[index + 1 :])
             starts = [_without(model.hyperparameters_, n_plain + index) for model in models]
             if _misfit(self._fit(fewer, starts, 0)) - _misfit(models) > 15 * _STEP_GAIN:
-                continue
+                continue  # No refit could make up for that.
             simpler = self._fit(fewer, starts, 30)
             if _loss(simpler) < _loss(models) + _STEP_GAIN * 0.8:
                 encoder, models = fewer, simpler
+        return encoder, models
 
+    def _add_steps(self, encoder: Encoder, models: list[Kriging]) -> tuple[Encoder, list[Kriging]]:
         rows = max(self._rows, key=len)
-        if len(rows) > MAX_TUNING_RUNS * 2 or len(rows) < T("step_min", 20):
+        if len(rows) not in _STEP_RUNS:
             return encoder, models
         while len(encoder.steps) < MAX_STEPS:
             complete = [
@@ -156,8 +156,8 @@ class SurrogateFitter:
                 if np.array_equal(own, rows) and not model.is_constant_
             ]
             candidates = candidate_steps(encoder, self._data.points[rows], complete)
-            for score, step in candidates[: T("step_tries", 2)]:
-                if score < T("step_score", 3.0):
+            for score, step in candidates[:2]:
+                if score < _STEP_SCORE:
                     return encoder, models
                 more = replace(encoder, steps=(*encoder.steps, step))
                 starts = [_with_step(model.hyperparameters_, step.column) for model in models]

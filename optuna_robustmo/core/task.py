@@ -33,9 +33,9 @@ class Task:
         """Randomness depends on the seed and on where it is used, never on what ran before."""
         return np.random.default_rng([self.seed, *keys])
 
-    def n_draws(self, in_tail: int) -> int:
-        """A power of 2 that leaves about `in_tail` draws beyond the rarest quantile."""
-        return min(2 ** round(np.log2(in_tail / min(self.options.rarest, 0.1))), MAX_DRAWS)
+    def n_draws(self, usual: int) -> int:
+        """A power of 2: `usual` at the 0.9 level, and up to 16 times that for rarer ones."""
+        return min(usual * 2 ** round(0.6 * np.log2(max(0.1 / self.options.rarest, 1))), MAX_DRAWS)
 
     def quantiles(self, surrogate: Surrogate, n_draws: int, *, crude: bool = False) -> Quantiles:
         key = (n_draws, sum(surrogate.noisy), crude)

@@ -21,7 +21,7 @@ _STEEPEST = 15.0
 
 @dataclass(frozen=True)
 class Twins:
-    """`is_repeat` marks the runs that have an earlier twin; `noisy` the outputs that then differ."""
+    """`is_repeat` marks the runs with an earlier twin, and `noisy` the outputs that differ."""
 
     is_repeat: Array
     noisy: list[bool]

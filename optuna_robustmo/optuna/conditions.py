@@ -84,7 +84,7 @@ def _resolve(
         # An earlier form came back, so the form may depend on another parameter.
         known = np.array([not s.foreign for s in complete], bool)
         parents = [column[known] for column in values]
-        split = []
+        split: list[Variable] = []
         for form in distinct:
             used = np.array([s.variables.get(name) is form for s in complete], bool)[known]
             # Levels not tried yet go to the first form, so that each has exactly one.
@@ -99,9 +99,9 @@ def _resolve(
             return split
         if sum(changes[-_RECENT:]) > _MAX_RECENT_CHANGES:
             raise ValueError(
-                f"The range or law of {name!r} keeps changing, and no categorical parameter explains "
-                "it. Keep it fixed: use design_constraints for a bound that depends on the design, "
-                "and suggest_toleranced for a law that does."
+                f"The range or law of {name!r} keeps changing, and no categorical parameter "
+                "explains it. Keep it fixed: use design_constraints for a bound that depends on "
+                "the design, and suggest_toleranced for a law that does."
             )
 
     latest = forms[-1]

@@ -1,4 +1,4 @@
-"""Values for a parameter that no proposal covers, as in the first trial, before the space is known."""
+"""Values for a parameter that no proposal covers, as in a study's first trial."""
 
 from __future__ import annotations
 

@@ -98,7 +98,7 @@ class StudyReader:
             # This also recovers a result whose worker died before Optuna could store it.
             finished, values = True, records[stored.OUTCOME]["values"]
         else:
-            # A trial that failed behind the sampler's back lost its worker: the model is not at fault.
+            # A trial of ours without an outcome lost its worker: the model is not at fault.
             finished, values = trial.state.is_finished() and not ours, None
         foreign = not ours and not any(key.startswith(stored.INPUT) for key in records)
         complete = (
@@ -114,7 +114,7 @@ class StudyReader:
             for e in reversed(self.entries.values())
             if stored.START in e.records
         )
-        held = next(starts, {"held": {}})["held"]
+        held: dict[str, Any] = next(starts, {"held": {}})["held"]
         return Space(design, environment, held, design_constraints)
 
     def law_key(self, law: Law) -> str | None:

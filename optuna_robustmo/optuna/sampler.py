@@ -163,8 +163,8 @@ class RobustQuantileSampler(BaseSampler):
         check_size([variable] + [Numeric(name, 0, 1) for name in trial.params])
         if under_way:
             logger.info(
-                f"Trial {trial.number}: {param_name!r} is new here, or its range or law has changed, "
-                "so this once its value does not come from the surrogate."
+                f"Trial {trial.number}: {param_name!r} is new here, or its range or law has "
+                "changed, so this once its value does not come from the surrogate."
             )
         if isinstance(variable, Uncertain):
             number = first_values.draw(
@@ -229,6 +229,6 @@ def _typed(value: Any, distribution: BaseDistribution) -> Any:
 
 
 def _stop(study: Study) -> None:
-    # Under ask and tell there is no loop to stop: the caller checks `robust_front(study).converged`.
+    # Under ask and tell there is no loop to stop.
     with contextlib.suppress(RuntimeError):
         study.stop()

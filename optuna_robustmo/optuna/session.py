@@ -51,17 +51,16 @@ class Session:
         described = {
             name: stored.describe(study, name, source) for name, source in declared.items()
         }
-        setup = {
+        setup: dict[str, Any] = {
             "options": stored.options_to_json(options),
             "seed": self.seed,
             "declared": described or earlier.get("declared", {}),
             "design_constraints": design_constraints is not None,
         }
-        for name, before in earlier.get("options", {}).items():
-            if before != setup["options"][name] and name in ("alpha", "reliability", "method"):
-                logger.warning(
-                    f"The study ran with {name}={before}, and continues with {setup['options'][name]}."
-                )
+        for name in ("alpha", "reliability", "method") if earlier else ():
+            before, now = earlier["options"][name], setup["options"][name]
+            if before != now:
+                logger.warning(f"The study ran with {name}={before}, and continues with {now}.")
         self.reader = StudyReader(study, setup["declared"])
         self.reader.refresh()
         if earlier != stored.record(**setup):
@@ -127,12 +126,12 @@ class Session:
         # of two rivals, at least one sees the other, and moves on by a random number of places.
         for attempt in range(_MAX_CLAIMS):
             self.reader.refresh()
-            pending = self.reader.pending(space, trial.number)
+            pending: list[Mapping[str, Any]] = [*self.reader.pending(space, trial.number)]
             pending += [
                 run.inputs for run in self.reader.runs(space, {r.number for r in optimizer.runs})
             ]
             n_left = optimizer.n_untried(pending)
-            size = int(min(1 + rng.integers(2 * attempt + 1), max(n_left, 1)))
+            size = int(min(1 + int(rng.integers(2 * attempt + 1)), max(n_left, 1)))
             proposal = optimizer.ask(size, pending if n_left else [], trial.number)[-1]
             claim = self._claim(trial, space, proposal)
             self.reader.refresh()
@@ -185,5 +184,6 @@ class Session:
             )
             target = "" if cycle.threshold is None else f" (target {cycle.threshold:.1%})"
             logger.info(
-                f"Robust front after {cycle.n_runs} runs: {cycle.n_designs} designs, {reached}{target}."
+                f"Robust front after {cycle.n_runs} runs: {cycle.n_designs} designs, "
+                f"{reached}{target}."
             )

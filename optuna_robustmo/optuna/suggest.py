@@ -1,4 +1,4 @@
-"""Suggest functions for toleranced and uncertain inputs, under any sampler and any kind of trial."""
+"""Suggest functions for toleranced and uncertain inputs, under any sampler or kind of trial."""
 
 from __future__ import annotations
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,8 @@ class RobustQuantileNSGA2(Algorithm):
 
     ::
 
-        res = minimize(RobustProblem(problem, tolerances=...), RobustQuantileNSGA2(), ("n_eval", 80))
+        problem = RobustProblem(get_problem("bnh"), tolerances={0: stats.norm(0, 0.05)})
+        res = minimize(problem, RobustQuantileNSGA2(), ("n_eval", 80))
         res.X, res.F, res.front  # the robust designs, their quantiles, the RobustFront
 
     `res.pop` holds the model runs. Without a termination, it stops at convergence or after 100
@@ -135,17 +137,19 @@ class RobustQuantileNSGA2(Algorithm):
     def _initialize_infill(self) -> Population:
         return self._infill()
 
-    def _infill(self) -> Population:
-        optimizer = self._optimizer
+    def _batch_size(self) -> int:
+        optimizer, workers = self._optimizer, self._options.batch_size or 1
         n_initial = optimizer.n_initial - len(optimizer.runs) - len(self._pending)
-        # The initial design comes whole, rounded up so that no worker of a batch idles.
-        size = -(-max(n_initial, len(self._queue), 1) // (self._options.batch_size or 1)) * (
-            self._options.batch_size or 1
-        )
-        size = size if n_initial > 0 or self._queue else optimizer.batch_size
+        size: float = optimizer.batch_size
+        if n_initial > 0 or self._queue:
+            # The initial design comes whole, rounded up so that no worker of a batch idles.
+            size = workers * math.ceil(max(n_initial, len(self._queue)) / workers)
         if self._options.precision is not None:
             size = min(size, max(optimizer.n_untried(self._pending), len(self._queue), 1))
-        size = int(max(min(size, self._n_left() - len(self._pending)), 0))
+        return int(max(min(size, self._n_left() - len(self._pending)), 0))
+
+    def _infill(self) -> Population:
+        optimizer, size = self._optimizer, self._batch_size()
         inputs, self._queue = self._queue[:size], self._queue[size:]
         if len(inputs) < size:
             inputs += [p.inputs for p in optimizer.ask(size - len(inputs), self._pending + inputs)]
@@ -174,8 +178,8 @@ class RobustQuantileNSGA2(Algorithm):
     def _refuse_failing_model(self) -> None:
         cause = f" The latest error: {self.problem._errors[0]}." if self.problem._errors else ""
         raise RuntimeError(
-            f"All {len(self._runs)} model runs failed: they raised, or gave NaN or infinity.{cause} "
-            "Check the model on a single design."
+            f"All {len(self._runs)} model runs failed: they raised, or gave NaN or infinity."
+            f"{cause} Check the model on a single design."
         )
 
     def _set_optimum(self) -> None:

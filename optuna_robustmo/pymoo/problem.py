@@ -20,7 +20,7 @@ from .variables import design_variable, is_mixed, keys_of, pymoo_variable
 
 
 class RobustProblem(Problem):
-    """Wraps any pymoo problem. One evaluation is one run of it, at as-built and environmental values.
+    """Wraps any pymoo problem. One evaluation is one run of it, at the inputs as built.
 
     ::
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pymoo.core.termination import Termination, TerminateIfAll
+from pymoo.core.termination import TerminateIfAll, Termination
 from pymoo.util.display.column import Column
 from pymoo.util.display.output import Output
 

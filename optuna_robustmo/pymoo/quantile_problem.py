@@ -19,7 +19,7 @@ from .variables import is_mixed
 
 
 class QuantileProblem(Problem):
-    """The quantiles of a `RobustProblem` by `n_samples` model runs a design, for any pymoo algorithm.
+    """A `RobustProblem`'s quantiles from `n_samples` runs a design, for any pymoo algorithm.
 
     All designs share the same draws. `G` holds the `reliability` quantile of each model constraint,
     then the total violation of the design constraints if there are any. A failed run counts as

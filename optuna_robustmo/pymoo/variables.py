@@ -60,4 +60,4 @@ def pymoo_variable(variable: Variable, tail: float) -> Any:
         return (Integer if variable.integer and not variable.tolerance else Real)(
             bounds=variable.reach(tail)
         )
-    return Real(bounds=variable.law.bounds(tail))  # type: ignore[union-attr]
+    return Real(bounds=variable.law.bounds(tail))

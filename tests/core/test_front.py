@@ -19,7 +19,9 @@ def front():
 @pytest.fixture(scope="module")
 def awkward_front():
     def objective(trial):
-        x = trial.suggest_float(NAME, 0, 1) + CHOICES.index(trial.suggest_categorical("@c", CHOICES))
+        x = trial.suggest_float(NAME, 0, 1) + CHOICES.index(
+            trial.suggest_categorical("@c", CHOICES)
+        )
         return x, -x
 
     return robust_front(optimised(objective, 10))
@@ -27,7 +29,9 @@ def awkward_front():
 
 def test_any_design_can_be_predicted(front):
     prediction = front.predict([{"x": 0.25}, {"x": 0.5}])
-    np.testing.assert_allclose(prediction.quantiles, linear_quantiles(np.array([0.25, 0.5])), atol=0.005)
+    np.testing.assert_allclose(
+        prediction.quantiles, linear_quantiles(np.array([0.25, 0.5])), atol=0.005
+    )
     with pytest.raises(ValueError, match="'z' is not a design variable"):
         front.predict({"x": 0.5, "z": 1.0})
     with pytest.raises(ValueError, match="lacks a finite value for 'x'"):
@@ -62,7 +66,16 @@ def test_picking(front):
 
 def test_the_dataframe_has_a_row_for_each_design(front):
     frame = front.to_dataframe()
-    assert list(frame) == ["x", "f1", "f1_lower", "f1_upper", "f2", "f2_lower", "f2_upper", "joint_yield"]
+    assert list(frame) == [
+        "x",
+        "f1",
+        "f1_lower",
+        "f1_upper",
+        "f2",
+        "f2_lower",
+        "f2_upper",
+        "joint_yield",
+    ]
     np.testing.assert_array_equal(frame["x"], column(front, "x"))
     np.testing.assert_array_equal(frame["f2_upper"], front.upper[:, 1])
 

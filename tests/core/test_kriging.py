@@ -90,7 +90,9 @@ def test_the_cross_validation_loss_is_that_of_refitting():
     unit = (Y - Y.min()) / np.ptp(Y)
     arguments = X, unit, np.ones((25, 1)), np.arange(3), plain_blocks(3)
     likelihood = Likelihood(*arguments, kernel="gaussian", cross_validation=True)
-    left_out = [fixed().fit(np.delete(X, i, 0), np.delete(unit, i)).predict(X[[i]])[0] for i in range(25)]
+    left_out = [
+        fixed().fit(np.delete(X, i, 0), np.delete(unit, i)).predict(X[[i]])[0] for i in range(25)
+    ]
     loss = likelihood(likelihood.pack({"scale": np.log(SCALES)}))[0]
     assert loss == pytest.approx(25 / 2 * np.log(np.mean((unit - left_out) ** 2)))
 

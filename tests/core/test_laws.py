@@ -44,7 +44,9 @@ def test_scenarios_keep_their_shares():
     law = as_law({"dry": 0.2, "wet": 0.7, "never": 0.0, None: 0.1}, "The law")
     assert law.levels == ("dry", "wet", None)
     assert law.value(law.typical) == "wet"
-    np.testing.assert_allclose(np.bincount(law.ppf(U).astype(int)) / 999, [0.2, 0.7, 0.1], atol=2e-3)
+    np.testing.assert_allclose(
+        np.bincount(law.ppf(U).astype(int)) / 999, [0.2, 0.7, 0.1], atol=2e-3
+    )
 
 
 def test_joint_laws_yield_whole_rows():
@@ -95,7 +97,9 @@ def test_input_range_is_the_confidence_space():
     assert input_range(law) == pytest.approx(law.ppf([0.001, 0.999]))
     assert input_range(law, alpha=0.999) == pytest.approx(law.ppf([1e-5, 1 - 1e-5]))
     narrow = Settings(confidence=0.95)
-    assert input_range(law, (1, 2), settings=narrow) == pytest.approx([1, 2] + law.ppf([0.05, 0.95]))
+    assert input_range(law, (1, 2), settings=narrow) == pytest.approx(
+        np.add([1, 2], law.ppf([0.05, 0.95]))
+    )
     assert input_range(Tolerance(law, clip=True), (1, 2)) == (1, 2)
     relative = input_range(Tolerance(law, relative=True), (1, 2))
     assert relative == pytest.approx([1, 2] * (1 + law.ppf([0.001, 0.999])))

@@ -17,7 +17,9 @@ SMALL = {"population": 30, "generations": 20, "n_draws": 1000}
 
 @pytest.fixture(scope="module")
 def quantiles():
-    return fitted_quantiles(SPACE, lambda w: 10 + np.sin(6 * w["x"]) * w["z"], n_runs=10, flexible=False)
+    return fitted_quantiles(
+        SPACE, lambda w: 10 + np.sin(6 * w["x"]) * w["z"], n_runs=10, flexible=False
+    )
 
 
 def test_the_relative_error_is_the_papers_formula(quantiles):
@@ -50,7 +52,9 @@ def test_cluster_centres_are_means_and_modes():
 def test_enrichment_takes_the_worst_design_then_one_from_each_cluster(quantiles):
     errors = np.zeros((21, 2))
     errors[[0, 1, 2, 18, 19, 20], 0], errors[10, 0] = 0.1, 0.5
-    pairs = enrichment_order(quantiles, DESIGNS, errors, errors.max(0), 0.03, 3, np.random.default_rng(0))
+    pairs = enrichment_order(
+        quantiles, DESIGNS, errors, errors.max(0), 0.03, 3, np.random.default_rng(0)
+    )
     assert pairs[0].tolist() == [10, 0]
     assert sorted(pairs[1:3, 0]) == [1, 19]
 
@@ -67,7 +71,9 @@ def test_the_paper_method_recovers_the_broken_front():
 
 def test_an_adaptive_threshold_tightens_to_the_precision():
     settings = Settings(adaptive_threshold=True, **SMALL)
-    study = optimised(example_2().objective, 24, method="paper", precision=0.05, settings=settings, batch_size=3)
+    study = optimised(
+        example_2().objective, 24, method="paper", precision=0.05, settings=settings, batch_size=3
+    )
     thresholds = [cycle.threshold for cycle in robust_front(study).history]
     assert thresholds[:4] == [0.3, 0.15, 0.075, 0.05]
 
@@ -78,7 +84,12 @@ def test_an_adaptive_threshold_tightens_to_the_precision():
     [
         {"kernel": "matern52", "trend": "quadratic", "outer_surrogate": True},
         {"kernel": "exponential", "trend": "linear", "outer_surrogate": False},
-        {"kernel": "matern32", "estimator": "cross_validation", "trend": "linear", "confidence": 0.99},
+        {
+            "kernel": "matern32",
+            "estimator": "cross_validation",
+            "trend": "linear",
+            "confidence": 0.99,
+        },
     ],
 )
 def test_every_setting_gives_the_closed_form(method, choice):

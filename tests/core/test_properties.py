@@ -52,7 +52,9 @@ def check_domain(variable, value):
         assert variable.low <= value <= variable.high
         assert type(value) is (int if variable.integer else float)
         if variable.step:
-            assert value == round(variable.low + variable.step * round((value - variable.low) / variable.step), 9)
+            assert value == round(
+                variable.low + variable.step * round((value - variable.low) / variable.step), 9
+            )
 
 
 @pytest.mark.parametrize("seed", range(14))

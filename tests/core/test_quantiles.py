@@ -21,7 +21,13 @@ def make_space(tolerance=None, condition=None):
         Categorical("c", ("a", "b")),
         Numeric("y", 1, 2, tolerance=tolerance, condition=condition),
     )
-    return Space(design, (uncertain("z", stats.gumbel_r(), condition=condition), uncertain("s", {"p": 0.3, "q": 0.7})))
+    return Space(
+        design,
+        (
+            uncertain("z", stats.gumbel_r(), condition=condition),
+            uncertain("s", {"p": 0.3, "q": 0.7}),
+        ),
+    )
 
 
 def model(w):
@@ -44,12 +50,16 @@ def designs_of(space):
 @pytest.mark.parametrize("flexible", [False, True])
 @pytest.mark.parametrize("scale", [None, 0.1, 0.02])
 def test_the_fast_path_equals_the_direct_one(space, options, flexible, scale):
-    quantiles = fitted_quantiles(space, model, n_runs=30, n_draws=1100, flexible=flexible, **options)
+    quantiles = fitted_quantiles(
+        space, model, n_runs=30, n_draws=1100, flexible=flexible, **options
+    )
     encoder, kriging = quantiles.surrogate.encoder, quantiles.surrogate.models[0]
     if scale:
         start = {"scale": [np.log(scale)]}
         kriging = Kriging(**{**kriging.get_params(), "start": start, "max_iter": 0, "noisy": True})
-        kriging.fit(encoder(quantiles.surrogate.data.points), quantiles.surrogate.data.outputs[:, 0])
+        kriging.fit(
+            encoder(quantiles.surrogate.data.points), quantiles.surrogate.data.outputs[:, 0]
+        )
     fast = Propagator(kriging, encoder, quantiles.sample.draws)
     direct, designs = DirectPath(kriging, encoder, quantiles.sample.draws), designs_of(space)
     for what in ["mean", "variance", *["nugget"] * flexible]:
@@ -59,7 +69,10 @@ def test_the_fast_path_equals_the_direct_one(space, options, flexible, scale):
 
 @pytest.mark.parametrize("kernel", ["gaussian", "matern52"])
 def test_a_linear_model_with_normal_inputs_gives_the_closed_form(kernel):
-    space = Space((Numeric("x", 0, 1, tolerance=Tolerance(stats.norm(0, 0.1))),), (uncertain("z", stats.norm(5, 2)),))
+    space = Space(
+        (Numeric("x", 0, 1, tolerance=Tolerance(stats.norm(0, 0.1))),),
+        (uncertain("z", stats.norm(5, 2)),),
+    )
     quantiles = fitted_quantiles(space, lambda w: 10 * w["x"] - w["z"], n_draws=8192, kernel=kernel)
     x = np.linspace(0, 1, 5)[:, None]
     np.testing.assert_allclose(quantiles(x), 10 * x - 5 + Z90 * np.hypot(1, 2), atol=0.02)
@@ -75,7 +88,7 @@ def test_a_step_in_an_uncertain_input_is_found():
     space = replace(make_space(), environment=(uncertain("life", stats.norm(32, 2)),))
     quantiles = fitted_quantiles(space, lambda w: w["x"] * w["y"] + (w["life"] < 30.5), n_runs=50)
     (step,) = quantiles.surrogate.encoder.steps
-    assert step.low < 30.5 < step.high
+    assert step.threshold == pytest.approx(30.5, abs=0.2)
 
 
 def test_a_smooth_model_gets_no_step():

@@ -23,7 +23,9 @@ def test_crossover_of_categoricals_is_one_point():
 
 
 def test_mutation_takes_each_other_level_equally_often():
-    children = LEVELS.designs_from_unit(breed(LEVELS, np.full((2, 4000, 4), 0.3), np.random.default_rng(0)))
+    children = LEVELS.designs_from_unit(
+        breed(LEVELS, np.full((2, 4000, 4), 0.3), np.random.default_rng(0))
+    )
     shares = np.bincount(children.astype(int).ravel()) / children.size
     np.testing.assert_allclose(shares[[0, 2, 3]], 0.5 / 4 / 3, atol=0.005)
 
@@ -35,7 +37,9 @@ def test_the_search_finds_a_known_constrained_front():
     def evaluate(d):
         return np.column_stack([d[:, 0], 1 - d[:, 0] + d[:, 1] + (d[:, 2] != 1), d[:, 0] - 0.8])
 
-    found = search(space, evaluate, 2, random_designs(space, 50, rng), population=50, generations=40, rng=rng)
+    found = search(
+        space, evaluate, 2, random_designs(space, 50, rng), population=50, generations=40, rng=rng
+    )
     best = found.designs[best_rows(found.values, 2)]
     assert 0.2 <= best[:, 0].min() < 0.21
     assert 0.79 < best[:, 0].max() <= 0.8
@@ -44,7 +48,10 @@ def test_the_search_finds_a_known_constrained_front():
 
 
 def test_a_tiny_allowed_region_is_found():
-    space = Space((Numeric("x", 0, 1), Numeric("y", 0, 1)), constraints=lambda d: [np.hypot(d["x"] - 0.3, d["y"] - 0.6) - 0.003])
+    space = Space(
+        (Numeric("x", 0, 1), Numeric("y", 0, 1)),
+        constraints=lambda d: [np.hypot(d["x"] - 0.3, d["y"] - 0.6) - 0.003],
+    )
     designs = feasible_designs(space, np.random.default_rng(0))
     assert (np.hypot(*(designs - [0.3, 0.6]).T) <= 0.003).all()
 
@@ -52,8 +59,10 @@ def test_a_tiny_allowed_region_is_found():
 def test_the_initial_design_is_an_optimised_balanced_hypercube():
     space = Space((*(Numeric(name, 0, 1) for name in "xyz"), Categorical("c", tuple("abcd"))))
     first = np.array([[0.52, 0.11, 0.93, 2]])
-    designs = np.vstack([first, Filler(space, 1e-3).hypercube(first, 19, np.random.default_rng(0))[0]])
-    assert (np.sort(np.floor(20 * designs[:, :3]), axis=0).T == np.arange(20)).all()
+    designs = np.vstack(
+        [first, Filler(space, 1e-3).hypercube(first, 19, np.random.default_rng(0))[0]]
+    )
+    assert (np.arange(20) == np.sort(np.floor(20 * designs[:, :3]), axis=0).T).all()
     assert np.bincount(designs[:, 3].astype(int)).tolist() == [5] * 4
 
     space = Space(space.design[:3])
@@ -73,5 +82,7 @@ def test_thinning_keeps_the_extremes(n_objectives):
 def test_hypervolume_error_by_hand():
     reference = np.array([[0, 4], [2, 2], [4, 0]])
     assert hypervolume_error([[3, 2]], reference) == pytest.approx(0.5)
-    assert hypervolume_error([[-3, -2]], -reference, directions=["maximize"] * 2) == pytest.approx(0.5)
+    assert hypervolume_error([[-3, -2]], -reference, directions=["maximize"] * 2) == pytest.approx(
+        0.5
+    )
     assert hypervolume_error(np.empty((0, 2)), reference) == 1

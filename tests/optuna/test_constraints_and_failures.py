@@ -7,14 +7,18 @@ from support import Z90, column, linear, linear_quantiles, optimised
 from optuna_robustmo import robust_front, suggest_toleranced, suggest_uncertain
 
 
-@pytest.mark.parametrize(("method", "reliability"), [("default", 0.9), ("default", 0.99), ("paper", 0.9)])
+@pytest.mark.parametrize(
+    ("method", "reliability"), [("default", 0.9), ("default", 0.99), ("paper", 0.9)]
+)
 def test_a_model_constraint_holds_with_its_reliability(method, reliability):
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
         trial.set_constraint("stress", x + suggest_uncertain(trial, "z", stats.norm(0, 0.1)) - 0.7)
         return x, -x
 
-    front = robust_front(optimised(objective, 50, method=method, reliability=reliability, precision=0.03))
+    front = robust_front(
+        optimised(objective, 50, method=method, reliability=reliability, precision=0.03)
+    )
     x, limit = column(front, "x"), 0.7 - 0.1 * stats.norm.ppf(reliability)
     assert front.converged
     assert limit - 0.02 < x.max() <= limit + 1e-3
@@ -83,7 +87,9 @@ def test_a_failing_region_is_learnt_and_kept_off_the_front(how):
     x = column(front, "x")
     assert front.n_runs >= 28
     assert 0.55 < x.max() < 0.7 - 0.05 * stats.norm.ppf(0.8)
-    np.testing.assert_allclose(front.quantiles[:, 0], x + column(front, "y") + 0.05 * Z90, atol=0.01)
+    np.testing.assert_allclose(
+        front.quantiles[:, 0], x + column(front, "y") + 0.05 * Z90, atol=0.01
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

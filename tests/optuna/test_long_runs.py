@@ -41,7 +41,9 @@ def load(storage, **options):
 def storage(request, tmp_path):
     if request.param == "postgresql":
         return request.getfixturevalue("postgresql")
-    return {"sqlite": f"sqlite:///{tmp_path}/s.db", "journal": f"{tmp_path}/s.journal"}[request.param]
+    return {"sqlite": f"sqlite:///{tmp_path}/s.db", "journal": f"{tmp_path}/s.journal"}[
+        request.param
+    ]
 
 
 @pytest.fixture
@@ -83,7 +85,10 @@ def test_a_study_resumes_after_a_kill_in_its_initial_design(storage, start_worke
 
 def test_four_workers_with_one_seed_of_which_one_is_killed(postgresql, start_worker, tmp_path):
     new_study(storage=postgresql)
-    victim, *others = start_worker(postgresql, 8, 4), *(start_worker(postgresql, 8) for _ in range(3))
+    victim, *others = (
+        start_worker(postgresql, 8, 4),
+        *(start_worker(postgresql, 8) for _ in range(3)),
+    )
     kill_in_mid_run(victim)
     assert [worker.wait(300) for worker in others] == [0, 0, 0]
     assert_no_run_lost_or_doubled(postgresql, tmp_path, 27)
@@ -116,7 +121,11 @@ def test_a_loaded_study_gives_the_same_front_without_its_sampler(tmp_path):
     with pytest.raises(ValueError, match="design_constraints"):
         load(url, sampler=sampler()).optimize(linear, n_trials=1)
     loaded = robust_front(load(url), design_constraints=rule)
-    assert (loaded.designs, loaded.alpha, loaded.history) == (front.designs, (0.95, 0.95), front.history)
+    assert (loaded.designs, loaded.alpha, loaded.history) == (
+        front.designs,
+        (0.95, 0.95),
+        front.history,
+    )
     np.testing.assert_array_equal(loaded.upper, front.upper)
 
 
@@ -138,7 +147,10 @@ def test_a_dozen_asks_told_in_any_order_and_past_convergence():
 
 def test_a_worker_that_loses_the_race_for_a_point_takes_another(monkeypatch):
     study = optimised(lambda trial: trial.suggest_int("n", 0, 30) ** 2, 8, 1)
-    rivals = [optuna.load_study(study_name="study", storage=study._storage, sampler=sampler()) for _ in range(2)]
+    rivals = [
+        optuna.load_study(study_name="study", storage=study._storage, sampler=sampler())
+        for _ in range(2)
+    ]
     ask, taken = Optimizer.ask, []
 
     def ask_while_a_rival_claims(self, *args):
@@ -182,14 +194,19 @@ def test_trials_added_by_hand_count():
     study = new_study()
     distributions = {name: optuna.distributions.FloatDistribution(0, 2) for name in "xz"}
     for x, z, *values in earlier_runs().to_numpy():
-        study.add_trial(optuna.create_trial(params={"x": x, "z": z}, distributions=distributions, values=values))
+        study.add_trial(
+            optuna.create_trial(params={"x": x, "z": z}, distributions=distributions, values=values)
+        )
     study.optimize(linear, n_trials=3)
     assert assert_closed_form(study).n_runs == 13
 
 
 def test_everything_stored_is_strict_versioned_json():
     study = optimised(linear, 10)
-    for attrs in [study._storage.get_study_system_attrs(study._study_id), *(t.system_attrs for t in study.trials)]:
+    for attrs in [
+        study._storage.get_study_system_attrs(study._study_id),
+        *(t.system_attrs for t in study.trials),
+    ]:
         assert json.loads(json.dumps(attrs, allow_nan=False)) == attrs
         assert {record["format"] for record in attrs.values()} == {1}
 

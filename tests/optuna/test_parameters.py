@@ -12,7 +12,12 @@ def test_grids_and_log_scales_never_fall_back(monkeypatch):
         n = trial.suggest_int("n", 1, 20)
         t = trial.suggest_float("t", 0.1, 0.3, step=0.05)
         rate = trial.suggest_float("rate", 1e-6, 1, log=True)
-        return (n - 13) ** 2 / 50 - 5 * t + (np.log10(rate) + 4) ** 2 / 4 + trial.suggest_int("one", 3, 3)
+        return (
+            (n - 13) ** 2 / 50
+            - 5 * t
+            + (np.log10(rate) + 4) ** 2 / 4
+            + trial.suggest_int("one", 3, 3)
+        )
 
     study = optimised(objective, 1, 1)
     monkeypatch.setattr(study.sampler, "sample_independent", None)
@@ -44,10 +49,17 @@ def test_conditional_parameters_are_absent_where_they_do_not_apply():
         return x + 1 + rib + suggest_uncertain(trial, "weld", stats.norm(0, 0.1)), rib - x - 0.2
 
     front = robust_front(optimised(objective, 34))
-    assert {tuple(sorted(design)) for design in front.designs} == {("kind", "x"), ("kind", "rib", "x")}
+    assert {tuple(sorted(design)) for design in front.designs} == {
+        ("kind", "x"),
+        ("kind", "rib", "x"),
+    }
     for design, quantiles in zip(front.designs, front.quantiles, strict=True):
         x, rib = design["x"], design.get("rib")
-        expected = [x, 1 - x] if rib is None else [x + 1 + rib + Z90 * np.hypot(0.1, 0.02), rib - x - 0.2 + Z90 * 0.02]
+        expected = (
+            [x, 1 - x]
+            if rib is None
+            else [x + 1 + rib + Z90 * np.hypot(0.1, 0.02), rib - x - 0.2 + Z90 * 0.02]
+        )
         np.testing.assert_allclose(quantiles, expected, atol=0.03)
 
 
@@ -57,7 +69,11 @@ def test_a_parameter_may_depend_on_an_integer():
         return n, sum(trial.suggest_float(f"x{i}", 0, 1) - 2 for i in range(n))
 
     front = robust_front(optimised(objective, 24))
-    assert [sorted(design) for design in front.designs] == [["n", "x0"], ["n", "x0", "x1"], ["n", "x0", "x1", "x2"]]
+    assert [sorted(design) for design in front.designs] == [
+        ["n", "x0"],
+        ["n", "x0", "x1"],
+        ["n", "x0", "x1", "x2"],
+    ]
 
 
 def test_a_law_and_a_range_may_depend_on_a_category():
@@ -120,15 +136,21 @@ def test_a_partially_fixed_study_keeps_its_value_on_the_front():
     study.optimize(objective, n_trials=14)
     front = robust_front(study)
     assert set(column(front, "y")) == {0.25}
-    np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x")) + 0.25, atol=0.01)
+    np.testing.assert_allclose(
+        front.quantiles, linear_quantiles(column(front, "x")) + 0.25, atol=0.01
+    )
 
 
 @pytest.mark.parametrize("n_jobs", [1, 3])
 def test_a_discrete_space_is_exhausted_without_a_repeat(n_jobs):
     table = np.random.default_rng(0).random((4, 3, 2))
     study = new_study(precision=0.03)
-    study.optimize(lambda t: list(table[t.suggest_int("i", 0, 3), t.suggest_categorical("j", [0, 1, 2])]), n_trials=40, n_jobs=n_jobs)
-    assert distinct_runs(study.trials) == distinct_runs(study.trials[:12 + n_jobs - 1]) == 12
+    study.optimize(
+        lambda t: list(table[t.suggest_int("i", 0, 3), t.suggest_categorical("j", [0, 1, 2])]),
+        n_trials=40,
+        n_jobs=n_jobs,
+    )
+    assert distinct_runs(study.trials) == distinct_runs(study.trials[: 12 + n_jobs - 1]) == 12
     assert len(study.trials) <= 12 + n_jobs - 1
     front, points = robust_front(study), table.reshape(-1, 2)
     best = [p for p in points.tolist() if not (points < p).all(1).any()]

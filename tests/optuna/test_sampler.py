@@ -69,21 +69,29 @@ def test_four_objectives():
     front = robust_front(optimised(objective, 30, 4, batch_size=4))
     x = np.column_stack([column(front, "x"), column(front, "y")])
     assert len(front) == 100
-    np.testing.assert_allclose(front.quantiles, ((x[:, None] - corners) ** 2).sum(2) + 0.1 * Z90, atol=0.05)
+    np.testing.assert_allclose(
+        front.quantiles, ((x[:, None] - corners) ** 2).sum(2) + 0.1 * Z90, atol=0.05
+    )
     assert front.quantiles.min(0).max() < 0.2
 
 
 def test_another_alpha_needs_no_new_run(study):
     front = robust_front(study, alpha=0.5)
-    np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x"), 0.5), atol=0.01)
+    np.testing.assert_allclose(
+        front.quantiles, linear_quantiles(column(front, "x"), 0.5), atol=0.01
+    )
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e11, 0), (1, 1e11), (-1, 0)])
 def test_units_sign_and_offset_do_not_matter(scale, offset):
     directions = ["minimize" if scale > 0 else "maximize"] * 2
-    front = robust_front(optimised(lambda t: [scale * y + offset for y in linear(t)], 14, directions))
+    front = robust_front(
+        optimised(lambda t: [scale * y + offset for y in linear(t)], 14, directions)
+    )
     assert np.ptp(column(front, "x")) == 1
-    np.testing.assert_allclose((front.quantiles - offset) / scale, linear_quantiles(column(front, "x")), atol=0.005)
+    np.testing.assert_allclose(
+        (front.quantiles - offset) / scale, linear_quantiles(column(front, "x")), atol=0.005
+    )
 
 
 def test_a_front_of_one_point_at_zero_converges():
@@ -132,7 +140,9 @@ def test_validation_runs_the_model_and_adds_no_trial(study):
     result = validate(study, linear, {"x": 0.4}, n_runs=300)
     assert len(study.trials) == 14
     assert result.model_values.shape == (300, 2)
-    np.testing.assert_allclose(result.model_quantiles, linear_quantiles(np.array([0.4]))[0], atol=0.02)
+    np.testing.assert_allclose(
+        result.model_quantiles, linear_quantiles(np.array([0.4]))[0], atol=0.02
+    )
     np.testing.assert_allclose(result.surrogate_quantiles, result.model_quantiles, atol=0.003)
     assert result.nmse.max() < 1e-3
     changed = validate(study, lambda trial: [2 * y for y in linear(trial)], {"x": 0.4}, n_runs=50)

@@ -41,7 +41,9 @@ def shifted_by(draw):
     ids=["new-style", "discrete", "measured", "student", "cauchy", "rare", "bounded"],
 )
 def test_each_kind_of_law_gives_its_quantile_within_the_announced_range(law, alpha, expected):
-    study = optimised(shifted_by(lambda t: suggest_uncertain(t, "z", law)), 22, alpha=alpha, batch_size=4)
+    study = optimised(
+        shifted_by(lambda t: suggest_uncertain(t, "z", law)), 22, alpha=alpha, batch_size=4
+    )
     front = robust_front(study)
     np.testing.assert_allclose(front.quantiles[:, 0] - column(front, "x"), expected, rtol=0.02)
     low, high = input_range(law, alpha=alpha)
@@ -58,9 +60,13 @@ def test_a_rare_scenario_counts_only_past_its_probability():
 
 def test_joint_variables_keep_their_dependence():
     study = optimised(shifted_by(lambda t: sum(suggest_joint(t, TABLE).values())), 20)
-    assert {(t.params["a"], t.params["b"]) for t in study.trials} <= set(map(tuple, TABLE.to_numpy()))
+    assert {(t.params["a"], t.params["b"]) for t in study.trials} <= set(
+        map(tuple, TABLE.to_numpy())
+    )
     front = robust_front(study)
-    np.testing.assert_allclose(front.quantiles[:, 0] - column(front, "x"), np.sort(TABLE.sum(axis=1))[179], atol=0.02)
+    np.testing.assert_allclose(
+        front.quantiles[:, 0] - column(front, "x"), np.sort(TABLE.sum(axis=1))[179], atol=0.02
+    )
 
 
 @pytest.mark.parametrize("clip", [False, True])
@@ -77,7 +83,9 @@ def test_relative_and_clipped_tolerances(relative, clip):
     x = column(front, "x")
     error = 0.1 * Z90 * (x if relative else 1)
     expected = np.column_stack([x + error, x - error])
-    np.testing.assert_allclose(front.quantiles * [1, -1], expected.clip(1, 2) if clip else expected, atol=0.01)
+    np.testing.assert_allclose(
+        front.quantiles * [1, -1], expected.clip(1, 2) if clip else expected, atol=0.01
+    )
     assert (max(built) <= 2) == clip
 
 
@@ -102,11 +110,17 @@ def test_an_unedited_objective_gets_clipped_tolerances_and_truncated_laws():
 
 def test_an_unedited_objective_may_have_uncertain_integers_and_choices():
     def objective(trial):
-        extra = trial.suggest_int("n", 0, 30) + 10 * (trial.suggest_categorical("s", ["a", "b"]) == "b")
+        extra = trial.suggest_int("n", 0, 30) + 10 * (
+            trial.suggest_categorical("s", ["a", "b"]) == "b"
+        )
         return trial.suggest_float("x", 0, 1) + extra
 
-    study = optimised(objective, 20, 1, environment={"n": stats.poisson(3), "s": {"b": 0.5, "a": 0.5}})
-    assert robust_front(study).quantiles[0, 0] == pytest.approx(10 + stats.poisson(3).ppf(0.8), abs=0.1)
+    study = optimised(
+        objective, 20, 1, environment={"n": stats.poisson(3), "s": {"b": 0.5, "a": 0.5}}
+    )
+    assert robust_front(study).quantiles[0, 0] == pytest.approx(
+        10 + stats.poisson(3).ppf(0.8), abs=0.1
+    )
 
 
 def test_an_unknown_name_is_refused_and_loses_no_run():
@@ -120,7 +134,10 @@ def test_a_fixed_trial_takes_typical_values_and_a_frozen_one_repeats_itself():
     assert linear(optuna.trial.FixedTrial({"x": 0.5})) == (1.5, 0.5)
     assert linear(optuna.trial.FixedTrial({"x": 0.5, "z": 1.25})) == (1.75, 1.0)
     assert suggest_uncertain(optuna.trial.FixedTrial({}), "s", {"a": 0.3, "b": 0.7}) == "b"
-    assert suggest_joint(optuna.trial.FixedTrial({}), {"a": [1, 2, 3], "b": [6, 5, 4]}) == {"a": 2, "b": 5}
+    assert suggest_joint(optuna.trial.FixedTrial({}), {"a": [1, 2, 3], "b": [6, 5, 4]}) == {
+        "a": 2,
+        "b": 5,
+    }
     trial = optimised(linear, 3).trials[-1]
     assert list(linear(trial)) == trial.values
 
@@ -136,7 +153,9 @@ def test_another_sampler_draws_uncertain_values_and_never_optimises_them():
 
 
 def test_the_front_of_a_study_that_another_sampler_ran():
-    study = optuna.create_study(directions=["minimize"] * 2, sampler=optuna.samplers.RandomSampler(0))
+    study = optuna.create_study(
+        directions=["minimize"] * 2, sampler=optuna.samplers.RandomSampler(0)
+    )
     study.optimize(linear, n_trials=15)
     front = robust_front(study)
     np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x")), atol=0.01)
@@ -149,7 +168,9 @@ def test_a_changed_law_applies_from_its_first_trial():
     front = robust_front(study)
     np.testing.assert_allclose(front.quantiles[:, 0] - column(front, "x"), 3.9, atol=0.02)
     with pytest.raises(ValueError, match="law of 'z' changed its kind"):
-        study.optimize(shifted_by(lambda t: suggest_uncertain(t, "z", stats.poisson(3))), n_trials=1)
+        study.optimize(
+            shifted_by(lambda t: suggest_uncertain(t, "z", stats.poisson(3))), n_trials=1
+        )
 
 
 def test_noise_inside_the_model_counts_in_the_quantile():

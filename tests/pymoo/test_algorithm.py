@@ -45,7 +45,10 @@ class Mixed(ElementwiseProblem):
 
 
 def robust(problem=None, **kwargs):
-    laws = {"tolerances": {1: stats.norm(0, 0.05)}, "environment": {0: stats.Normal(mu=1, sigma=0.1)}}
+    laws = {
+        "tolerances": {1: stats.norm(0, 0.05)},
+        "environment": {0: stats.Normal(mu=1, sigma=0.1)},
+    }
     return RobustProblem(problem or Linear(), **laws, **kwargs)
 
 
@@ -60,7 +63,13 @@ def assert_closed_form(result):
 
 def test_it_needs_no_termination_and_reports_each_cycle(capsys):
     counts = []
-    result = minimize(robust(), RobustQuantileNSGA2(), seed=1, verbose=True, callback=lambda a: counts.append(a.evaluator.n_eval))
+    result = minimize(
+        robust(),
+        RobustQuantileNSGA2(),
+        seed=1,
+        verbose=True,
+        callback=lambda a: counts.append(a.evaluator.n_eval),
+    )
     assert_closed_form(result)
     assert result.front.converged
     assert result.front.n_runs == len(result.pop) == counts[-1] < 30
@@ -70,7 +79,7 @@ def test_it_needs_no_termination_and_reports_each_cycle(capsys):
     assert "precision" in table[1]
     assert table[-1].endswith("3.0%")
 
-    check = validate(result, result.X[0], n_runs=200)
+    check = validate(result, result.X[0], n_runs=1000)
     np.testing.assert_allclose(check.model_quantiles, result.F[0], atol=0.02)
     assert check.nmse.max() < 1e-3
 
@@ -107,11 +116,18 @@ def test_every_variable_type_reaches_the_model_unaltered():
         index = [repr(c) for c in choices].index(repr(w["c"]))
         return [(index != 3) + w["x"] - w["b"] + (w["n"] - 2) ** 2 / 4 + w["u"] + w["v"]]
 
-    problem = Mixed(model, 1, x=Real(bounds=(0.1, 0.3)), n=Integer(bounds=(0, 4)), b=Binary(), c=Choice(options=choices))
+    problem = Mixed(
+        model,
+        1,
+        x=Real(bounds=(0.1, 0.3)),
+        n=Integer(bounds=(0, 4)),
+        b=Binary(),
+        c=Choice(options=choices),
+    )
     joint = {"u": [1.0, 2.0, 3.0], "v": [-1.0, -2.0, -3.0]}
     result = minimize(RobustProblem(problem, joint=joint), algorithm(), ("n_eval", 36), seed=0)
     assert repr(result.X) == repr({"x": 0.1, "n": 2, "b": True, "c": True})
-    assert result.F == pytest.approx(-0.9, abs=0.05)
+    assert pytest.approx(-0.9, abs=0.05) == result.F
 
 
 def test_a_discrete_space_ends_when_exhausted():
@@ -171,7 +187,10 @@ def test_earlier_runs_replace_the_initial_design():
 @pytest.mark.parametrize("runner", ["starmap", "joblib"])
 def test_the_wrapped_problems_runner_does_the_work(runner):
     with ThreadPool(2) as pool:
-        runners = {"starmap": StarmapParallelization(pool.starmap), "joblib": JoblibParallelization(n_jobs=2, backend="threading")}
+        runners = {
+            "starmap": StarmapParallelization(pool.starmap),
+            "joblib": JoblibParallelization(n_jobs=2, backend="threading"),
+        }
         sizes = []
 
         def counted(function, x):
@@ -184,7 +203,9 @@ def test_the_wrapped_problems_runner_does_the_work(runner):
 
 
 def test_quantile_problem_gives_the_closed_form_to_pymoos_nsga2():
-    problem = QuantileProblem(robust(Linear(n_ieq_constr=1), design_constraints=lambda d: [0.2 - d[1]]), n_samples=2048)
+    problem = QuantileProblem(
+        robust(Linear(n_ieq_constr=1), design_constraints=lambda d: [0.2 - d[1]]), n_samples=2048
+    )
     result = minimize(problem, NSGA2(pop_size=20), ("n_gen", 10), seed=0)
     np.testing.assert_allclose(result.F, linear_quantiles(result.X[:, 0]), atol=0.005)
     np.testing.assert_allclose(result.G[:, 0], result.X[:, 0] + 0.05 * Z90 - 0.7, atol=0.001)
@@ -192,12 +213,14 @@ def test_quantile_problem_gives_the_closed_form_to_pymoos_nsga2():
 
 
 def test_quantile_problem_on_mixed_variables():
-    inner = Mixed(lambda w: [w["x"] + (w["c"] == "a")], 1, x=Real(bounds=(1, 2)), c=Choice(options=["a", "b"]))
+    inner = Mixed(
+        lambda w: [w["x"] + (w["c"] == "a")], 1, x=Real(bounds=(1, 2)), c=Choice(options=["a", "b"])
+    )
     tolerance = Tolerance(stats.norm(0, 0.1), relative=True)
     problem = QuantileProblem(RobustProblem(inner, tolerances={"x": tolerance}), n_samples=200)
     result = minimize(problem, MixedVariableGA(pop_size=10), ("n_gen", 5), seed=0)
     assert result.X["c"] == "b"
-    assert result.F == pytest.approx(result.X["x"] * (1 + 0.1 * Z90), abs=0.005)
+    assert pytest.approx(result.X["x"] * (1 + 0.1 * Z90), abs=0.005) == result.F
 
 
 @pytest.mark.parametrize(
@@ -208,7 +231,10 @@ def test_quantile_problem_on_mixed_variables():
         (lambda: RobustProblem(Linear(n_eq_constr=1)), "Equality constraints"),
         (lambda: RobustProblem(Mixed(None, v=Variable())), "'v' has the unsupported type"),
         (lambda: RobustProblem(Mixed(None, v=Real())), "'v' has no bounds"),
-        (lambda: RobustProblem(Mixed(None, b=Binary()), tolerances={"b": stats.norm()}), "categorical"),
+        (
+            lambda: RobustProblem(Mixed(None, b=Binary()), tolerances={"b": stats.norm()}),
+            "categorical",
+        ),
         (lambda: RobustProblem(get_problem("zdt1", n_var=500)), "limit of 100"),
         (lambda: RobustQuantileNSGA2(pop_size=10), "pop_size"),
         (lambda: minimize(robust(), RobustQuantileNSGA2(alpha=[0.9])), "1 levels for 2"),
