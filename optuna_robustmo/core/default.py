@@ -19,7 +19,10 @@ from .shortlist import contenders, shortlist
 from .surrogate import Surrogate, SurrogateFitter
 
 # How many standard deviations better than its estimate a design is hoped to be.
-OPTIMISM = 1.2
+OPTIMISM = 1.1
+# How many worse than its estimate it is taken to be in the answer. Otherwise a wild guess in an
+# unexplored corner could push well-known designs off the front.
+PRUDENCE = 0.5
 # The fit starts afresh, and looks for steps, whenever the runs have grown by this factor.
 _RESTART_GROWTH = 1.15
 # The draws of a search only have to rank designs.
@@ -41,21 +44,24 @@ class DefaultMethod(Method):
     def assess(self, data: Data, hints: dict[str, Any], *, final: bool) -> Assessment:
         task, n_runs, m = self.task, len(data.points), self.task.n_objectives
         restarted = hints.get("restarted", 0)
-        thorough = final or n_runs >= _RESTART_GROWTH * restarted
+        # The answer keeps to the fit that the latest runs have put to the test, if there is one.
+        thorough = n_runs >= _RESTART_GROWTH ** (2 if final else 1) * restarted
         fitter = SurrogateFitter(task.space, data, task.options, flexible=True)
         surrogate = fitter.fit(hints, thorough=thorough)
         hints = {**hints, **surrogate.hints(), "restarted": n_runs if thorough else restarted}
 
         quantiles = self._quantiles(surrogate, "answer" if final else "cycle")
-        safe, hopeful = caution(quantiles, 0.0, Z95), caution(quantiles, -OPTIMISM, -OPTIMISM)
+        safe = caution(quantiles, PRUDENCE if final else 0.0, Z95)
+        hopeful = caution(quantiles, -OPTIMISM, -OPTIMISM)
         best, rivals = self._candidates(quantiles, safe, hopeful, hints, final=final)
         designs = np.vstack([best, rivals])
         designs = designs[first_occurrences(designs)]
         hints["designs"] = self._remember(designs)
 
         estimate = Estimate.of(quantiles, designs, final=final)
-        values, hopes = estimate.shifted(safe), estimate.shifted(hopeful)
-        front = non_dominated(values[:, :m], violation(values, m) == 0)
+        values, hopes = estimate.shifted(caution(quantiles, 0.0, Z95)), estimate.shifted(hopeful)
+        front = non_dominated(estimate.shifted(safe)[:, :m], violation(values, m) == 0)
+        front = front[non_dominated(values[front, :m])]
         scale = front_scale(values[front, :m], quantiles)
         errors = estimate.half_widths[:, :m] / scale
         front = front[without_ripple(values[front, :m] / scale, errors[front])]

@@ -15,7 +15,7 @@ from .steps import probe_step
 
 _N_CANDIDATES = 400
 # What an error on the front, and a blind spot there, weigh against an equal hope of a gain.
-_ERROR_WEIGHT, _BLIND_WEIGHT = 3.0, 0.3
+_ERROR_WEIGHT, _BLIND_WEIGHT = 2.5, 0.3
 _RECENT_FAILURES = 30
 # Extra candidates lie this far from a band's centre, in units of a draw's own distance. The centre
 # measures the band's average most directly, and the far ones test the slopes.
@@ -87,15 +87,20 @@ def choose_runs(
         for index in range(len(rows), len(features)):
             output.assume_run(index)
 
-    appeal = np.ones(len(rows))
-    if data.failed.any():
-        appeal = (1 - np.clip(surrogate.models[-1].mean(features[: len(rows)]), 0, 0.99)) ** 2
+    # A run that fails teaches nothing about the other outputs.
+    success, untaken = np.ones(len(rows)), np.ones(len(rows))
+    if surrogate.failure_model:
+        success -= np.clip(surrogate.failure_model.mean(features[: len(rows)]), 0, 0.99)
     chosen = []
     for _ in range(min(size, len(rows)) if outputs else 0):
-        gains = sum(output.gains()[: len(rows)] for output in outputs)
-        best = int(np.argmax(appeal * (gains + 1e-100)))
+        gains = sum(
+            output.gains()[: len(rows)]
+            * (1 if output.model is surrogate.failure_model else success**2)
+            for output in outputs
+        )
+        best = int(np.argmax(untaken * (gains + 1e-100)))
         chosen.append(rows[best])
-        appeal[best] = 0
+        untaken[best] = 0
         for output in outputs:
             output.assume_run(best)
     designs, draws = designs[chosen], draws[chosen]
@@ -129,7 +134,7 @@ class _Lookahead:
     """The posterior covariance of one output's targets with candidate runs, as runs are assumed."""
 
     def __init__(self, estimate: Estimate, stakes: Stakes, output: int, features: Array) -> None:
-        self._model = model = estimate.quantiles.surrogate.models[output]
+        self.model = model = estimate.quantiles.surrogate.models[output]
         self._points = model.averages(features[:, None])
         targets: list[tuple[Band | BlindSpot, Array]] = [
             (estimate.bands[output], stakes.bands[:, output]),
@@ -149,7 +154,7 @@ class _Lookahead:
 
     def assume_run(self, index: int) -> None:
         """A rank-one update: the variances after a run do not depend on its result."""
-        column = self._model.covariance(self._points[[index]], self._points)[0]
+        column = self.model.covariance(self._points[[index]], self._points)[0]
         for earlier in self._updates:
             column -= earlier * earlier[index]
         root = np.sqrt(max(self._variance[index], 0) + self._floor[index])

@@ -83,8 +83,8 @@ class Estimate:
         return cls(quantiles, designs, bands, spots, latent, np.sqrt(variance), rise)
 
     def shifted(self, shifts: Array | float) -> Array:
-        """The quantiles, moved by `shifts` standard deviations. Upwards, the blind spots add."""
-        feared = np.maximum(shifts, 0) * self.rise / _FEAR
+        """The quantiles, moved by `shifts` standard deviations. Upwards, each adds a `rise` too."""
+        feared = np.maximum(shifts, 0) * self.rise
         return self.quantiles.unwarp(self.latent + shifts * self.sd + feared)
 
     @property
@@ -126,8 +126,8 @@ def caution(quantiles: Quantiles, objectives: float, constraints: float) -> Arra
     """Shifts in standard deviations for each output. Positive ones are pessimistic."""
     shifts = np.full(len(quantiles.levels), constraints)
     shifts[: quantiles.n_objectives] = objectives
-    if quantiles.surrogate.data.failed.any():
-        shifts[-1] = 0.0
+    if quantiles.surrogate.failure_model:
+        shifts[-1] = min(constraints, 0.0)  # Its limit is cautious already.
     return shifts
 
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from .arrays import Array
 from .kriging import Kriging
 
 
@@ -15,3 +18,18 @@ def failure_limit(model: Kriging) -> float:
     fitted = model.mean(model.features_)
     background = float(np.clip(np.quantile(fitted[model.latent_ < 0.5], 0.5), 0, 0.9))
     return background + 0.35 * (1 - background)
+
+
+def failure_doubt(model: Kriging, features: Array) -> Array:
+    """How far the predicted indicator could be too high, by how many failures bear it out.
+
+    Some combination of inputs can explain any single crash, so the Kriging variance is no guide.
+    A region that rests on one or two failures stays in doubt, and is tried again if it promises.
+    """
+    covariance, failures = model.covariance_, model.features_[model.latent_ > 0.5]
+    # The fitted scales are as short as the region's edge is sharp, not as the region is wide.
+    broad = replace(
+        covariance, rates=np.minimum(covariance.rates, 2.0), slopes=0 * covariance.slopes
+    )
+    support = broad(features, failures).sum(-1) / covariance.weights.sum()
+    return 1.4 / np.maximum(support, 1.0)

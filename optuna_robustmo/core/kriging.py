@@ -13,7 +13,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .arrays import Array, chunks
 from .kernels import TRENDS, Trend
-from .likelihood import JITTER, Hyperparameters, Likelihood, flexible_blocks, nuggets, plain_blocks
+from .likelihood import (
+    JITTER,
+    SHORTEST_SCALE,
+    Hyperparameters,
+    Likelihood,
+    flexible_blocks,
+    nuggets,
+    plain_blocks,
+)
 from .warp import Warp
 
 _logger = logging.getLogger(__name__)
@@ -46,6 +54,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             Without, this is the paper's model.
         warp: Whether a flexible model warps its output.
         noisy: Let the nugget vary with the features, as the noise of a stochastic model may.
+        shortest: The least length scale of a flexible model.
         start: Hyperparameters to start from, such as an earlier fit's `hyperparameters_`.
         restart: With `start`, also try the default start, and keep the better fit.
         max_iter: Iterations of L-BFGS from each start. With 0, `start` is used as it is.
@@ -61,6 +70,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         flexible: bool = True,
         warp: bool = True,
         noisy: bool = False,
+        shortest: float = SHORTEST_SCALE,
         start: Hyperparameters | None = None,
         restart: bool = False,
         max_iter: int = 100,
@@ -72,6 +82,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.flexible = flexible
         self.warp = warp
         self.noisy = noisy
+        self.shortest = shortest
         self.start = start
         self.restart = restart
         self.max_iter = max_iter
@@ -103,6 +114,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             else plain_blocks(n_inputs),
             kernel=self.kernel,
             cross_validation=self.estimator == "cross_validation",
+            shortest=self.shortest,
         )
         self._parameters = likelihood.unpack(self._tune(likelihood))
         self.hyperparameters_ = {name: p.tolist() for name, p in self._parameters.items()}

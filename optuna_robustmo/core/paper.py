@@ -54,6 +54,8 @@ class PaperMethod(Method):
         generations = settings.generations if final else _GENERATIONS_A_CYCLE * cycle
         start = random_designs(task.space, settings.population, rng)
         shifts = caution(quantiles, 0.0, Z95 if final else 0.0)
+        if surrogate.failure_model:
+            shifts[-1] = -1.0  # This method never tests a doubtful region again, so it keeps it.
         found = self._search(
             quantiles, shifts, start, min(generations, settings.generations), hints, rng
         )

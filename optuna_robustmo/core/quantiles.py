@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Array, chunks
 from .draws import Sample
+from .failures import failure_doubt
 from .kriging import Averages, Kriging
 from .propagation import Propagator
 from .surrogate import Surrogate
@@ -125,6 +126,8 @@ class Quantiles:
         else:
             extra = nugget.mean(1) / size
         sd = np.sqrt(variance * _inflation(model) + extra)
+        if model is self.surrogate.failure_model:
+            sd = failure_doubt(model, averages.features).mean(1)
         return Band(latent, draws, averages, variance, sd)
 
     def constraints(self) -> Quantiles:
@@ -150,7 +153,7 @@ def _inflation(model: Kriging) -> float:
     errors happen to flatter them. The constants give 95 % intervals their coverage on benchmarks.
     """
 
-    return 2.5 + 25 / len(model.features_)
+    return 3.1 + 31 / len(model.features_)
 
 
 def _ranked(values: Array, first: int, size: int) -> Array:

@@ -43,6 +43,10 @@ class Surrogate:
     def space(self) -> Space:
         return self.encoder.space
 
+    @property
+    def failure_model(self) -> Kriging | None:
+        return self.models[-1] if self.data.failed.any() else None
+
     def hints(self) -> dict[str, Any]:
         """Plain data from which the next fit starts."""
         return {
@@ -90,8 +94,9 @@ class SurrogateFitter:
         noisy = list(self._twins.noisy)
         if data.failed.any():
             rows = subset(np.arange(len(data.failed)), MAX_EXACT_RUNS)
-            model = Kriging(groups=encoder.groups, warp=False, max_iter=40, restart=thorough)
-            model.start = earlier[len(models)]
+            # An edge would drive the length scales to nothing, and off the fast path.
+            model = Kriging(groups=encoder.groups, warp=False, shortest=0.05, max_iter=40)
+            model.set_params(start=earlier[len(models)], restart=thorough)
             tuning = subset(np.arange(len(rows)), MAX_TUNING_RUNS)
             models.append(
                 model.fit_arrays(encoder(data.points[rows]), data.failed[rows] * 1.0, tuning)

@@ -50,6 +50,6 @@ class Task:
 
     def _limits(self, surrogate: Surrogate) -> Array:
         limits = np.zeros(len(surrogate.models) - self.n_objectives)
-        if surrogate.data.failed.any():
-            limits[-1] = failure_limit(surrogate.models[-1])
+        if surrogate.failure_model:
+            limits[-1] = failure_limit(surrogate.failure_model)
         return limits

@@ -106,6 +106,20 @@ def test_random_crashes_wall_nothing_off(seed):
     np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x")), atol=0.01)
 
 
+@pytest.mark.parametrize("crash", [3, 6, 7])
+def test_one_crash_does_not_condemn_a_category(crash):
+    def objective(trial):
+        penalty = trial.suggest_categorical("penalty", [0, 1])
+        suggest_uncertain(trial, "weather", {"dry": 0.7, "wet": 0.3})
+        suggest_uncertain(trial, "shift", {"day": 0.5, "night": 0.5})
+        values = [value + penalty for value in linear(trial)]
+        return fail("nan") if trial.number == crash else values
+
+    front = robust_front(optimised(objective, 26))
+    assert set(column(front, "penalty")) == {0}
+    assert np.ptp(column(front, "x")) > 0.95
+
+
 def test_a_model_that_always_fails_is_reported_early(caplog):
     study = optimised(lambda trial: (linear(trial), fail("nan"))[1], 100)
     assert len(study.trials) == 20
