@@ -89,8 +89,8 @@ def optuna_methods(name, label, make_sampler, colour, seeds):
 
 
 METHODS = {
-    "default": Method("This package", partial(ours, "default"), "ko-", seeds=10),
-    "paper": Method("The paper's method", partial(ours, "paper"), "C7o--"),
+    "default": Method("This package", partial(ours, "default"), "ko-"),
+    "paper": Method("The paper's method", partial(ours, "paper"), "C7o--", seeds=3),
     "botorch": Method(
         "BoTorch qLogNEHVI",
         botorch,

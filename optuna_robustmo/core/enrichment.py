@@ -105,10 +105,11 @@ def choose_runs(
             output.assume_run(best)
     designs, draws = designs[chosen], draws[chosen]
     if chosen:
-        draws[-1] = probe_step(surrogate.encoder, draws[-1], estimate.quantiles.sample.draws)
-        draws = space.clip_draws(draws, tail)
-    rows = new_rows(space.build(designs, draws), taken)
-    return designs[rows], draws[rows]
+        probe = probe_step(surrogate.encoder, draws[-1], estimate.quantiles.sample.draws)
+        probe = space.clip_draws(probe[None], tail)
+        if new_rows(space.build(designs[-1:], probe), np.vstack([taken, points[chosen]])):
+            draws[-1] = probe[0]
+    return designs, draws
 
 
 def _candidates(estimate: Estimate, stakes: Stakes) -> tuple[Array, Array]:
