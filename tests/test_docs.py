@@ -26,6 +26,16 @@ EXAMPLES = {
     "quick_start.py": ([], "Converged"),
     "stock_problem.py": ([], "RobustFront"),
 }
+WITHOUT_EXTRAS = """
+import sys
+
+class NoExtras:
+    def find_spec(self, name, *_):
+        if name in ("pandas", "plotly", "optuna_dashboard", "dask", "skfem", "torch"):
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, NoExtras())
+"""
 
 
 def blocks(page):
@@ -59,13 +69,8 @@ def test_the_readme_runs_from_an_installed_wheel_without_any_extra(tmp_path):
         shutil.copy(ROOT / name, source)
     run([sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, source], tmp_path)
     assert (site / "optuna_robustmo" / "py.typed").exists()
-    prelude = [
-        "import sys",
-        "sys.modules.update(dict.fromkeys(['pandas', 'plotly', 'optuna_dashboard', 'torch']))",
-        "import optuna_robustmo",
-        f"assert optuna_robustmo.__file__.startswith({str(site)!r})",
-    ]
-    code = "\n".join([*prelude, *blocks(PAGES[0])])
+    where = f"assert optuna_robustmo.__file__.startswith({str(site)!r})"
+    code = "\n".join([WITHOUT_EXTRAS, "import optuna_robustmo", where, *blocks(PAGES[0])])
     printed = run(
         [sys.executable, "-c", code], tmp_path, env={**os.environ, "PYTHONPATH": str(site)}
     )

@@ -5,9 +5,10 @@ python examples/benchmarks/speed.py {sampler,quantiles,memory,threads,outer,grow
 
 import argparse
 import multiprocessing
-import resource
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import optuna
@@ -55,7 +56,8 @@ def in_new_process(function, *args):
 
 
 def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Linux only. Unlike `ru_maxrss`, this is not inherited from the parent process.
+    return int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def with_random_runs(case, n_runs):
