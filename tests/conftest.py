@@ -27,3 +27,8 @@ def postgresql():
         connection.execute(sqlalchemy.text(f"CREATE DATABASE {name}"))
     engine.dispose()
     return f"{server}/{name}"
+
+
+def pytest_configure():
+    # The tests run side by side, and so do the processes that they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
