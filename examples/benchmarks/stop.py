@@ -39,6 +39,7 @@ if __name__ == "__main__":
         converged, runs, gap, coverage = np.transpose([run_to_stop(case, seed) for seed in seeds])
         print(
             f"| {case.name} | {converged.sum():.0f} of {len(seeds)} | {np.median(runs):.0f} "
-            f"| {np.median(gap):.2f} | {gap[converged > 0].max(initial=0):.2f} | {coverage.mean():.0f} |",
+            f"| {np.median(gap):.2f} | {gap[converged > 0].max(initial=0):.2f} "
+            f"| {coverage.mean():.0f} |",
             flush=True,
         )
