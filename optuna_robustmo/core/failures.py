@@ -9,6 +9,8 @@ import numpy as np
 from .arrays import Array
 from .kriging import Kriging
 
+_FULLY_DOUBTED = 4
+
 
 def failure_limit(model: Kriging) -> float:
     """The predicted indicator past which a point counts as lying in a region that fails.
@@ -32,4 +34,6 @@ def failure_doubt(model: Kriging, features: Array) -> Array:
         covariance, rates=np.minimum(covariance.rates, 2.0), slopes=0 * covariance.slopes
     )
     support = broad(features, failures).sum(-1) / covariance.weights.sum()
-    return 1.4 / np.maximum(support, 1.0)
+    # Each retest may be another lost run, so the doubt fades as explained failures add up.
+    n_explained = max((model.mean(failures) > 0.5).sum(), _FULLY_DOUBTED)
+    return 1.4 / np.maximum(support, 1.0) * (_FULLY_DOUBTED / n_explained) ** 3

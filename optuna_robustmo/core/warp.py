@@ -18,7 +18,7 @@ class Warp:
     """log(t + below) - log(1 - t + above), for outputs t scaled to [0, 1], rescaled to [0, 1].
 
     Wide margins give the identity and one narrow margin a logarithm, wherever the output's zero
-    lies and whatever its units and sign. With `margins` None it is the identity exactly.
+    lies and whatever its units. With `margins` None it is the identity exactly.
     """
 
     low: float

@@ -111,10 +111,10 @@ def test_a_constant_output_is_predicted_exactly(value):
     assert (sd == 0).all()
 
 
-def test_the_warp_finds_a_logarithm_whatever_the_offset_and_sign():
-    for offset, sign in [(0, 1), (1e4, -1)]:
-        model = Kriging().fit(X, offset + sign * np.exp(X @ [4, 3, 2]))
-        recovered = sign * (model.predict(NEW) - offset)
+def test_the_warp_finds_a_logarithm_whatever_the_offset_and_units():
+    for offset, unit in [(0, 1), (1e4, 1e-3), (-50, 1)]:
+        model = Kriging().fit(X, offset + unit * np.exp(X @ [4, 3, 2]))
+        recovered = (model.predict(NEW) - offset) / unit
         np.testing.assert_allclose(recovered, np.exp(NEW @ [4, 3, 2]), rtol=0.03)
 
 
