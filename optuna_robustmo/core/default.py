@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, first_occurrences
+from .challenges import LevelChallenges, bound_challenge
 from .enrichment import Stakes, choose_runs
 from .estimate import Estimate, caution, front_scale
 from .method import Assessment, Method
@@ -18,13 +19,18 @@ from .search import breed, random_designs, to_genes, violation
 from .shortlist import contenders, shortlist
 from .surrogate import Surrogate, SurrogateFitter
 
-# How many standard deviations better than its estimate a design is hoped to be.
+# How many standard deviations better than its estimate a design is hoped to be, at least, once a
+# cycle has reached the precision `_NEARLY_KNOWN`. No study stops on less.
 OPTIMISM = 1.1
+_NEARLY_KNOWN = 0.05
 # How many worse than its estimate it is taken to be in the answer. Otherwise a wild guess in an
 # unexplored corner could push well-known designs off the front.
 PRUDENCE = 0.5
 # The fit starts afresh, and looks for steps, whenever the runs have grown by this factor.
 _RESTART_GROWTH = 1.15
+# One run in this many may challenge a level, until nothing else keeps the study from stopping.
+_CHALLENGE_EVERY = 8
+_CHALLENGE_GAIN = 0.03
 # The draws of a search only have to rank designs.
 _DRAWS = {"search": 256, "last search": 1024, "cycle": 2048, "answer": 16384}
 
@@ -32,7 +38,7 @@ _DRAWS = {"search": 256, "last search": 1024, "cycle": 2048, "answer": 16384}
 class DefaultMethod(Method):
     search_tolerance = 2e-4
 
-    def n_initial(self) -> int:
+    def _usual_n_initial(self) -> int:
         space = self.task.space
         most_levels = max(len(variable.levels or ()) for variable in space.variables)
         return max(round(1.5 * space.n_varying) + 3, most_levels + 1)
@@ -52,7 +58,8 @@ class DefaultMethod(Method):
 
         quantiles = self._quantiles(surrogate, "answer" if final else "cycle")
         safe = caution(quantiles, PRUDENCE if final else 0.0, Z95)
-        hopeful = caution(quantiles, -OPTIMISM, -OPTIMISM)
+        strict = final or hints.get("nearly known", False)
+        hopeful = caution(quantiles, -self._optimism(strict), -OPTIMISM)
         best, rivals = self._candidates(quantiles, safe, hopeful, hints, final=final)
         designs = np.vstack([best, rivals])
         designs = designs[first_occurrences(designs)]
@@ -74,20 +81,62 @@ class DefaultMethod(Method):
             room = hypervolume_share(values[front, :m], hopes[possible, :m], scale)
             reached = max(float(np.quantile(errors, 0.9, axis=0).max()), room)
         precision = task.options.precision
+        hints["nearly known"] = bool(strict or reached <= max(precision or 0, _NEARLY_KNOWN))
         # A handful of runs can fit any story.
         enough = (~data.failed).sum() >= max(20, 3 * task.space.n_varying)
+        precise = bool(precision is not None and enough and reached <= precision)
         stakes = Stakes.of(estimate, values, hopes, front, scale)
+        challenges = LevelChallenges.of(
+            self._quantiles(surrogate, "search"),
+            estimate.designs[front],
+            scale,
+            # The answer must not wait for a run that no cycle would make.
+            least_gain=_CHALLENGE_GAIN * (2 if final else 1),
+            n_initial=self.n_initial,
+            tail=task.options.run_tail,
+            rng=task.rng(4, n_runs),
+        )
         return Assessment(
             estimate=estimate,
             front=front,
             errors=errors,
             reached=reached,
             threshold=precision,
-            converged=bool(precision is not None and enough and reached <= precision),
+            converged=precise and not challenges,
             hopeless=not possible.any() and not any(x.is_constant_ for x in surrogate.models[m:]),
             hints=hints,
-            choose=partial(choose_runs, estimate, stakes, task.options.run_tail),
+            choose=partial(self._choose, estimate, stakes, challenges, precise),
         )
+
+    def _optimism(self, strict: bool) -> float:
+        """The more ways there are to vary a design, the more often one beats its estimate."""
+        n_ways = sum(len(variable.levels or [None]) for variable in self.task.space.design)
+        return max(0.6 * np.sqrt(np.log1p(n_ways)), OPTIMISM if strict else 0.8)
+
+    def _choose(
+        self,
+        estimate: Estimate,
+        stakes: Stakes,
+        challenges: LevelChallenges,
+        precise: bool,
+        size: int,
+        taken: Array,
+        unseen: Array,
+    ) -> tuple[Array, Array]:
+        """The challenges that are due, then the runs that teach most."""
+        space, tail = self.task.space, self.task.options.run_tail
+        data = estimate.quantiles.surrogate.data
+        numbers = np.arange(len(taken), len(taken) + size)
+        due = precise | ((numbers % _CHALLENGE_EVERY == 0) & (numbers >= 1.5 * self.n_initial))
+        of_levels = challenges.first(due.sum(), taken[self.n_initial :])
+        at_bound = bound_challenge(space, data, taken, self.n_initial, tail)
+        designs, draws = (np.vstack(pair)[:size] for pair in zip(at_bound, of_levels, strict=True))
+        if len(designs) == size:
+            return designs, draws
+        points = space.build(designs, draws)
+        taken, unseen = np.vstack([taken, points]), np.vstack([unseen, points])
+        more = choose_runs(estimate, stakes, tail, size - len(designs), taken, unseen)
+        return np.vstack([designs, more[0]]), np.vstack([draws, more[1]])
 
     def _quantiles(self, surrogate: Surrogate, use: str) -> Quantiles:
         task = self.task

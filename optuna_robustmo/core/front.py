@@ -178,7 +178,7 @@ def _verdict(task: Task, answer: Assessment, converged: bool) -> str:
     if target is None:
         return f"Not converged, as no precision was asked for: the front is {known}."
     if answer.reached <= target:
-        return f"Not converged: the front seems {known}, but there are too few runs to trust that."
+        return f"Not converged: the front seems {known}, but it takes more runs to trust that."
     return f"Not converged: the front is uncertain by {answer.reached:.1%} (target {target:.1%})."
 
 

@@ -53,8 +53,12 @@ class Method(ABC):
     def __init__(self, task: Task) -> None:
         self.task = task
 
+    @property
+    def n_initial(self) -> int:
+        return self.task.options.n_startup_trials or self._usual_n_initial()
+
     @abstractmethod
-    def n_initial(self) -> int: ...
+    def _usual_n_initial(self) -> int: ...
 
     @abstractmethod
     def batch_size(self, n_runs: int) -> int: ...

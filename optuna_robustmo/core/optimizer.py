@@ -66,7 +66,7 @@ class Optimizer:
 
     @property
     def n_initial(self) -> int:
-        return self.task.options.n_startup_trials or self._method.n_initial()
+        return self._method.n_initial
 
     @property
     def batch_size(self) -> int:

@@ -27,7 +27,7 @@ _FIRST_THRESHOLD = 0.3
 class PaperMethod(Method):
     search_tolerance = 2e-3
 
-    def n_initial(self) -> int:
+    def _usual_n_initial(self) -> int:
         return 3 * self.task.space.n_varying  # Step 1
 
     def batch_size(self, n_runs: int) -> int:
@@ -37,10 +37,7 @@ class PaperMethod(Method):
         task, options, m = self.task, self.task.options, self.task.n_objectives
         settings = options.settings
         rng = task.rng(1, len(data.points))
-        n_initial, batch = (
-            options.n_startup_trials or self.n_initial(),
-            options.batch_size or BATCH_SIZE,
-        )
+        n_initial, batch = self.n_initial, options.batch_size or BATCH_SIZE
         cycle = 1 + max(len(data.points) - n_initial, 0) // batch
 
         # Step 2

@@ -124,6 +124,11 @@ class ProductPath(DirectPath):
             mean += part @ model.trend_.hessian(model.coefficients_, part.shape[1]) @ self._shifts.T
         for term in range(len(model.covariance_.weights)):
             weighted = self._design_factor(part, term) * model.weights_
+            if self._kept is not None and not self._reach.any():
+                # Adding in place takes no longer than the product alone.
+                factor = self._draw_factor(term, slice(None))
+                mean = blas.dgemm(1.0, factor.T, weighted.T, 1.0, mean.T, overwrite_c=True).T
+                continue
             for block in self._blocks:
                 product = weighted @ self._draw_factor(term, block)
                 if self._reach.any():

@@ -152,7 +152,6 @@ def _inflation(model: Kriging) -> float:
     It ignores that the hyperparameters are estimates, and that a front collects the designs whose
     errors happen to flatter them. The constants give 95 % intervals their coverage on benchmarks.
     """
-
     return 3.1 + 31 / len(model.features_)
 
 

@@ -12,12 +12,10 @@ from .session import Session, logger
 def check_declared_names(session: Session, space: Space) -> None:
     """A name may belong to a branch not taken yet, so it is refused once that is implausible."""
     declared = session.reader.declared
-    complete = (
-        [e.sighting for e in session.reader.entries.values() if e.sighting.complete]
-        if declared
-        else []
-    )
-    complete = [sighting for sighting in complete if not sighting.foreign]
+    if not declared:
+        return
+    sightings = (entry.sighting for entry in session.reader.entries.values())
+    complete = [sighting for sighting in sightings if sighting.complete and not sighting.foreign]
     names = list(session.reader.distributions()) if complete else list(declared)
     for name in (name for name in declared if name not in names):
         keyword = "tolerances" if "tolerance" in declared[name] else "environment"

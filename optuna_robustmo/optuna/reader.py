@@ -56,6 +56,11 @@ class StudyReader:
                 self.entries[trial.number] = self._parse(trial)
         self.entries = dict(sorted(self.entries.items()))
 
+    @property
+    def has_complete_trial(self) -> bool:
+        """Until then, the objective may have parameters that it has not shown."""
+        return any(entry.sighting.complete for entry in self.entries.values())
+
     def variable(self, name: str, distribution: BaseDistribution, own: Any = None) -> Variable:
         """`own` is the trial's record of the input, if one of our suggest functions made it."""
         description = own or self.declared.get(name)

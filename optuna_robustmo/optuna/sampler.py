@@ -159,7 +159,7 @@ class RobustQuantileSampler(BaseSampler):
             variable = session.reader.variable(
                 param_name, param_distribution, records.get(stored.INPUT + param_name)
             )
-            under_way = any(entry.sighting.complete for entry in session.reader.entries.values())
+            under_way = session.reader.has_complete_trial
         check_size([variable] + [Numeric(name, 0, 1) for name in trial.params])
         if under_way:
             logger.info(
@@ -191,9 +191,7 @@ class RobustQuantileSampler(BaseSampler):
         )
         with self._lock:
             session = self._open(study)
-            if not good and any(
-                entry.sighting.complete for entry in session.reader.entries.values()
-            ):
+            if not good and session.reader.has_complete_trial:
                 # The error that failed the trial must surface, and not one of ours on top of it.
                 with contextlib.suppress(ValueError, TypeError):
                     self._judge(session, study, trial)
@@ -203,11 +201,7 @@ class RobustQuantileSampler(BaseSampler):
     def _judge(self, session: Session, study: Study, trial: FrozenTrial) -> None:
         space = session.space()
         check_declared_names(session, space)
-        if not space.design and not any(
-            e.sighting.complete for e in session.reader.entries.values()
-        ):
-            return
-        if not space.variables:
+        if not space.variables or not (space.design or session.reader.has_complete_trial):
             return
         optimizer = session.optimizer(space)
         reason = optimizer.reason_to_stop()

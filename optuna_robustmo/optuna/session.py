@@ -78,10 +78,9 @@ class Session:
 
     def space(self) -> Space:
         self.reader.refresh()
-        known = any(entry.sighting.complete for entry in self.reader.entries.values())
-        return self.reader.space(
-            self._constraints if known else self._constraints and self.lenient_constraints
-        )
+        if self._constraints is None or self.reader.has_complete_trial:
+            return self.reader.space(self._constraints)
+        return self.reader.space(self.lenient_constraints)
 
     def lenient_constraints(self, design: dict[str, Any]) -> Any:
         """The design constraints, for as long as the objective may have parameters yet to show."""

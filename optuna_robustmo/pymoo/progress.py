@@ -1,4 +1,4 @@
-"""The `verbose` table, and the termination used when the user gives none."""
+"""The `verbose` table, and the budget of runs that a termination leaves."""
 
 from __future__ import annotations
 
