@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, chunks
+from .arrays import Array
 from .features import Step
 from .kriging import Averages
 from .quantiles import Z95, Band, Quantiles, quantile
@@ -115,7 +115,7 @@ def _monte_carlo_variance(quantiles: Quantiles, output: int, designs: Array) -> 
     """From the quantile's spread over blocks of the draws, which overstates it for Sobol draws."""
     size = len(quantiles.sample) // _N_BLOCKS
     variance = np.zeros(len(designs))
-    for rows in chunks(len(designs) * (size > 0), len(quantiles.sample) // 4):
+    for rows in quantiles.chunks(len(designs) if size else 0):
         blocks = quantiles.latent(output, designs[rows])[:, : size * _N_BLOCKS]
         each = quantile(blocks.reshape(-1, _N_BLOCKS, size), quantiles.levels[output])
         variance[rows] = each.var(1, ddof=1) / _N_BLOCKS

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, chunks
+from .arrays import Array
 from .draws import Sample
 from .estimate import Estimate, caution
 from .pareto import thin
@@ -43,7 +43,7 @@ class Predictor:
     def _joint_yield(self, estimate: Estimate) -> Array:
         quantiles, m = self.quantiles, self.task.n_objectives
         shares = np.empty(len(estimate.designs))
-        for rows in chunks(len(shares), len(quantiles.sample) // 4):
+        for rows in quantiles.chunks(len(shares)):
             met: Any = True
             for output, model in enumerate(quantiles.surrogate.models):
                 latent = quantiles.latent(output, estimate.designs[rows])

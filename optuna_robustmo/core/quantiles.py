@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from .surrogate import Surrogate
 
 Z95 = 1.96
 _SEARCH_BAND = 8
+_MOST_DRAWS_COUNTED = 2**13
 
 
 def rank_of(level: float, n_draws: int) -> int:
@@ -62,6 +64,10 @@ class Quantiles:
         # The propagators' caches are large, and cheap to rebuild.
         return type(self), (self.surrogate, self.sample, self.levels, self.limits)
 
+    def chunks(self, n_designs: int) -> Iterator[slice]:
+        """Few enough designs to hold all their draws, yet enough to share the draws' own cost."""
+        return chunks(n_designs, min(len(self.sample) // 4, _MOST_DRAWS_COUNTED))
+
     def latent(self, output: int, designs: Array) -> Array:
         """(n_designs, n_draws): the warped output under each draw, its own noise included."""
         values = self._propagators[output]("mean", designs)
@@ -77,7 +83,7 @@ class Quantiles:
         """The quantiles, moved by `shifts` standard deviations (one number, or one an output)."""
         latent = np.empty((len(designs), len(self.levels)))
         for output, shift in enumerate(np.broadcast_to(shifts, len(self.levels))):
-            for rows in chunks(len(designs), len(self.sample) // 4):
+            for rows in self.chunks(len(designs)):
                 if shift:
                     band = self.band(output, designs[rows], _SEARCH_BAND)
                     latent[rows, output] = band.quantiles + shift * band.sd
@@ -110,7 +116,7 @@ class Quantiles:
         first = rank - size // 2
         latent = np.empty(len(designs))
         draws = np.empty((len(designs), size), int)
-        for rows in chunks(len(designs), n_draws // 4):
+        for rows in self.chunks(len(designs)):
             values = self.latent(output, designs[rows])
             near = _ranked(values, first, size)
             draws[rows] = near
