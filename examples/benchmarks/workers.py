@@ -37,10 +37,8 @@ if __name__ == "__main__":
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     seeds = range(int(sys.argv[1]) if sys.argv[1:] else 5)
     print("| Case | Workers | Runs | Gap % | Error % | Time, in runs |\n" + "|---" * 6 + "|")
-    for case, budget in CASES:
-        for n_workers, n_runs in [(1, budget), (8, round(1.4 * budget))] * (
-            case.name in ("bnh", "cantilever")
-        ):
+    for case, budget in (pair for pair in CASES if pair[0].name in ("bnh", "cantilever")):
+        for n_workers, n_runs in [(1, budget), (8, round(1.4 * budget))]:
             gap, error, time = np.median(
                 [simulate(case, n_workers, n_runs, seed) for seed in seeds], axis=0
             )

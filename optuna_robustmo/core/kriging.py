@@ -15,7 +15,7 @@ from .arrays import Array, chunks
 from .kernels import TRENDS, Trend
 from .likelihood import (
     JITTER,
-    SHORTEST_SCALE,
+    SHORTEST_SCALES,
     Hyperparameters,
     Likelihood,
     flexible_blocks,
@@ -54,7 +54,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             Without, this is the paper's model.
         warp: Whether a flexible model warps its output.
         noisy: Let the nugget vary with the features, as the noise of a stochastic model may.
-        shortest: The least length scale of a flexible model.
+        shortest: The least length scales of a flexible model's two terms.
         start: Hyperparameters to start from, such as an earlier fit's `hyperparameters_`.
         restart: With `start`, also try the default start, and keep the better fit.
         max_iter: Iterations of L-BFGS from each start. With 0, `start` is used as it is.
@@ -70,7 +70,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         flexible: bool = True,
         warp: bool = True,
         noisy: bool = False,
-        shortest: float = SHORTEST_SCALE,
+        shortest: tuple[float, float] = SHORTEST_SCALES,
         start: Hyperparameters | None = None,
         restart: bool = False,
         max_iter: int = 100,

@@ -15,7 +15,7 @@ from .kernels import Covariance, correlation_and_decay, squared_distances
 from .warp import warped
 
 JITTER = 1e-10
-SHORTEST_SCALE = 0.0025
+SHORTEST_SCALES = (0.0025, 0.0025)
 Hyperparameters: TypeAlias = Mapping[str, Sequence[float]]
 
 
@@ -72,12 +72,12 @@ class Likelihood:
         *,
         kernel: str,
         cross_validation: bool,
-        shortest: float = SHORTEST_SCALE,
+        shortest: tuple[float, float] = SHORTEST_SCALES,
     ) -> None:
         self._features, self._outputs, self._basis, self._groups = features, outputs, basis, groups
         self._kernel, self._cross_validation = kernel, cross_validation
         self._is_level = np.bincount(groups)[groups] > 1
-        self._shortest = shortest
+        self._most_rates = 1 / np.array(shortest)[: 2 if "detail" in blocks else 1, None]
         self._flexible = "detail" in blocks
         self._blocks = blocks
         sizes = [block.size for block in blocks.values()]
@@ -112,7 +112,7 @@ class Likelihood:
         log_scale = log_scale + p["common"]
         log_scale[self._is_level] += p["level"]
         detail = log_scale + p["shrink"] + p["detail_scale"][self._groups]
-        rates = np.minimum(np.exp(-np.array([log_scale, detail])), 1 / self._shortest)
+        rates = np.minimum(np.exp(-np.array([log_scale, detail])), self._most_rates)
         weights = np.array([1.0, np.exp(p["detail"][0])])
         return Covariance(self._kernel, rates, weights, np.exp(p["linear"]) * rates[0] ** 2)
 
@@ -142,12 +142,12 @@ class Likelihood:
         for term, (scaled, weight, _, decay) in enumerate(terms):
             h = by_matrix * decay
             by_scale[term] = 2 * weight * (h.sum(1) @ scaled**2 - (scaled * (h @ scaled)).sum(0))
-        by_scale[covariance.rates >= 1 / self._shortest] = 0
+        by_scale[covariance.rates >= self._most_rates] = 0
         if not self._flexible:
             return loss, np.bincount(self._groups, by_scale[0]) * self._sd
 
         by_slope = covariance.slopes * (x * (by_matrix @ x)).sum(0)
-        by_feature = by_scale.sum(0) - 2 * by_slope * (covariance.rates[0] < 1 / self._shortest)
+        by_feature = by_scale.sum(0) - 2 * by_slope * (covariance.rates[0] < self._most_rates[0])
         by_nugget = np.diag(by_matrix) * nugget
         gradient = {
             "scale": np.bincount(self._groups, by_feature),

@@ -94,8 +94,9 @@ class SurrogateFitter:
         noisy = list(self._twins.noisy)
         if data.failed.any():
             rows = subset(np.arange(len(data.failed)), MAX_EXACT_RUNS)
-            # An edge would drive the length scales to nothing, and off the fast path.
-            model = Kriging(groups=encoder.groups, warp=False, shortest=0.05, max_iter=40)
+            # An edge would drive the length scales to nothing: off the fast path, and so short
+            # that every gap between runs would look half failed.
+            model = Kriging(groups=encoder.groups, warp=False, shortest=(0.25, 0.05), max_iter=40)
             model.set_params(start=earlier[len(models)], restart=thorough)
             tuning = subset(np.arange(len(rows)), MAX_TUNING_RUNS)
             models.append(

@@ -75,14 +75,14 @@ def fail(how):
     return float(how), 0.0
 
 
-@pytest.mark.parametrize("how", ["raise", "prune", "nan", "inf"])
-def test_a_failing_region_is_learnt_and_kept_off_the_front(how):
+@pytest.mark.parametrize(("seed", "how"), list(enumerate(["raise", "prune", "inf", "nan"])))
+def test_a_failing_region_is_learnt_and_kept_off_the_front(seed, how):
     def objective(trial):
         x = suggest_toleranced(trial, "x", 0, 1, stats.norm(0, 0.05))
         y = trial.suggest_float("y", 0, 1)
         return fail(how) if x > 0.7 else (x + y, y - x)
 
-    study = optimised(objective, 40, catch=RuntimeError, seed=len(how) + (how == "inf"))
+    study = optimised(objective, 40, catch=RuntimeError, seed=seed)
     front = robust_front(study)
     x = column(front, "x")
     assert front.n_runs >= 28
