@@ -94,11 +94,12 @@ class Encoder:
 
     @cached_property
     def is_separable(self) -> bool:
-        """Whether features are the sum of a part from the design and a part from the draw."""
+        """Whether, until clipped, features are a part from the design plus one from the draw."""
         for column, variable in enumerate(self.space.design):
             if isinstance(variable, Numeric) and (tolerance := variable.tolerance):
                 needed = "log" if tolerance.relative else "linear"
-                if tolerance.clip or self.axes[column].shape != needed:
+                snapped = variable.built_on_grid and variable.step is not None
+                if snapped or self.axes[column].shape != needed:
                     return False
         return True
 

@@ -11,6 +11,7 @@ computed once, times an elementwise factor that is 1 without tolerances.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import blas
@@ -24,6 +25,8 @@ from .kriging import Kriging
 _MAX_EXPONENT = 100.0
 # Draw factors larger than this are recomputed in blocks instead of kept.
 _MAX_KEPT_ELEMENTS = 2**22
+# Each clipped tolerance doubles the products for a design near its bounds.
+_MAX_CLIPPED = 3
 
 
 class DirectPath:
@@ -160,8 +163,56 @@ class ProductPath(DirectPath):
         return model.variance_ * np.maximum(variance, 1e-14)
 
 
+class ClippedPath(DirectPath):
+    """The mean by matrix products, in a piece for each way in which the tolerances are clipped.
+
+    Where a tolerance is clipped, its variable lies on the bound and has no error.
+    """
+
+    def __init__(self, model: Kriging, encoder: Encoder, draws: Array, like: Array) -> None:
+        super().__init__(model, encoder, draws)
+        space = encoder.space
+        design = list(space.design)
+        for column, variable in space.clipped.items():
+            tolerance = variable.tolerance and replace(variable.tolerance, clip=False)
+            design[column] = replace(variable, tolerance=tolerance)
+        self._unclipped = replace(encoder, space=replace(space, design=tuple(design)))
+        self._like = like
+        self._pieces: dict[tuple[int, ...], ProductPath] = {}
+
+    def _piece(self, exact: tuple[int, ...]) -> ProductPath:
+        if exact not in self._pieces:
+            draws = self._draws.copy()
+            draws[:, list(exact)] = 0
+            self._pieces[exact] = ProductPath(self._model, self._unclipped, draws, self._like)
+        return self._pieces[exact]
+
+    def mean(self, designs: Array) -> Array:
+        clipped = self._encoder.space.clipped
+        # One digit in base 3 for each tolerance: 0 within the bounds, 1 below them, 2 above.
+        ways = np.zeros((len(designs), len(self._draws)), np.uint8)
+        for digit, (column, variable) in enumerate(clipped.items()):
+            built = variable.as_built(designs[:, [column]], self._draws[:, column])
+            ways[built <= variable.low] += 3**digit
+            ways[(built >= variable.high) & (built > variable.low)] += 2 * 3**digit
+        mean = np.empty(ways.shape)
+        for way in np.flatnonzero(np.bincount(ways.ravel())):
+            bounds = {
+                column: (variable.low, variable.high)[side - 1]
+                for digit, (column, variable) in enumerate(clipped.items())
+                if (side := way // 3**digit % 3)
+            }
+            rows = np.flatnonzero((ways == way).any(1))
+            moved = designs[rows]
+            moved[:, list(bounds)] = list(bounds.values())
+            piece = self._piece(tuple(bounds)).mean(moved)
+            mean[rows] = np.where(ways[rows] == way, piece, mean[rows])
+        return mean
+
+
 def has_fast_path(model: Kriging, encoder: Encoder) -> bool:
-    return model.kernel == "gaussian" and encoder.is_separable
+    few_clipped = len(encoder.space.clipped) <= _MAX_CLIPPED
+    return model.kernel == "gaussian" and encoder.is_separable and few_clipped
 
 
 class Propagator:
@@ -193,9 +244,8 @@ class Propagator:
                 self._paths.popitem()
             model, encoder, draws = self._model, self._encoder, self._draws
             fast = has_fast_path(model, encoder) and len(draws) > 1 and not model.is_constant_
+            products = ClippedPath if encoder.space.clipped else ProductPath
             self._paths[key] = (
-                ProductPath(model, encoder, draws, like)
-                if fast
-                else DirectPath(model, encoder, draws)
+                products(model, encoder, draws, like) if fast else DirectPath(model, encoder, draws)
             )
         return self._paths[key]

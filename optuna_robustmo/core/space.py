@@ -55,6 +55,15 @@ class Space:
         return laws
 
     @cached_property
+    def clipped(self) -> dict[int, Numeric]:
+        """The design variables whose as-built values stop at their bounds, by column."""
+        return {
+            column: variable
+            for column, variable in enumerate(self.design)
+            if isinstance(variable, Numeric) and variable.tolerance and variable.tolerance.clip
+        }
+
+    @cached_property
     def sources(self) -> list[list[int]]:
         """The random columns, grouped by the uniform number that drives them."""
         groups: dict[Any, list[int]] = {}

@@ -7,7 +7,7 @@ from support import Z90, fitted_quantiles, uncertain
 
 from optuna_robustmo import Tolerance
 from optuna_robustmo.core.kriging import Kriging
-from optuna_robustmo.core.propagation import DirectPath, ProductPath, Propagator
+from optuna_robustmo.core.propagation import ClippedPath, DirectPath, ProductPath, Propagator
 from optuna_robustmo.core.space import Space
 from optuna_robustmo.core.variables import Categorical, Condition, Numeric
 
@@ -65,6 +65,31 @@ def test_the_fast_path_equals_the_direct_one(space, options, flexible, scale):
     for what in ["mean", "variance", *["nugget"] * flexible]:
         np.testing.assert_allclose(fast(what, designs), getattr(direct, what)(designs), atol=1e-6)
     assert all(isinstance(path, ProductPath) for path in fast._paths.values())
+
+
+@pytest.mark.parametrize("condition", [None, ONLY_B])
+@pytest.mark.parametrize("flexible", [False, True])
+def test_clipped_tolerances_have_an_exact_fast_path(condition, flexible):
+    wide = stats.norm(0.05, 0.4)  # reaches both bounds from one design
+    space = make_space(Tolerance(wide, relative=True, clip=True), condition)
+    more = (
+        Numeric("u", 0, 1, tolerance=Tolerance(wide, clip=True)),
+        Numeric("single", 2, 2, tolerance=Tolerance(wide, clip=True)),
+    )
+    space = replace(space, design=space.design + more)
+    quantiles = fitted_quantiles(space, lambda w: model(w) * np.exp(w["u"]), flexible=flexible)
+    parts = quantiles.surrogate.models[0], quantiles.surrogate.encoder, quantiles.sample.draws
+    corners = space.designs_from_unit(np.repeat([[0.0], [1.0]], len(space.design), axis=1))
+    fast, designs = Propagator(*parts), np.vstack([designs_of(space), corners])
+    np.testing.assert_allclose(fast("mean", designs), DirectPath(*parts).mean(designs), atol=1e-6)
+    assert all(isinstance(path, ClippedPath) for path in fast._paths.values())
+
+
+def test_an_error_that_is_rounded_away_leaves_the_quantile_alone():
+    error = Tolerance(stats.norm(0, 0.1), clip=True)
+    space = Space((Numeric("x", 0, 4, step=1, tolerance=error, built_on_grid=True),))
+    quantiles = fitted_quantiles(space, lambda w: w["x"])
+    assert quantiles(np.array([[2.0]])) == pytest.approx(2, abs=0.01)
 
 
 @pytest.mark.parametrize("kernel", ["gaussian", "matern52"])
