@@ -13,7 +13,7 @@ from optuna_robustmo.core.task import Task
 from optuna_robustmo.core.variables import Uncertain
 
 Z90 = stats.norm.ppf(0.9)
-QUICK = Settings(population=40, generations=15)
+QUICK = Settings(population=40, generations=15, n_draws=4096)
 
 
 def sampler(**options):

@@ -4,9 +4,9 @@ import moocore
 import numpy as np
 import pytest
 from scipy import stats
-from support import QUICK, uncertain
+from support import uncertain
 
-from optuna_robustmo import Tolerance
+from optuna_robustmo import Settings, Tolerance
 from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.runs import Run
 from optuna_robustmo.core.settings import Options
@@ -14,6 +14,7 @@ from optuna_robustmo.core.space import Space
 from optuna_robustmo.core.task import Task
 from optuna_robustmo.core.variables import Categorical, Numeric, Uncertain
 
+ROUGH = Settings(population=20, generations=10, n_draws=256)
 ERROR = stats.uniform(-0.05, 0.1)
 DESIGN = [
     Numeric("awkward", 0.1, 0.3),
@@ -62,7 +63,7 @@ def test_random_mixed_space(seed):
     rng = np.random.default_rng(seed)
     space = Space(some(DESIGN, 1, 4, rng), some(ENVIRONMENT, 0, 2, rng))
     signs = rng.choice([-1.0, 1.0], rng.integers(1, 5))
-    options = Options(method=["default", "paper"][seed % 4 == 3], precision=None, settings=QUICK)
+    options = Options(method=["default", "paper"][seed % 4 == 3], precision=None, settings=ROUGH)
     optimizer = Optimizer(Task(space, signs, options, seed))
     mixing = rng.normal(size=(len(space.variables), len(signs)))
     for _ in range(4):

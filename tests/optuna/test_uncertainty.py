@@ -6,6 +6,7 @@ from scipy import stats
 from support import Z90, column, linear, linear_quantiles, new_study, optimised
 
 from optuna_robustmo import (
+    Settings,
     Tolerance,
     input_range,
     robust_front,
@@ -41,9 +42,9 @@ def shifted_by(draw):
     ids=["new-style", "discrete", "measured", "student", "cauchy", "rare", "bounded"],
 )
 def test_each_kind_of_law_gives_its_quantile_within_the_announced_range(law, alpha, expected):
-    study = optimised(
-        shifted_by(lambda t: suggest_uncertain(t, "z", law)), 22, alpha=alpha, batch_size=4
-    )
+    objective = shifted_by(lambda t: suggest_uncertain(t, "z", law))
+    usual_draws = Settings(population=20, generations=5)
+    study = optimised(objective, 22, alpha=alpha, batch_size=4, settings=usual_draws)
     front = robust_front(study)
     np.testing.assert_allclose(front.quantiles[:, 0] - column(front, "x"), expected, rtol=0.02)
     low, high = input_range(law, alpha=alpha)
