@@ -105,16 +105,17 @@ def quantiles():
     designs = space.designs_from_unit(rng.random((100, len(space.design))))
     ours = timed(lambda: fast(designs), 20)[0] / len(surrogate.models)
 
-    oracle = GaussianProcessRegressor(RBF(np.full(21, 10.0)), alpha=1e-8, optimizer=None)
-    oracle.fit(surrogate.data.points, surrogate.data.outputs[:, 0])
-    points = [space.build(np.tile(design, (4096, 1)), fast.sample.draws) for design in designs]
-    theirs = timed(lambda: [np.quantile(oracle.predict(x), 0.9) for x in points], 2)[0]
     a, b = rng.random((100, 270)), rng.random((270, 4096))
     bare = timed(lambda: a @ b, 20)[0] * len(model.covariance_.weights)
-    print(
-        f"{1e3 * ours:.1f} ms: {theirs / ours:.0f} times faster than scikit-learn, "
-        f"{ours / bare:.2f} times the bare products"
-    )
+    print(f"{1e3 * ours:.1f} ms: {ours / bare:.2f} times the bare products")
+
+    points = [space.build(np.tile(design, (4096, 1)), fast.sample.draws) for design in designs]
+    long, short = RBF(np.full(21, 10.0)), RBF(np.full(21, 3.0))
+    for name, kernel in [("one kernel", long), ("two kernels, as ours has", long + short)]:
+        oracle = GaussianProcessRegressor(kernel, alpha=1e-8, optimizer=None)
+        oracle.fit(surrogate.data.points, surrogate.data.outputs[:, 0])
+        theirs = timed(lambda o=oracle: [np.quantile(o.predict(x), 0.9) for x in points], 2)[0]
+        print(f"{theirs / ours:.0f} times faster than scikit-learn with {name}")
 
 
 def _long_optimisation():
