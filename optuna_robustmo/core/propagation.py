@@ -122,7 +122,9 @@ class ProductPath(DirectPath):
         if not self._is_safe(part):
             return super().mean(designs)
         design_trend = model.trend_(part) @ model.coefficients_ + part @ self._linear
-        mean = np.add.outer(design_trend, self._draw_trend)
+        # With thousands of draws, this is several times faster than `np.add.outer`.
+        mean = np.tile(self._draw_trend, (len(designs), 1))
+        mean += design_trend[:, None]
         if model.trend_.degree == 2:
             mean += part @ model.trend_.hessian(model.coefficients_, part.shape[1]) @ self._shifts.T
         for term in range(len(model.covariance_.weights)):
