@@ -1,11 +1,11 @@
 """Robust multi-objective optimisation of expensive models, for Optuna and pymoo."""
 
-from .core.front import Prediction, RobustFront
-from .core.metrics import hypervolume_error
-from .core.ranges import input_range
+from .core.inputs.variables import Tolerance
+from .core.problem.ranges import input_range
+from .core.results.front import Prediction, RobustFront
+from .core.results.metrics import hypervolume_error
+from .core.results.validation import Validation
 from .core.settings import Settings
-from .core.validation import Validation
-from .core.variables import Tolerance
 from .optuna.importing import add_runs
 from .optuna.results import robust_front, validate
 from .optuna.sampler import RobustQuantileSampler

@@ -5,12 +5,12 @@ import optuna
 from scipy import stats
 
 from optuna_robustmo import RobustQuantileSampler, Settings, suggest_toleranced, suggest_uncertain
-from optuna_robustmo.core.law_input import as_law
-from optuna_robustmo.core.runs import Data, Run
+from optuna_robustmo.core.inputs.parsing import as_law
+from optuna_robustmo.core.inputs.variables import Uncertain
+from optuna_robustmo.core.problem.runs import Data, Run
+from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.settings import Options
-from optuna_robustmo.core.surrogate import SurrogateFitter
-from optuna_robustmo.core.task import Task
-from optuna_robustmo.core.variables import Uncertain
+from optuna_robustmo.core.surrogate.fit import SurrogateFitter
 
 Z90 = stats.norm.ppf(0.9)
 QUICK = Settings(population=40, generations=15, n_draws=4096)

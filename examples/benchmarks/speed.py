@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from optuna_robustmo import RobustQuantileSampler, Settings, robust_front
 from optuna_robustmo.core.optimizer import Optimizer
-from optuna_robustmo.core.runs import Run
+from optuna_robustmo.core.problem.runs import Run
+from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.settings import Options
-from optuna_robustmo.core.task import Task
 from optuna_robustmo.problems import Benchmark
 from optuna_robustmo.problems.laws import uniform
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, new_rows, one_blas_thread
-from .default import DefaultMethod
-from .front import RobustFront, make_front
-from .history import Cycle
-from .initial import Filler
-from .kernels import TRENDS
-from .method import Assessment
-from .noise import twin_run
-from .paper import PaperMethod
-from .runs import Data, Proposal, Run, as_proposals
-from .surrogate import MAX_EXACT_RUNS, MAX_TUNING_RUNS
-from .task import Task
+from .infill.initial import Filler
+from .infill.replicates import twin_run
+from .kriging.kernels import TRENDS
+from .methods.base import Assessment
+from .methods.default import DefaultMethod
+from .methods.paper import PaperMethod
+from .problem.runs import Data, Proposal, Run, as_proposals
+from .problem.task import Task
+from .results.front import RobustFront, make_front
+from .results.history import Cycle
+from .surrogate.fit import MAX_EXACT_RUNS, MAX_TUNING_RUNS
 
 _logger = logging.getLogger(__name__)
 

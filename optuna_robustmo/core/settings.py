@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .kernels import KERNELS, TRENDS
-from .law_input import is_number
+from .inputs.parsing import is_number
+from .kriging.kernels import KERNELS, TRENDS
 
 MAX_OBJECTIVES = 6
 MAX_CONSTRAINTS = 30

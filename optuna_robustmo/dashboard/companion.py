@@ -20,9 +20,9 @@ from optuna.exceptions import DuplicatedStudyError, ExperimentalWarning
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
 
-from ..core.front import RobustFront
-from ..core.tables import unused_name
-from ..core.variables import Categorical, Numeric
+from ..core.inputs.variables import Categorical, Numeric
+from ..core.results.front import RobustFront
+from ..core.results.tables import unused_name
 from ..optuna import private, stored
 from .notes import restore_users_content, users_content
 

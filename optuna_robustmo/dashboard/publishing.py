@@ -12,8 +12,8 @@ import optuna
 from optuna import Study
 from optuna.exceptions import DuplicatedStudyError
 
-from ..core.front import RobustFront
-from ..core.space import DesignConstraints
+from ..core.inputs.space import DesignConstraints
+from ..core.results.front import RobustFront
 from ..optuna import private, stored
 from ..optuna.results import robust_front
 from ..plots import plot_convergence, plot_front

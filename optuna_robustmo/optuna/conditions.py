@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.variables import Categorical, Condition, Numeric, Uncertain, Variable, to_number
+from ..core.inputs.variables import Categorical, Condition, Numeric, Uncertain, Variable, to_number
 
 _RECENT = 12
 _MAX_RECENT_CHANGES = 5

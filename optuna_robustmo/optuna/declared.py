@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 
-from ..core.space import Space
+from ..core.inputs.space import Space
 from .session import Session, logger
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.laws import Column, Law
-from ..core.variables import Categorical, Numeric
+from ..core.inputs.laws import Column, Law
+from ..core.inputs.variables import Categorical, Numeric
 
 
 def _rng(name: str, *keys: int) -> np.random.Generator:

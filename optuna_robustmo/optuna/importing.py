@@ -10,8 +10,8 @@ import optuna
 from optuna import Study
 from optuna.trial import TrialState
 
-from ..core.law_input import as_columns, is_number
-from ..core.variables import to_number
+from ..core.inputs.parsing import as_columns, is_number
+from ..core.inputs.variables import to_number
 from . import stored
 from .reader import StudyReader
 

@@ -13,10 +13,10 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from ..core.law_input import on_grid, truncated
-from ..core.laws import MAX_ATOMS, Discrete, Law
-from ..core.space import check_size
-from ..core.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
+from ..core.inputs.laws import MAX_ATOMS, Discrete, Law
+from ..core.inputs.parsing import on_grid, truncated
+from ..core.inputs.space import check_size
+from ..core.inputs.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
 
 _MAX_QUIET_CUT = 0.01
 

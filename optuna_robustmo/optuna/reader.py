@@ -12,11 +12,11 @@ from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.history import Cycle
-from ..core.laws import Law
-from ..core.runs import Run
-from ..core.space import DesignConstraints, Space
-from ..core.variables import Uncertain, Variable
+from ..core.inputs.laws import Law
+from ..core.inputs.space import DesignConstraints, Space
+from ..core.inputs.variables import Uncertain, Variable
+from ..core.problem.runs import Run
+from ..core.results.history import Cycle
 from . import private, stored
 from .conditions import Sighting, infer_variables
 from .parameters import confine, to_variable

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
-from ..core.front import RobustFront
+from ..core.inputs.space import DesignConstraints
+from ..core.inputs.variables import Numeric
 from ..core.optimizer import Optimizer
-from ..core.runs import Proposal
+from ..core.problem.runs import Proposal
+from ..core.problem.task import Task
+from ..core.results.front import RobustFront
+from ..core.results.validation import Validation, validate_design
 from ..core.settings import Options
-from ..core.space import DesignConstraints
-from ..core.task import Task
-from ..core.validation import Validation, validate_design
-from ..core.variables import Numeric
 from . import private, stored
 from .reader import StudyReader, signs_of
 from .sampler import RobustQuantileSampler

@@ -13,11 +13,11 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.law_input import plain
+from ..core.inputs.parsing import plain
+from ..core.inputs.space import DesignConstraints, check_size
+from ..core.inputs.variables import Numeric, Uncertain, as_declarations
 from ..core.optimizer import CONVERGED, EXHAUSTED
 from ..core.settings import Options, Settings, check_count
-from ..core.space import DesignConstraints, check_size
-from ..core.variables import Numeric, Uncertain, as_declarations
 from . import first_values, private, stored
 from .declared import check_declared_names
 from .session import Session, logger

@@ -12,14 +12,14 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from ..core.laws import Law
+from ..core.inputs.laws import Law
+from ..core.inputs.space import DesignConstraints, Space
+from ..core.inputs.variables import Tolerance, to_number
 from ..core.optimizer import Optimizer
-from ..core.runs import Proposal
-from ..core.search import NoFeasibleDesignError
+from ..core.problem.runs import Proposal
+from ..core.problem.task import Task
+from ..core.search.nsga2 import NoFeasibleDesignError
 from ..core.settings import Options
-from ..core.space import DesignConstraints, Space
-from ..core.task import Task
-from ..core.variables import Tolerance, to_number
 from . import private, stored
 from .reader import StudyReader, signs_of
 

@@ -11,9 +11,9 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial, Trial
 
-from ..core.laws import Law, law_from_json
+from ..core.inputs.laws import Law, law_from_json
+from ..core.inputs.variables import Tolerance
 from ..core.settings import Options, Settings
-from ..core.variables import Tolerance
 from . import private
 
 FORMAT = 1

@@ -7,10 +7,10 @@ from typing import Any
 
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, Trial
 
-from ..core.law_input import as_joint_laws, as_law
-from ..core.laws import EXTREME, Law
-from ..core.space import check_size
-from ..core.variables import Numeric, Uncertain, as_tolerance
+from ..core.inputs.laws import EXTREME, Law
+from ..core.inputs.parsing import as_joint_laws, as_law
+from ..core.inputs.space import check_size
+from ..core.inputs.variables import Numeric, Uncertain, as_tolerance
 from . import first_values, private, stored
 
 

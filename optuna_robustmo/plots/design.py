@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
-from ..core.front import RobustFront
-from ..core.space import Space
+from ..core.inputs.space import Space
+from ..core.results.front import RobustFront
 from . import layout
 from .labels import design_lines, escape, quantile_label, variable_label
 from .source import as_front

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
-from ..core.front import Prediction
+from ..core.results.front import Prediction
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
 from .labels import escape, hover_texts, quantile_label

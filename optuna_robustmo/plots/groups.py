@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.front import RobustFront
-from ..core.tables import ABSENT
+from ..core.results.front import RobustFront
+from ..core.results.tables import ABSENT
 from .labels import levels_of, value_label, variable_label
 from .layout import COLORS
 

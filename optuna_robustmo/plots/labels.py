@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ..core.front import Prediction, RobustFront
-from ..core.space import Space
-from ..core.tables import ABSENT, interval_cells
+from ..core.inputs.space import Space
+from ..core.results.front import Prediction, RobustFront
+from ..core.results.tables import ABSENT, interval_cells
 
 NOT_APPLICABLE = "n/a"
 

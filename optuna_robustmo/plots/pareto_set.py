@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.front import RobustFront
-from ..core.space import Space
-from ..core.tables import ABSENT
-from ..core.variables import Numeric
+from ..core.inputs.space import Space
+from ..core.inputs.variables import Numeric
+from ..core.results.front import RobustFront
+from ..core.results.tables import ABSENT
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
 from .labels import NOT_APPLICABLE, hover_texts, levels_of, value_label, variable_label

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..core.validation import Validation
+from ..core.results.validation import Validation
 from . import layout
 from .labels import escape
 

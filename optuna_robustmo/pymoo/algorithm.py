@@ -18,9 +18,9 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
 from ..core.arrays import Array, row_keys
 from ..core.optimizer import FAILING, Optimizer, TooFewRunsError
-from ..core.runs import Run, check_constraint_count
+from ..core.problem.runs import Run, check_constraint_count
+from ..core.problem.task import Task
 from ..core.settings import Options, Settings
-from ..core.task import Task
 from .problem import as_robust
 from .progress import FrontOutput, run_budget
 

@@ -10,11 +10,11 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from ..core.arrays import Array
-from ..core.law_input import as_joint_laws
-from ..core.laws import Law
+from ..core.inputs.laws import Law
+from ..core.inputs.parsing import as_joint_laws
+from ..core.inputs.space import DesignConstraints, Space
+from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.settings import Options
-from ..core.space import DesignConstraints, Space
-from ..core.variables import Numeric, Tolerance, Uncertain, as_declarations
 from .evaluation import run_model
 from .variables import design_variable, is_mixed, keys_of, pymoo_variable
 

@@ -10,8 +10,8 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from ..core.arrays import Array
-from ..core.draws import draw_sample
-from ..core.quantiles import quantile
+from ..core.inputs.draws import draw_sample
+from ..core.risk.evaluator import quantile
 from ..core.settings import MAX_DRAWS, Options, check_count
 from .evaluation import run_model
 from .problem import RobustProblem, as_robust

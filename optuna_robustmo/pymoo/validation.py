@@ -7,8 +7,8 @@ from typing import Any
 
 from pymoo.core.result import Result
 
-from ..core.runs import Proposal
-from ..core.validation import Validation, validate_design
+from ..core.problem.runs import Proposal
+from ..core.results.validation import Validation, validate_design
 from .evaluation import run_model
 from .problem import as_robust
 

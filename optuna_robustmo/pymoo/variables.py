@@ -8,8 +8,8 @@ import numpy as np
 from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
-from ..core.law_input import plain
-from ..core.variables import Categorical, Numeric, Variable
+from ..core.inputs.parsing import plain
+from ..core.inputs.variables import Categorical, Numeric, Variable
 
 
 def is_mixed(problem: Problem) -> bool:

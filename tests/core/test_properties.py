@@ -7,12 +7,12 @@ from scipy import stats
 from support import uncertain
 
 from optuna_robustmo import Settings, Tolerance
+from optuna_robustmo.core.inputs.space import Space
+from optuna_robustmo.core.inputs.variables import Categorical, Numeric, Uncertain
 from optuna_robustmo.core.optimizer import Optimizer
-from optuna_robustmo.core.runs import Run
+from optuna_robustmo.core.problem.runs import Run
+from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.settings import Options
-from optuna_robustmo.core.space import Space
-from optuna_robustmo.core.task import Task
-from optuna_robustmo.core.variables import Categorical, Numeric, Uncertain
 
 ROUGH = Settings(population=20, generations=10, n_draws=256)
 ERROR = stats.uniform(-0.05, 0.1)

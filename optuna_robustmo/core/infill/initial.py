@@ -1,0 +1,157 @@
+"""Space-filling runs: the initial Latin hypercube, and a stand-in while there is no surrogate."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array, new_rows
+from ..inputs.laws import Column, Law
+from ..inputs.space import Space
+from ..search.nsga2 import feasible_designs
+
+_POOL = 256
+_SWAPS_PER_RUN = 12
+_MAX_SWAPS = 1500
+# Quantiles are decided in the tails, so the initial runs spread wider than the laws.
+_WIDENING = 1.3
+_GRID = (np.arange(256) + 0.5) / 256
+
+
+class Filler:
+    """Places runs in a unit cube with an axis for each design variable and each random source.
+
+    A toleranced variable has one axis, on which its error grows with its nominal value. That way
+    the runs span the whole range of as-built values.
+    """
+
+    def __init__(self, space: Space, tail: float) -> None:
+        self._space, self._tail = space, tail
+        n_design = len(space.design)
+        self._leads = [columns[0] for columns in space.sources if columns[0] >= n_design]
+        columns = [*range(n_design), *self._leads]
+        self._axis_of_source = [columns.index(group[0]) for group in space.sources]
+        self._n_levels = np.array(
+            [
+                0 if isinstance(space.laws.get(c), Column) else len(space.variables[c].levels or ())
+                for c in columns
+            ]
+        )
+        self._lead_values = [space.laws[c].ppf(_widen(space.laws[c], _GRID)) for c in self._leads]
+
+    def hypercube(self, taken: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Designs and draws that complete the `taken` points to an optimised Latin hypercube."""
+        fixed = self._to_unit(taken)
+        fresh = np.empty((size, len(self._n_levels)))
+        for axis, n_levels in enumerate(self._n_levels):
+            fresh[:, axis] = _emptiest(fixed[:, axis], size, n_levels, rng)
+        self._spread(fresh, fixed, rng)
+        designs, draws = self._from_unit(fresh)
+
+        points = self._space.build(designs, draws)
+        good = np.isin(np.arange(size), new_rows(points, taken)) & (
+            self._space.violations(designs) == 0
+        )
+        if not good.all():
+            # Replacements come last, since they may be repeats.
+            order = np.argsort(~good, kind="stable")
+            designs, draws, points, good = designs[order], draws[order], points[order], good[order]
+            others = np.vstack([taken, points[good]])
+            designs[~good], draws[~good] = self.farthest(others, int((~good).sum()), rng)
+        return designs, draws
+
+    def farthest(self, taken: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Allowed runs far from the `taken` points, which recur only if nothing else is left."""
+        space = self._space
+        if space.all_runs is not None and len(space.all_runs[0]):
+            designs, draws = space.all_runs
+        else:
+            designs, draws = self._from_unit(rng.random((_POOL + 4 * size, len(self._n_levels))))
+            allowed = space.violations(designs) == 0
+            if allowed.sum() < 16 + size:
+                found = feasible_designs(space, rng)
+                designs[~allowed] = found[rng.integers(len(found), size=(~allowed).sum())]
+            else:
+                designs, draws = designs[allowed], draws[allowed]
+        untried = np.isin(np.arange(len(designs)), new_rows(space.build(designs, draws), taken))
+        pool = np.lexsort([rng.random(len(designs)), ~untried])[: _POOL + 4 * size]
+        designs, draws, untried = designs[pool], draws[pool], untried[pool]
+        unit = self._to_unit(space.build(designs, draws))
+        distance = self._distances(unit, self._to_unit(taken)).min(1, initial=len(unit.T))
+        chosen = []
+        for _ in range(size):
+            best = int(np.argmax(distance + untried * (len(unit.T) + 1)))
+            chosen.append(best)
+            untried[best] = False
+            distance = np.minimum(distance, self._distances(unit, unit[[best]])[:, 0])
+        return designs[chosen], draws[chosen]
+
+    def _from_unit(self, unit: Array) -> tuple[Array, Array]:
+        space = self._space
+        u = unit[:, self._axis_of_source]
+        for source, columns in enumerate(space.sources):
+            u[:, source] = _widen(space.laws[columns[0]], u[:, source])
+        return space.designs_from_unit(unit), space.draws_from_unit(u, self._tail)
+
+    def _to_unit(self, points: Array) -> Array:
+        columns = [self._space.designs_to_unit(points)]
+        for lead, values in zip(self._leads, self._lead_values, strict=True):
+            # The middle of the stretch of the axis that yields the nearest value.
+            distance = np.abs(points[:, [lead]] - values)
+            nearest = ~(distance > distance.min(1, keepdims=True))
+            columns.append((nearest @ _GRID / nearest.sum(1))[:, None])
+        return np.nan_to_num(np.hstack(columns), nan=0.5)
+
+    def _distances(self, a: Array, b: Array) -> Array:
+        """Squared distances, in which two different levels are half an axis apart."""
+        levels = self._n_levels > 0
+        squared = cdist(a[:, ~levels], b[:, ~levels], "sqeuclidean")
+        if levels.any():
+            codes = [np.floor(x[:, levels] * self._n_levels[levels]) for x in (a, b)]
+            squared += 0.25 * levels.sum() * cdist(*codes, "hamming")
+        return squared
+
+    def _spread(self, fresh: Array, fixed: Array, rng: np.random.Generator) -> None:
+        """Swap values within columns while that lowers the Morris-Mitchell crowding, in place."""
+        size, n_axes = fresh.shape
+        if size < 2 or n_axes < 2:
+            return
+        unit = np.vstack([fresh, fixed])
+        squared = self._distances(unit, unit) + np.diag(np.full(len(unit), np.inf))
+        for _ in range(min(_SWAPS_PER_RUN * size, _MAX_SWAPS)):
+            axis, (i, j) = rng.integers(n_axes), rng.permutation(size)[:2]
+            column, n_levels = unit[:, axis], self._n_levels[axis]
+            if n_levels:
+                codes = np.floor(column * n_levels)
+                change = 0.25 * ((codes != codes[j]) * 1.0 - (codes != codes[i]))
+            else:
+                change = (column - column[j]) ** 2 - (column - column[i]) ** 2
+            change[[i, j]] = 0
+            before = squared[[i, j]]
+            after = before + np.array([change, -change])
+            if ((after + 1e-3) ** -5).sum() < ((before + 1e-3) ** -5).sum():
+                column[[i, j]] = column[[j, i]]
+                squared[[i, j]], squared[:, [i, j]] = after, after.T
+        fresh[:] = unit[:size]
+
+
+def _widen(law: Law, u: Array) -> Array:
+    """Probabilities that reach further into a law's tails, and visit its labels equally often."""
+    if isinstance(law, Column):
+        return u
+    if law.levels is not None and law.atoms is not None:
+        return law.atoms[np.minimum(u * len(law.atoms), len(law.atoms) - 1).astype(int)]
+    return special.ndtr(_WIDENING * special.ndtri(u))
+
+
+def _emptiest(taken: Array, size: int, n_levels: int, rng: np.random.Generator) -> Array:
+    """`size` shuffled positions on one axis, in the strata that hold the fewest runs."""
+    n_strata = n_levels or len(taken) + size
+    strata = np.clip(taken * n_strata, 0, n_strata - 1).astype(int)
+    counts = np.bincount(strata, minlength=n_strata) + rng.random(n_strata) / 2
+    chosen = np.empty(size)
+    for i in range(size):
+        chosen[i] = stratum = counts.argmin()
+        counts[stratum] += 1
+    return (rng.permutation(chosen) + rng.uniform(0.05, 0.95, size)) / n_strata

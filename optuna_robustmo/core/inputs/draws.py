@@ -1,0 +1,47 @@
+"""Common random numbers: the same draws serve every design, or noise would decide dominance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from ..arrays import Array
+from .space import Space
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`draws`, and a standard normal number for each draw and output that has noise of its own."""
+
+    draws: Array
+    noise: Array
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def head(self, size: int) -> Sample:
+        return Sample(self.draws[:size], self.noise[:size])
+
+
+def sobol_unit(n_columns: int, size: int, rng: np.random.Generator) -> Array:
+    """Scrambled Sobol points, moved to the middles of equal strata in each column.
+
+    So each value of a discrete law gets its share of the draws as exactly as `size` allows.
+    """
+    power = int(np.ceil(np.log2(size)))
+    points = qmc.Sobol(max(n_columns, 1), rng=rng).random_base2(power)[:size, :n_columns]
+    return (points.argsort(0).argsort(0) + 0.5) / size
+
+
+def draw_sample(
+    space: Space, size: int, *, n_noisy: int, tail: float, seed: int, crude: bool = False
+) -> Sample:
+    n_sources = len(space.sources)
+    n_columns = n_sources + n_noisy
+    rng = np.random.default_rng([seed, size])
+    size = size if n_columns else 1
+    unit = rng.random((n_columns, size)).T if crude else sobol_unit(n_columns, size, rng)
+    return Sample(space.draws_from_unit(unit, tail), special.ndtri(unit[:, n_sources:]))

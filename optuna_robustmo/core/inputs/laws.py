@@ -1,0 +1,204 @@
+"""Probability laws as plain data: safe to copy, to compare and to store as JSON."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special, stats
+
+from ..arrays import Array
+
+# No draw goes further into a tail than this probability.
+EXTREME = 1e-10
+TABLE_SCORES = np.linspace(special.ndtri(EXTREME), -special.ndtri(EXTREME), 2049)
+MAX_ATOMS = 10_000
+
+
+class Law(ABC):
+    """A quantile function. A law of labels yields indices into its `levels`."""
+
+    kind: ClassVar[str]
+
+    @abstractmethod
+    def ppf(self, u: Any) -> Array: ...
+
+    @property
+    def levels(self) -> tuple[Any, ...] | None:
+        return None
+
+    @property
+    def is_integer(self) -> bool:
+        return False
+
+    @property
+    def atoms(self) -> Array | None:
+        """One probability for each value of a law with finitely many, such that `ppf` yields it."""
+        return None
+
+    @property
+    def is_continuous(self) -> bool:
+        return False
+
+    @property
+    def typical(self) -> float:
+        """The median, or the index of the most likely label."""
+        return float(self.ppf(0.5))
+
+    def bounds(self, tail: float) -> tuple[float, float]:
+        """The range that leaves out a probability of at most `tail` on either side."""
+        low, high = self.ppf(np.array([tail, 1 - tail]))
+        return float(low), float(high)
+
+    def value(self, number: float) -> Any:
+        """A result of `ppf` in the user's own type."""
+        if self.levels is not None:
+            return self.levels[int(number)]
+        return round(number) if self.is_integer else float(number)
+
+    def as_numbers(self, what: str) -> Law:
+        """The same law, for a use that needs numbers. `what` names it in the error."""
+        return self
+
+    def to_json(self) -> dict[str, Any]:
+        content = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        listed = {key: list(v) if isinstance(v, tuple) else v for key, v in content.items()}
+        return {"kind": self.kind, **listed}
+
+
+@dataclass(frozen=True)
+class ScipyLaw(Law):
+    """One of the families in `scipy.stats`. The parameters are its shapes, `loc` and `scale`."""
+
+    kind = "scipy"
+    family: str
+    parameters: tuple[float, ...]
+
+    @property
+    def _family(self) -> Any:
+        family = getattr(stats, self.family, None)
+        if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+            raise ValueError(f"scipy.stats has no distribution named {self.family!r}.")
+        return family
+
+    def ppf(self, u: Any) -> Array:
+        return np.asarray(self._family.ppf(np.clip(u, EXTREME, 1 - EXTREME), *self.parameters))
+
+    @property
+    def is_continuous(self) -> bool:
+        return isinstance(self._family, stats.rv_continuous)
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return isinstance(self._family, stats.rv_discrete) and self.typical.is_integer()
+
+    @cached_property
+    def atoms(self) -> Array | None:
+        low, high = self._family.support(*self.parameters)
+        if not isinstance(self._family, stats.rv_discrete) or high - low > MAX_ATOMS:
+            return None
+        return _midpoints(self._family.pmf(np.arange(low, high + 1), *self.parameters))
+
+
+@dataclass(frozen=True)
+class Tabulated(Law):
+    """Any other continuous law, by its quantiles at evenly spaced normal scores."""
+
+    kind = "table"
+    quantiles: tuple[float, ...]
+
+    @property
+    def is_continuous(self) -> bool:
+        return True
+
+    def ppf(self, u: Any) -> Array:
+        return np.asarray(np.interp(special.ndtri(u), TABLE_SCORES, self.quantiles))
+
+
+@dataclass(frozen=True)
+class Discrete(Law):
+    """Numbers in increasing order, or labels, with their probabilities."""
+
+    kind = "discrete"
+    values: tuple[Any, ...]
+    probabilities: tuple[float, ...]
+    labels: bool = False
+
+    @property
+    def levels(self) -> tuple[Any, ...] | None:
+        return self.values if self.labels else None
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return not self.labels and all(isinstance(value, int) for value in self.values)
+
+    @cached_property
+    def _numbers(self) -> Array:
+        return np.array(range(len(self.values)) if self.labels else self.values, float)
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        # Sums of probabilities round down as often as up; a tie belongs to the lower value.
+        return np.cumsum(self.probabilities)[:-1] + 1e-13
+
+    def ppf(self, u: Any) -> Array:
+        return self._numbers[np.searchsorted(self._cumulative, np.maximum(u, EXTREME))]
+
+    @property
+    def atoms(self) -> Array:
+        return _midpoints(np.array(self.probabilities))
+
+    @property
+    def typical(self) -> float:
+        return float(np.argmax(self.probabilities)) if self.labels else super().typical
+
+    def bounds(self, tail: float) -> tuple[float, float]:
+        return float(self._numbers.min()), float(self._numbers.max())
+
+    def as_numbers(self, what: str) -> Law:
+        if not self.labels:
+            return self
+        if not all(isinstance(value, int | float) for value in self.values):
+            raise TypeError(f"{what} has the scenarios {list(self.values)}, but needs numbers.")
+        values, probabilities = zip(
+            *sorted(zip(self.values, self.probabilities, strict=True)), strict=True
+        )
+        return Discrete(values, probabilities)
+
+
+@dataclass(frozen=True)
+class Column(Discrete):
+    """A column of a table whose rows are drawn whole. Its values keep the order of the rows."""
+
+    kind = "column"
+    table: str = ""
+    typical_row: int = 0
+
+    @cached_property
+    def levels(self) -> tuple[Any, ...] | None:
+        return tuple(dict.fromkeys(self.values)) if self.labels else None
+
+    @cached_property
+    def _numbers(self) -> Array:
+        if self.levels is None:
+            return np.array(self.values, float)
+        codes = {level: code for code, level in enumerate(self.levels)}
+        return np.array([codes[value] for value in self.values], float)
+
+    @property
+    def typical(self) -> float:
+        return float(self._numbers[self.typical_row])
+
+
+def _midpoints(probabilities: Array) -> Array:
+    return (np.cumsum(probabilities) - probabilities / 2)[probabilities > 0]
+
+
+def law_from_json(stored: Mapping[str, Any]) -> Law:
+    kinds: dict[str, Any] = {law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column)}
+    content: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
+    return kinds[content.pop("kind")](**content)

@@ -1,0 +1,262 @@
+"""The augmented space: design variables, their tolerances, and the environment."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, first_occurrences
+from .laws import Column, Law
+from .variables import Categorical, Numeric, Uncertain, Variable, to_number
+
+MAX_INPUTS = 100
+MAX_LEVELS = 100
+MAX_TOTAL_LEVELS = 500
+_MAX_ENUMERATED = 50_000
+
+DesignConstraints: TypeAlias = Callable[[dict[Any, Any]], Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Space:
+    """Converts between users' dicts and arrays.
+
+    Variables may share a name if their conditions exclude each other. `held` pins inputs to the
+    given values, and `constraints` is the cheap function that rules out nominal designs.
+    """
+
+    design: tuple[Numeric | Categorical, ...]
+    environment: tuple[Uncertain, ...] = ()
+    held: Mapping[Any, Any] = field(default_factory=dict)
+    constraints: DesignConstraints | None = None
+
+    def __post_init__(self) -> None:
+        check_size(self.variables)
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return (*self.design, *self.environment)
+
+    @cached_property
+    def laws(self) -> dict[int, Law]:
+        """The law of each random column of `draws`."""
+        laws = {}
+        for column, variable in enumerate(self.variables):
+            if isinstance(variable, Uncertain):
+                laws[column] = variable.law
+            elif isinstance(variable, Numeric) and variable.tolerance:
+                laws[column] = variable.tolerance.law
+        return laws
+
+    @cached_property
+    def clipped(self) -> dict[int, Numeric]:
+        """The design variables whose as-built values stop at their bounds, by column."""
+        return {
+            column: variable
+            for column, variable in enumerate(self.design)
+            if isinstance(variable, Numeric) and variable.tolerance and variable.tolerance.clip
+        }
+
+    @cached_property
+    def sources(self) -> list[list[int]]:
+        """The random columns, grouped by the uniform number that drives them."""
+        groups: dict[Any, list[int]] = {}
+        for column, law in self.laws.items():
+            key = law.table if isinstance(law, Column) else column
+            groups.setdefault(key, []).append(column)
+        return list(groups.values())
+
+    @cached_property
+    def is_categorical(self) -> Array:
+        return np.array([variable.levels is not None for variable in self.variables], bool)
+
+    @cached_property
+    def n_varying(self) -> int:
+        """The paper's M: the number of inputs that are not constants."""
+        varying = {i for i, variable in enumerate(self.design) if variable.grid_size > 1}
+        return max(len(varying | set(self.laws)), 1)
+
+    @cached_property
+    def typical_draw(self) -> Array:
+        draw = np.zeros(len(self.variables))
+        for column, law in self.laws.items():
+            draw[column] = law.typical
+        return draw
+
+    def designs_from_unit(self, unit: Array) -> Array:
+        designs = np.empty((len(unit), len(self.design)))
+        for column, variable in enumerate(self.design):
+            designs[:, column] = variable.from_unit(unit[:, column])
+        return self.settle(designs)
+
+    def designs_to_unit(self, designs: Array) -> Array:
+        unit = np.empty((len(designs), len(self.design)))
+        for column, variable in enumerate(self.design):
+            unit[:, column] = variable.to_unit(designs[:, column])
+        return unit
+
+    def settle(self, designs: Array) -> Array:
+        """Pin the held variables and blank those that do not apply, in place."""
+        for column, variable in enumerate(self.design):
+            if variable.name in self.held:
+                designs[:, column] = to_number(variable, self.held[variable.name])
+            if variable.condition:
+                designs[~variable.condition.holds(designs), column] = np.nan
+        return designs
+
+    def draws_from_unit(self, unit: Array, tail: float) -> Array:
+        """`unit` has a column for each source. The outermost `tail` of each law is pulled in."""
+        draws = np.zeros((len(unit), len(self.variables)))
+        for u, columns in zip(unit.T, self.sources, strict=False):
+            for column in columns:
+                draws[:, column] = self.laws[column].ppf(u)
+        return self.clip_draws(draws, tail)
+
+    def clip_draws(self, draws: Array, tail: float) -> Array:
+        draws = draws.copy()
+        for column, law in self.laws.items():
+            if (column, tail) not in self._bounds:
+                self._bounds[column, tail] = law.bounds(tail)
+            draws[:, column] = np.clip(draws[:, column], *self._bounds[column, tail])
+        for column, variable in enumerate(self.environment, len(self.design)):
+            if variable.name in self.held:
+                draws[:, column] = to_number(variable, self.held[variable.name])
+        return draws
+
+    @cached_property
+    def _bounds(self) -> dict[tuple[int, float], tuple[float, float]]:
+        return {}
+
+    def applies(self, designs: Array) -> Array:
+        """(n_designs, n_inputs): whether each input applies to each design."""
+        applies = np.ones((len(designs), len(self.variables)), bool)
+        applies[:, : len(self.design)] = ~np.isnan(designs)
+        for column, variable in enumerate(self.environment, len(self.design)):
+            if variable.condition:
+                applies[:, column] = variable.condition.holds(designs)
+        return applies
+
+    def build(self, designs: Array, draws: Array) -> Array:
+        """The points of each design under its row of `draws`, or under a single draw."""
+        points = np.array(np.broadcast_to(draws, (len(designs), len(self.variables))))
+        for column, variable in enumerate(self.design):
+            if isinstance(variable, Numeric):
+                points[:, column] = variable.as_built(designs[:, column], points[:, column])
+            else:
+                points[:, column] = designs[:, column]
+        points[~self.applies(designs)] = np.nan
+        return points
+
+    def split(self, point: Array) -> tuple[Array, Array]:
+        """A design and a draw, each as one row, that build `point` with the least errors."""
+        design = point[None, : len(self.design)].copy()
+        draw = np.where(np.isnan(point), self.typical_draw, point)
+        for column, variable in enumerate(self.design):
+            draw[column] = 0.0
+            if isinstance(variable, Numeric) and not np.isnan(point[column]):
+                draw[column] = self.typical_draw[column]
+                design[0, column] = nominal = variable.snap(
+                    variable.nominal(point[column], draw[column])
+                )
+                if variable.tolerance:
+                    scale = (nominal or 1) if variable.tolerance.relative else 1
+                    draw[column] = (point[column] - nominal) / scale
+        return self.settle(design), draw[None]
+
+    def violations(self, designs: Array) -> Array:
+        """(n_designs,): by how much each design breaks the design constraints; 0 if not at all."""
+        if self.constraints is None:
+            return np.zeros(len(designs))
+        results = [self.constraints(design) for design in self.decode(designs)]
+        try:
+            excess = [sum(v for v in result if not v <= 0) for result in results]
+        except TypeError:
+            raise TypeError(
+                f"design_constraints returned {results[0]!r}. It must return a sequence of "
+                "numbers, each feasible at 0 or less."
+            ) from None
+        return np.nan_to_num(np.array(excess, float), nan=1e30, posinf=1e30)
+
+    def decode(self, rows: Array) -> list[dict[Any, Any]]:
+        """Designs or points as dicts in the user's types, without the inputs that do not apply."""
+        return [
+            {v.name: v.value(x) for v, x in zip(self.variables, row, strict=False) if x == x}
+            for row in rows.tolist()
+        ]
+
+    def encode(self, inputs: Sequence[Mapping[Any, Any]]) -> Array:
+        """Points from dicts. What a dict lacks is NaN."""
+        points = np.full((len(inputs), len(self.variables)), np.nan)
+        names = [variable.name for variable in self.variables]
+        for column, variable in enumerate(self.variables):
+            rows = np.flatnonzero([variable.name in given for given in inputs])
+            if variable.condition and names.count(variable.name) > 1:
+                rows = rows[variable.condition.holds(points[rows])]
+            points[rows, column] = [
+                to_number(variable, inputs[i][variable.name]) for i in rows.tolist()
+            ]
+        return points
+
+    def encode_designs(self, designs: Sequence[Mapping[Any, Any]]) -> Array:
+        """Designs from a user's dicts, which must name each variable that applies, and no other."""
+        names = [variable.name for variable in self.design]
+        for name in {name for design in designs for name in design}.difference(names):
+            raise ValueError(f"{name!r} is not a design variable. The design variables: {names}.")
+        rows = self.encode(designs)[:, : len(self.design)]
+        for column, variable in enumerate(self.design):
+            needed = variable.condition.holds(rows) if variable.condition else np.True_
+            if variable.grid_size == 1:
+                rows[np.isnan(rows[:, column]), column] = variable.from_unit(np.zeros(1))
+            if (needed & ~np.isfinite(rows[:, column])).any():
+                raise ValueError(f"The design lacks a finite value for {variable.name!r}.")
+            rows[:, column] = np.where(needed, rows[:, column], np.nan)
+        return rows
+
+    @cached_property
+    def all_designs(self) -> Array | None:
+        """Every allowed design, if there are few enough to list."""
+        sizes = [1 if v.name in self.held else v.grid_size for v in self.design]
+        if math.prod(sizes) > _MAX_ENUMERATED:
+            return None
+        axes = [[0.0] if v.name in self.held else v.grid() for v in self.design]
+        designs = self.settle(np.array(list(itertools.product(*axes)), float))
+        designs = designs[first_occurrences(designs)]
+        return designs[self.violations(designs) == 0]
+
+    @cached_property
+    def all_runs(self) -> tuple[Array, Array] | None:
+        """A design and a draw for every distinct point, if there are few enough to list."""
+        atoms = [self.laws[columns[0]].atoms for columns in self.sources]
+        axes = [axis for axis in atoms if axis is not None]
+        if len(axes) < len(atoms) or self.all_designs is None:
+            return None
+        if len(self.all_designs) * math.prod(map(len, axes)) > _MAX_ENUMERATED:
+            return None
+        draws = self.draws_from_unit(np.array(list(itertools.product(*axes))), 0.0)
+        designs = np.repeat(self.all_designs, len(draws), axis=0)
+        draws = np.tile(draws, (len(self.all_designs), 1))
+        distinct = first_occurrences(self.build(designs, draws))
+        return designs[distinct], draws[distinct]
+
+
+def check_size(variables: Sequence[Variable]) -> None:
+    if len(variables) > MAX_INPUTS:
+        raise ValueError(
+            f"The model has more than the limit of {MAX_INPUTS} inputs. "
+            "Screen them, and make the least influential ones constants."
+        )
+    counts = [(len(v.levels), v.name) for v in variables if v.levels is not None]
+    remedy = "Shortlist the levels, or describe them by numeric properties."
+    for count, name in counts:
+        if not 0 < count <= MAX_LEVELS:
+            raise ValueError(
+                f"{name!r} has {count} levels; the limit is 1 to {MAX_LEVELS}. {remedy}"
+            )
+    if sum(count for count, _ in counts) > MAX_TOTAL_LEVELS:
+        raise ValueError(f"There are more than the limit of {MAX_TOTAL_LEVELS} levels. {remedy}")

@@ -1,0 +1,231 @@
+"""The kinds of input that a model can have."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+from .laws import Law
+from .parsing import as_law, plain
+
+
+@dataclass(frozen=True, init=False)
+class Tolerance:
+    """How a design variable, as built, differs from its nominal value.
+
+    ``Tolerance(stats.norm(0, 0.02), relative=True)`` is an error of 2 %.
+
+    Args:
+        law: The law of the error.
+        relative: The as-built value is nominal x (1 + error) instead of nominal + error.
+        clip: The as-built value stays within the variable's bounds.
+    """
+
+    law: Law
+    relative: bool
+    clip: bool
+
+    def __init__(self, law: Any, *, relative: bool = False, clip: bool = False) -> None:
+        object.__setattr__(self, "law", as_law(law, "The tolerance").as_numbers("The tolerance"))
+        object.__setattr__(self, "relative", bool(relative))
+        object.__setattr__(self, "clip", bool(clip))
+
+
+def as_tolerance(source: Any, name: Any) -> Tolerance:
+    if isinstance(source, Tolerance):
+        return source
+    what = f"The tolerance of {name!r}"
+    return Tolerance(as_law(source, what).as_numbers(what))
+
+
+def as_declarations(
+    tolerances: Any, environment: Any, design_constraints: Any
+) -> dict[Any, Law | Tolerance]:
+    """Check the three keywords that describe a robust problem, and merge the first two."""
+    for keyword, given in [("tolerances", tolerances), ("environment", environment)]:
+        if given is not None and not isinstance(given, Mapping):
+            raise TypeError(f"{keyword} must be a dict from a variable to its law, not {given!r}.")
+    if design_constraints is not None and not callable(design_constraints):
+        raise TypeError("design_constraints must be one function that returns a list of numbers.")
+    declared: dict[Any, Law | Tolerance] = {}
+    for name, law in (environment or {}).items():
+        declared[name] = as_law(law, f"The law of {name!r}")
+    for name, law in (tolerances or {}).items():
+        if name in declared:
+            raise ValueError(f"{name!r} is in both tolerances and environment. Keep it in one.")
+        declared[name] = as_tolerance(law, name)
+    return declared
+
+
+@dataclass(frozen=True)
+class Condition:
+    """When a variable applies, by the values of design variables that come before it.
+
+    It does not apply where categorical `parents` take one of the combinations of level indices in
+    `excluded` (-1 for a parent that itself does not apply), or where a numeric parent lies outside
+    `interval`.
+    """
+
+    parents: tuple[int, ...]
+    excluded: frozenset[tuple[int, ...]] = frozenset()
+    interval: tuple[float, float] | None = None
+
+    def holds(self, designs: Array) -> Array:
+        values = designs[:, list(self.parents)]
+        if self.interval is not None:
+            return (self.interval[0] <= values[:, 0]) & (values[:, 0] <= self.interval[1])
+        codes = np.nan_to_num(values, nan=-1)
+        holds = np.ones(len(designs), bool)
+        for combination in self.excluded:
+            holds &= (codes != combination).any(1)
+        return holds
+
+
+@dataclass(frozen=True)
+class Numeric:
+    """A design variable on a range, or on the grid `low + k * step`.
+
+    With `built_on_grid` and a clipped tolerance, as-built values stay on that grid too.
+    """
+
+    name: Any
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+    integer: bool = False
+    tolerance: Tolerance | None = None
+    built_on_grid: bool = False
+    condition: Condition | None = None
+    levels = None
+
+    def __post_init__(self) -> None:
+        if not -np.inf < self.low <= self.high < np.inf:
+            raise ValueError(
+                f"{self.name!r} has the bounds [{self.low}, {self.high}]. "
+                "Give it finite bounds, the lower one first."
+            )
+
+    @property
+    def grid_size(self) -> float:
+        if self.low == self.high:
+            return 1
+        return np.inf if self.step is None else round((self.high - self.low) / self.step) + 1
+
+    def grid(self) -> Array:
+        return self.snap(self.low + np.arange(self.grid_size) * (self.step or 0))
+
+    def _ends(self) -> Array:
+        # Half a step of margin gives the first and last grid value their fair share.
+        margin = (self.step or 0) / 2
+        ends = np.array([self.low - margin, self.high + margin])
+        return np.log(np.maximum(ends, self.low / 2)) if self.log else ends
+
+    def from_unit(self, u: Array) -> Array:
+        low, high = self._ends()
+        values = low + u * (high - low)
+        return self.snap(np.exp(values) if self.log else values)
+
+    def to_unit(self, values: Array) -> Array:
+        low, high = self._ends()
+        values = np.clip(values, self.low, self.high)
+        return ((np.log(values) if self.log else values) - low) / ((high - low) or 1)
+
+    def snap(self, values: Array) -> Array:
+        if self.step is not None:
+            index = np.clip(np.round((values - self.low) / self.step), 0, self.grid_size - 1)
+            # Users expect 0.3, not 0.30000000000000004.
+            decimals = 10 - int(np.floor(np.log10(self.step)))
+            values = np.round(self.low + index * self.step, decimals)
+        return np.clip(values, self.low, self.high)
+
+    def as_built(self, nominal: Any, error: Any) -> Any:
+        if self.tolerance is None:
+            return nominal
+        built = nominal * (1 + error) if self.tolerance.relative else nominal + error
+        if not self.tolerance.clip:
+            return built
+        return self.snap(built) if self.built_on_grid else np.clip(built, self.low, self.high)
+
+    def nominal(self, built: float, error: float) -> Any:
+        return built / (1 + error) if self.tolerance and self.tolerance.relative else built - error
+
+    def reach(self, tail: float) -> tuple[float, float]:
+        """The range of as-built values: the paper's confidence space."""
+        errors = self.tolerance.law.bounds(tail) if self.tolerance else (0.0,)
+        corners = [self.as_built(end, error) for end in (self.low, self.high) for error in errors]
+        return float(min(corners)), float(max(corners))
+
+    def value(self, number: float) -> Any:
+        return round(number) if self.integer and float(number).is_integer() else float(number)
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """A design variable with unordered levels."""
+
+    name: Any
+    levels: tuple[Any, ...]
+    condition: Condition | None = None
+
+    @property
+    def grid_size(self) -> float:
+        return len(self.levels)
+
+    def grid(self) -> Array:
+        return np.arange(len(self.levels))
+
+    def from_unit(self, u: Array) -> Array:
+        return np.clip(np.floor(u * len(self.levels)), 0, len(self.levels) - 1)
+
+    def to_unit(self, codes: Array) -> Array:
+        return (codes + 0.5) / len(self.levels)
+
+    def value(self, number: float) -> Any:
+        return self.levels[int(number)]
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """An environmental variable."""
+
+    name: Any
+    law: Law
+    condition: Condition | None = None
+
+    @property
+    def levels(self) -> tuple[Any, ...] | None:
+        return self.law.levels
+
+    def value(self, number: float) -> Any:
+        return self.law.value(number)
+
+
+Variable: TypeAlias = Numeric | Categorical | Uncertain
+
+
+def to_number(variable: Variable, value: Any) -> float:
+    """The inverse of `variable.value`."""
+    if variable.levels is None:
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            raise ValueError(f"{variable.name!r} must be a number, not {value!r}.") from None
+    value = plain(value)
+    equal = [i for i, level in enumerate(variable.levels) if _same(level, value)]
+    if not equal:
+        raise ValueError(f"{variable.name!r} is {value!r}, not one of {list(variable.levels)}.")
+    # True equals 1, so the type decides between equal levels.
+    return next((i for i in equal if type(plain(variable.levels[i])) is type(value)), equal[0])
+
+
+def _same(level: Any, value: Any) -> bool:
+    if level is value:
+        return True
+    if isinstance(level, np.ndarray) or isinstance(value, np.ndarray):
+        return np.array_equal(level, value)
+    return bool(level == value or (level != level and value != value))

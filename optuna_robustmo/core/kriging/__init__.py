@@ -1,0 +1,1 @@
+"""One Kriging model of one output."""

@@ -1,0 +1,215 @@
+"""The hyperparameters of a Kriging model, and the loss that fits them, with its gradient."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from .kernels import Covariance, correlation_and_decay, squared_distances
+from .warp import warped
+
+JITTER = 1e-10
+SHORTEST_SCALES = (0.0025, 0.0025)
+Hyperparameters: TypeAlias = Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Hyperparameters of one kind, as logarithms, with a normal prior and hard bounds."""
+
+    size: int
+    mean: float
+    sd: float
+    low: float | tuple[float, ...]
+    high: float
+    start: float | None = None
+
+
+def plain_blocks(n_inputs: int) -> dict[str, Block]:
+    """The paper's model: one length scale for each input."""
+    return {"scale": Block(n_inputs, np.log(0.5 * np.sqrt(n_inputs)), 1.0, -4.0, 4.6)}
+
+
+def flexible_blocks(n_inputs: int, n_levels: int, n_noise: int, warp: bool) -> dict[str, Block]:
+    return {
+        # Plain maximum likelihood overfits a few dozen runs.
+        "scale": Block(n_inputs, np.log(0.5 * np.sqrt(n_inputs)), 1.2, -4.0, 7.0),
+        "common": Block(1, 0.0, 1.0, -3.0, 4.0),
+        # Some levels of a categorical are much further from the rest than others.
+        "level": Block(n_levels, 0.0, 0.5, -4.0, 4.0),
+        # A second, shorter scale follows kinks and local features.
+        "shrink": Block(1, -1.2, 0.4, -4.0, 1.0),
+        "detail_scale": Block(n_inputs, 0.0, 0.5, -4.0, 4.0),
+        "detail": Block(1, -3.5, 2.0, -20.0, 3.0),
+        "linear": Block(1, -1.0, 2.0, -12.0, 8.0),
+        "nugget": Block(1, -13.0, 4.0, -24.0, 3.0, start=-7.0),
+        "noise_slope": Block(n_noise, 0.0, 1.5, -8.0, 8.0),
+        # A narrow upper margin squeezes the good values together, and hides what is unknown there.
+        "margin": Block(2 * warp, 0.5, 2.5, (-16.0, -2.5)[: 2 * warp], 7.0),
+    }
+
+
+class Likelihood:
+    """The loss of a vector of hyperparameters, each in standard deviations of its prior.
+
+    `groups` gives each feature's input. The trend coefficients and the process variance are
+    profiled out. `outputs` lie in [0, 1].
+    """
+
+    def __init__(
+        self,
+        features: Array,
+        outputs: Array,
+        basis: Array,
+        groups: Array,
+        blocks: dict[str, Block],
+        *,
+        kernel: str,
+        cross_validation: bool,
+        shortest: tuple[float, float] = SHORTEST_SCALES,
+    ) -> None:
+        self._features, self._outputs, self._basis, self._groups = features, outputs, basis, groups
+        self._kernel, self._cross_validation = kernel, cross_validation
+        self._is_level = np.bincount(groups)[groups] > 1
+        self._most_rates = 1 / np.array(shortest)[: 2 if "detail" in blocks else 1, None]
+        self._flexible = "detail" in blocks
+        self._blocks = blocks
+        sizes = [block.size for block in blocks.values()]
+        ends = np.cumsum(sizes)
+        self._slices = {k: slice(e - s, e) for k, s, e in zip(blocks, sizes, ends, strict=True)}
+        self._mean, self._sd, low, high = (
+            np.concatenate([np.broadcast_to(getattr(b, name), b.size) for b in blocks.values()])
+            for name in ("mean", "sd", "low", "high")
+        )
+        self.bounds = np.column_stack([low - self._mean, high - self._mean]) / self._sd[:, None]
+        # The density of the extreme outputs grows without bound as a margin closes. Taking the
+        # warp's slope half-way to their neighbours removes that false optimum.
+        distinct = np.unique(outputs)
+        self._inner = np.clip(outputs, distinct[:2].mean(), distinct[-2:].mean())
+
+    def pack(self, hyperparameters: Hyperparameters) -> Array:
+        """What is missing from `hyperparameters` takes its default."""
+        values = self._mean.copy()
+        for name, block in self._blocks.items():
+            given = hyperparameters.get(name, [] if block.start is None else [block.start])
+            values[self._slices[name]][: len(given)] = given[: block.size]
+        return np.clip((values - self._mean) / self._sd, *self.bounds.T)
+
+    def unpack(self, vector: Array) -> dict[str, Array]:
+        values = self._mean + self._sd * vector
+        return {name: values[part] for name, part in self._slices.items()}
+
+    def covariance(self, p: Mapping[str, Array]) -> Covariance:
+        log_scale = p["scale"][self._groups]
+        if not self._flexible:
+            return Covariance(self._kernel, np.exp(-log_scale)[None], np.ones(1), 0 * log_scale)
+        log_scale = log_scale + p["common"]
+        log_scale[self._is_level] += p["level"]
+        detail = log_scale + p["shrink"] + p["detail_scale"][self._groups]
+        rates = np.minimum(np.exp(-np.array([log_scale, detail])), self._most_rates)
+        weights = np.array([1.0, np.exp(p["detail"][0])])
+        return Covariance(self._kernel, rates, weights, np.exp(p["linear"]) * rates[0] ** 2)
+
+    def __call__(self, vector: Array) -> tuple[float, Array]:
+        p, x = self.unpack(vector), self._features
+        covariance = self.covariance(p)
+        matrix = (x * covariance.slopes) @ x.T
+        terms = []
+        for rates, weight in zip(covariance.rates, covariance.weights, strict=True):
+            scaled = x * rates
+            value, decay = correlation_and_decay(self._kernel, squared_distances(scaled, scaled))
+            matrix += weight * value
+            terms.append((scaled, weight, value, decay))
+        nugget = nuggets(p, x)
+        matrix.flat[:: len(x) + 1] += nugget + JITTER
+
+        y = self._outputs
+        margins = np.exp(p.get("margin", np.empty(0)))
+        if len(margins):
+            y = warped(y, *margins)
+        try:
+            loss, by_matrix, by_output = self._misfit(matrix, y)
+        except linalg.LinAlgError:
+            return 1e10, np.zeros_like(vector)
+
+        by_scale = np.empty_like(covariance.rates)
+        for term, (scaled, weight, _, decay) in enumerate(terms):
+            h = by_matrix * decay
+            by_scale[term] = 2 * weight * (h.sum(1) @ scaled**2 - (scaled * (h @ scaled)).sum(0))
+        by_scale[covariance.rates >= self._most_rates] = 0
+        if not self._flexible:
+            return loss, np.bincount(self._groups, by_scale[0]) * self._sd
+
+        by_slope = covariance.slopes * (x * (by_matrix @ x)).sum(0)
+        by_feature = by_scale.sum(0) - 2 * by_slope * (covariance.rates[0] < self._most_rates[0])
+        by_nugget = np.diag(by_matrix) * nugget
+        gradient = {
+            "scale": np.bincount(self._groups, by_feature),
+            "common": [by_feature.sum()],
+            "level": by_feature[self._is_level],
+            "shrink": [by_scale[1].sum()],
+            "detail_scale": np.bincount(self._groups, by_scale[1]),
+            "detail": [covariance.weights[1] * np.vdot(by_matrix, terms[1][2])],
+            "linear": [by_slope.sum()],
+            "nugget": [by_nugget.sum()],
+            "noise_slope": (by_nugget @ x)[: len(p["noise_slope"])],
+            "margin": [],
+        }
+        if len(margins):
+            log_slope, gradient["margin"] = self._warp_terms(margins, by_output)
+            loss -= log_slope
+        flat = np.concatenate([gradient[name] for name in self._blocks])
+        return loss + vector @ vector / 2, flat * self._sd + vector
+
+    def _misfit(self, matrix: Array, y: Array) -> tuple[float, Array, Array]:
+        """The loss, and its derivatives by the covariance matrix and by the outputs."""
+        n = len(y)
+        factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if info:
+            raise linalg.LinAlgError
+        half_log_det = np.log(np.diag(factor)).sum()
+        root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        inverse = root.T @ root
+        basis, residual = root @ self._basis, root @ y
+        basis = basis / linalg.norm(basis) if basis.shape[1] == 1 else np.linalg.qr(basis)[0]
+        residual -= basis @ (basis.T @ residual)
+        weights = root.T @ residual
+        if not self._cross_validation:
+            squares = max(residual @ residual, 1e-300)
+            inverse -= np.outer(weights * (n / squares), weights)
+            inverse *= 0.5
+            return n / 2 * np.log(squares / n) + half_log_det, inverse, weights * (n / squares)
+        # Leave-one-out residuals in closed form (Dubrule 1983).
+        trend = root.T @ basis
+        projection = inverse - trend @ trend.T
+        diagonal = np.maximum(np.diag(projection), 1e-300)
+        errors = weights / diagonal
+        squares = max(errors @ errors, 1e-300)
+        by_weight = n / squares * errors / diagonal
+        by_output = projection @ by_weight
+        cross = np.outer(by_output, weights)
+        by_matrix = (projection * (by_weight * errors)) @ projection - (cross + cross.T) / 2
+        return n / 2 * np.log(squares / n), by_matrix, by_output
+
+    def _warp_terms(self, margins: Array, by_output: Array) -> tuple[float, Array]:
+        """The log Jacobian of the warp, and the loss's derivatives by the log margins."""
+        (below, above), t = margins, self._outputs
+        left, right = 1 / (self._inner + below), 1 / (1 - self._inner + above)
+        slope = left + right
+        by_below = by_output @ (1 / (t + below)) + (left**2 / slope).sum()
+        by_above = -by_output @ (1 / (1 - t + above)) + (right**2 / slope).sum()
+        return np.log(slope).sum(), margins * [by_below, by_above]
+
+
+def nuggets(p: Mapping[str, Array], features: Array) -> Array:
+    """The variance that no kernel explains, relative to the process variance."""
+    if "nugget" not in p:
+        return np.zeros(features.shape[:-1])
+    slopes = p["noise_slope"]
+    return np.exp(p["nugget"][0] + features[..., : len(slopes)] @ slopes)

@@ -1,0 +1,263 @@
+"""Universal Kriging as a scikit-learn estimator."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..arrays import Array, chunks
+from .kernels import TRENDS, Trend
+from .likelihood import (
+    JITTER,
+    SHORTEST_SCALES,
+    Hyperparameters,
+    Likelihood,
+    flexible_blocks,
+    nuggets,
+    plain_blocks,
+)
+from .warp import Warp
+
+_logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Averages:
+    """Averages of the process over sets of points, ready for posterior covariances.
+
+    `features` is (n_sets, set_size, n_features). The covariance of two averages is their prior
+    covariance, less the product of `explained`, plus the product of `unexplained` (the trend).
+    """
+
+    features: Array
+    explained: Array
+    unexplained: Array
+
+    def __getitem__(self, rows: Any) -> Averages:
+        return Averages(self.features[rows], self.explained[rows], self.unexplained[rows])
+
+
+class Kriging(RegressorMixin, BaseEstimator):
+    """Universal Kriging on features that span about one unit each.
+
+    Args:
+        kernel, trend, estimator: As in `Settings`.
+        groups: The input that each feature belongs to. The one-hot features of a categorical share
+            one. By default each feature is an input.
+        flexible: Add priors, a second length scale, a linear kernel, a nugget and an output warp.
+            Without, this is the paper's model.
+        warp: Whether a flexible model warps its output.
+        noisy: Let the nugget vary with the features, as the noise of a stochastic model may.
+        shortest: The least length scales of a flexible model's two terms.
+        start: Hyperparameters to start from, such as an earlier fit's `hyperparameters_`.
+        restart: With `start`, also try the default start, and keep the better fit.
+        max_iter: Iterations of L-BFGS from each start. With 0, `start` is used as it is.
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: str = "gaussian",
+        trend: str = "constant",
+        estimator: str = "likelihood",
+        groups: Any = None,
+        flexible: bool = True,
+        warp: bool = True,
+        noisy: bool = False,
+        shortest: tuple[float, float] = SHORTEST_SCALES,
+        start: Hyperparameters | None = None,
+        restart: bool = False,
+        max_iter: int = 100,
+    ) -> None:
+        self.kernel = kernel
+        self.trend = trend
+        self.estimator = estimator
+        self.groups = groups
+        self.flexible = flexible
+        self.warp = warp
+        self.noisy = noisy
+        self.shortest = shortest
+        self.start = start
+        self.restart = restart
+        self.max_iter = max_iter
+
+    def fit(self, X: Any, y: Any) -> Kriging:
+        X, y = validate_data(self, X, y, y_numeric=True, dtype=float, copy=True)
+        return self.fit_arrays(X, np.asarray(y, float))
+
+    def fit_arrays(self, features: Array, y: Array, tune_on: Any = slice(None)) -> Kriging:
+        """`fit` without the input checks. The hyperparameters see only the rows `tune_on`."""
+        self.n_features_in_ = features.shape[1]
+        self.features_ = features
+        groups = np.arange(features.shape[1]) if self.groups is None else np.asarray(self.groups)
+        self.trend_ = self._identifiable_trend(features[tune_on], groups)
+        self.is_constant_ = bool(np.ptp(y) <= 4 * np.spacing(np.abs(y).max()))
+        scale = Warp(float(y.min()), 1.0 if self.is_constant_ else float(np.ptp(y)))
+        unit = np.zeros(len(y)) if self.is_constant_ else scale.unit(y)
+
+        n_inputs, n_levels = groups.max() + 1, (np.bincount(groups)[groups] > 1).sum()
+        # Two or three distinct values say nothing about a warp.
+        warp = self.warp and len(np.unique(unit)) > 4
+        likelihood = Likelihood(
+            features[tune_on],
+            unit[tune_on],
+            self.trend_(features[tune_on]),
+            groups,
+            flexible_blocks(n_inputs, n_levels, self.noisy * len(groups), warp)
+            if self.flexible
+            else plain_blocks(n_inputs),
+            kernel=self.kernel,
+            cross_validation=self.estimator == "cross_validation",
+            shortest=self.shortest,
+        )
+        self._parameters = likelihood.unpack(self._tune(likelihood))
+        self.hyperparameters_ = {name: p.tolist() for name, p in self._parameters.items()}
+        self.covariance_ = likelihood.covariance(self._parameters)
+        margins = np.exp(self._parameters.get("margin", []))
+        self.warp_ = replace(scale, margins=(margins[0], margins[1]) if len(margins) else None)
+        self._condition(Warp(0.0, 1.0, self.warp_.margins).forward(unit))
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The posterior median and, if asked for, half the width of its central 68 % interval."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=float, reset=False)
+        mean = self.mean(X)
+        if not return_std:
+            return self.warp_.inverse(mean)
+        sd = np.sqrt(self.pointwise_variance(X))
+        width = self.warp_.inverse(mean + sd) - self.warp_.inverse(mean - sd)
+        return self.warp_.inverse(mean), width / 2
+
+    # The methods below work on the warped scale.
+
+    def mean(self, features: Array) -> Array:
+        """The paper's Kriging mean."""
+        mean = self.trend_(features) @ self.coefficients_
+        for rows in chunks(len(features), len(self.features_)):
+            mean[rows] += self.covariance_(features[rows], self.features_) @ self.weights_
+        return mean
+
+    def nugget(self, features: Array) -> Array:
+        """The variance of a single run about the mean: noise, or detail too fine to resolve."""
+        return self.variance_ * nuggets(self._parameters, features)
+
+    def averages(self, features: Array) -> Averages:
+        n_sets, size, n_features = features.shape
+        cross = np.empty((n_sets, len(self.features_)))
+        for rows in chunks(n_sets, size * len(self.features_)):
+            each = self.covariance_(features[rows].reshape(-1, n_features), self.features_)
+            cross[rows] = each.reshape(-1, size, len(self.features_)).mean(1)
+        explained = cross @ self.root_.T
+        return Averages(
+            features, explained, self.trend_error(explained, self.trend_(features).mean(1))
+        )
+
+    def trend_error(self, explained: Array, basis: Array) -> Array:
+        """The paper's u, whitened: what the uncertainty of the trend adds."""
+        return (explained @ self._white_basis - basis) @ self._trend_root
+
+    def pointwise_variance(self, features: Array) -> Array:
+        variance = np.empty(len(features))
+        for rows in chunks(len(features), len(self.features_)):
+            variance[rows] = self.variance(self.averages(features[rows, None]))
+        return variance
+
+    def variance(self, sets: Averages) -> Array:
+        """The paper's Kriging variance, of each average."""
+        n_sets, size, _ = sets.features.shape
+        prior = np.empty(n_sets)
+        for rows in chunks(n_sets, size * size):
+            prior[rows] = self.covariance_(sets.features[rows], sets.features[rows]).mean((1, 2))
+        reduced = prior - (sets.explained**2).sum(1) + (sets.unexplained**2).sum(1)
+        return self.variance_ * np.maximum(reduced, 1e-14 * prior)
+
+    def covariance(self, sets: Averages, points: Averages) -> Array:
+        """(n_sets, n_points): the posterior covariance of averages with single points."""
+        n_sets, size, n_features = sets.features.shape
+        prior = np.empty((n_sets, len(points.features)))
+        for rows in chunks(n_sets, size * prior.shape[1]):
+            each = self.covariance_(
+                sets.features[rows].reshape(-1, n_features), points.features[:, 0]
+            )
+            prior[rows] = each.reshape(-1, size, prior.shape[1]).mean(1)
+        reduced = prior - sets.explained @ points.explained.T
+        return self.variance_ * (reduced + sets.unexplained @ points.unexplained.T)
+
+    def projection(self) -> Array:
+        """The matrix that takes the outputs to `weights_`."""
+        trend = self.root_.T @ (self._white_basis @ self._trend_root)
+        return self.root_.T @ self.root_ - trend @ trend.T
+
+    def _identifiable_trend(self, features: Array, groups: Array) -> Trend:
+        """The trend asked for, or a lower degree while the runs cannot determine it."""
+        degree = TRENDS.index(self.trend)
+        columns = np.flatnonzero(np.bincount(groups)[groups] == 1)
+        if degree:
+            # An input with two values has no curvature to determine.
+            columns = columns[[len(np.unique(features[:, c])) > degree for c in columns]]
+        for trend in (Trend(d, columns) for d in range(degree, 0, -1)):
+            if (
+                trend.size < len(features) - 2
+                and np.linalg.matrix_rank(trend(features)) == trend.size
+            ):
+                return trend
+        return Trend(0, columns)
+
+    def _tune(self, likelihood: Likelihood) -> Array:
+        start = likelihood.pack(self.start or {})
+        self.n_iter_, self.loss_ = 0, np.inf
+        if self.is_constant_ or not self.max_iter:
+            return start
+        starts = [start, likelihood.pack({})] if self.start and self.restart else [start]
+        if not self.flexible and (self.restart or not self.start):
+            starts.append(start - 1.5)  # Without a prior, the likelihood has many optima.
+        options = {"maxiter": self.max_iter, "maxfun": 2 * self.max_iter + 5, "gtol": 0.02}
+        options["ftol"] = 1e-6
+        fits = [
+            optimize.minimize(
+                likelihood,
+                x,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=likelihood.bounds,
+                options=options,
+            )
+            for x in starts
+        ]
+        best = min(fits, key=lambda fit: fit.fun)
+        self.n_iter_, self.loss_ = best.nit, float(best.fun)
+        return np.asarray(best.x)
+
+    def _condition(self, latent: Array) -> None:
+        features, n = self.features_, len(latent)
+        matrix = self.covariance_(features, features)
+        matrix.flat[:: n + 1] += nuggets(self._parameters, features)
+        for jitter in JITTER * 100.0 ** np.arange(7):
+            try:
+                factor = linalg.cholesky(
+                    matrix + jitter * np.eye(n), lower=True, check_finite=False
+                )
+                break
+            except linalg.LinAlgError:
+                _logger.debug("The Kriging matrix is singular with a jitter of %g.", jitter)
+        else:
+            raise linalg.LinAlgError(
+                "The Kriging matrix is singular. Scale the features to [0, 1]."
+            )
+        self.root_ = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self._white_basis = self.root_ @ self.trend_(features)
+        self._trend_root = np.linalg.pinv(np.linalg.qr(self._white_basis, mode="r"))
+        white = self.root_ @ latent
+        orthonormal = self._white_basis @ self._trend_root
+        self.coefficients_ = self._trend_root @ (orthonormal.T @ white)
+        residual = white - self._white_basis @ self.coefficients_
+        self.weights_ = self.root_.T @ residual
+        self.variance_ = float(residual @ residual) / n
+        self.latent_ = latent

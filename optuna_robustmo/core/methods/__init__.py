@@ -1,0 +1,1 @@
+"""A cycle, stage by stage, for each method."""

@@ -1,0 +1,33 @@
+"""Over what range the model will be run, known before any run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..inputs.parsing import as_law
+from ..inputs.variables import Numeric, as_tolerance
+from ..settings import Options, Settings
+
+
+def input_range(
+    law: Any,
+    bounds: tuple[float, float] | None = None,
+    *,
+    alpha: float | Sequence[float] = 0.9,
+    reliability: float = 0.9,
+    settings: Settings | None = None,
+) -> tuple[float, float]:
+    """The lowest and highest value that the model can receive for one input.
+
+    ``input_range(stats.gumbel_r(1820, 312))`` is that of an uncertain variable, and
+    ``input_range(stats.norm(0, 0.002), (0.04, 0.16))`` that of a toleranced one with these bounds.
+    Rarer quantiles need runs further into the tails, so pass the keywords that the optimiser gets.
+    """
+    tail = Options(alpha=alpha, reliability=reliability, settings=settings or Settings()).run_tail
+    if bounds is not None:
+        return Numeric("bounds", *bounds, tolerance=as_tolerance(law, "the input")).reach(tail)
+    law = as_law(law, "The law")
+    if law.levels is not None:
+        raise ValueError(f"Scenarios have no range. The model receives each of {list(law.levels)}.")
+    return law.bounds(tail)

@@ -1,0 +1,199 @@
+"""The answer."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._extras import import_extra
+from ..arrays import Array, one_blas_thread
+from ..methods.base import Assessment
+from ..problem.task import Task
+from . import tables
+from .history import Cycle
+from .pick import pick_row
+from .predictor import Predictor
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """What the surrogate says of some designs.
+
+    Attributes:
+        designs: Nominal design values, in the user's own types.
+        quantiles, lower, upper: (n_designs, n_objectives): estimates and their 95 % intervals.
+        joint_yield: The probability of meeting all quantiles and model constraints at once.
+        feasible: Whether each design surely meets all constraints, and would not often fail.
+        objective_names: The study's metric names, or "f1", "f2" and so on.
+    """
+
+    designs: list[dict[Any, Any]]
+    quantiles: Array
+    lower: Array
+    upper: Array
+    joint_yield: Array
+    feasible: Array
+    objective_names: tuple[str, ...]
+    _predictor: Predictor = field(kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.designs)
+
+    def to_dataframe(self) -> Any:
+        """One row a design. A variable that does not apply is NaN."""
+        pandas = import_extra("pandas", "pandas")
+        series = {}
+        for name, column in self._columns().items():
+            cells = [np.nan if cell is tables.ABSENT else cell for cell in column]
+            mixed = len({type(cell) for cell in cells}) > 1
+            series[name] = pandas.Series(cells, dtype=object if mixed else None)
+        return pandas.DataFrame(series)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """One row a design. Text that a spreadsheet would run gets a leading apostrophe."""
+        tables.write_csv(self._columns(), path)
+
+    def __repr__(self) -> str:
+        return tables.as_text(self._title(), self._columns(compact=True))
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._title(), self._columns(compact=True))
+
+    def _title(self) -> str:
+        return f"Prediction for {len(self)} designs, {self.feasible.sum()} of them feasible."
+
+    def _columns(self, *, compact: bool = False) -> dict[Any, list[Any]]:
+        names = [variable.name for variable in self._predictor.task.space.design]
+        columns = tables.design_columns(self.designs, names)
+        for name, *parts in zip(
+            self.objective_names, self.quantiles.T, self.lower.T, self.upper.T, strict=True
+        ):
+            if compact:
+                columns[tables.unused_name(f"{name} [95 %]", columns)] = tables.interval_cells(
+                    *parts
+                )
+                continue
+            for suffix, values in zip(["", "_lower", "_upper"], parts, strict=True):
+                columns[tables.unused_name(name + suffix, columns)] = values.tolist()
+        columns[tables.unused_name("joint_yield", columns)] = self.joint_yield.tolist()
+        return columns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RobustFront(Prediction):
+    """The designs whose quantiles are Pareto-optimal, best first in the first objective.
+
+    Attributes:
+        converged: Whether the requested precision was met.
+        precision: The precision reached.
+        n_runs: Completed model runs.
+        alpha: The quantile level of each objective.
+        directions: "minimize" or "maximize" for each objective.
+        history: Each cycle's errors.
+        message: How far the front can be trusted or, if it is empty, why.
+    """
+
+    converged: bool
+    precision: float
+    n_runs: int
+    alpha: tuple[float, ...]
+    directions: tuple[str, ...]
+    history: tuple[Cycle, ...]
+    message: str
+
+    def predict(self, designs: Mapping[Any, Any] | Sequence[Mapping[Any, Any]]) -> Prediction:
+        """Quantiles and intervals of any design, or list of designs, without a model run."""
+        listed = [designs] if isinstance(designs, Mapping) else list(designs)
+        if not listed:
+            raise ValueError("There is no design to predict. Pass a dict, or a list of them.")
+        rows = self._predictor.task.space.encode_designs(listed)
+        with one_blas_thread():
+            fields = self._predictor.describe(rows)
+        return Prediction(
+            **fields, objective_names=self.objective_names, _predictor=self._predictor
+        )
+
+    def pick(self, *, weights: Any = None, limits: Any = None) -> dict[Any, Any]:
+        """The best compromise among the designs whose quantiles are within `limits`.
+
+        Both arguments are a sequence with an entry for each objective, or a dict by name or index.
+        A limit is the worst acceptable quantile. A larger weight brings an objective nearer to
+        its best value. Without weights, all objectives count equally.
+        """
+        if not self.designs:
+            raise ValueError(f"There is no design to pick. {self.message}")
+        signs = self._predictor.task.signs
+        return dict(
+            self.designs[pick_row(self.quantiles, signs, self.objective_names, weights, limits)]
+        )
+
+    def _title(self) -> str:
+        shown = f", {tables.SHOWN_ROWS} shown" if len(self) > tables.SHOWN_ROWS else ""
+        levels = ", ".join(f"{level:g}" for level in dict.fromkeys(self.alpha))
+        return (
+            f"RobustFront at alpha {levels} from {self.n_runs} model runs: "
+            f"{len(self)} design{'s' * (len(self) != 1)}{shown}.\n{self.message}"
+        )
+
+
+def make_front(
+    task: Task,
+    answer: Assessment,
+    history: Sequence[Cycle],
+    names: Sequence[str] | None,
+    *,
+    exhausted: bool,
+) -> RobustFront:
+    predictor = Predictor(task, answer.estimate.quantiles)
+    fields = predictor.report(answer.estimate)
+    order = answer.front[np.argsort(answer.estimate.latent[answer.front, 0], kind="stable")]
+    designs = fields.pop("designs")
+    converged = len(order) > 0 and (
+        answer.converged or (exhausted and task.options.precision is not None)
+    )
+    return RobustFront(
+        designs=[designs[row] for row in order],
+        **{name: values[order] for name, values in fields.items()},
+        objective_names=tuple(names or (f"f{i + 1}" for i in range(task.n_objectives))),
+        converged=converged,
+        precision=answer.reached,
+        n_runs=int((~answer.surrogate.data.failed).sum()),
+        alpha=task.options.alphas(task.n_objectives),
+        directions=tuple("minimize" if sign > 0 else "maximize" for sign in task.signs),
+        history=tuple(history),
+        message=_verdict(task, answer, converged) if len(order) else _why_empty(task, answer),
+        _predictor=predictor,
+    )
+
+
+def _verdict(task: Task, answer: Assessment, converged: bool) -> str:
+    target = task.options.precision
+    known = f"known to {answer.reached:.1%}"
+    if converged:
+        return f"Converged: {known} (target {target:.1%})."
+    if target is None:
+        return f"Not converged, as no precision was asked for: the front is {known}."
+    if answer.reached <= target:
+        return f"Not converged: the front seems {known}, but it takes more runs to trust that."
+    return f"Not converged: the front is uncertain by {answer.reached:.1%} (target {target:.1%})."
+
+
+def _why_empty(task: Task, answer: Assessment) -> str:
+    data = answer.surrogate.data
+    reliability = task.options.reliability
+    reasons = []
+    if data.constraint_names:
+        names = ", ".join(map(repr, data.constraint_names))
+        reasons.append(f"meets the model constraints ({names}) with probability {reliability:g}")
+    if data.failed.any():
+        reasons.append(f"runs without failing with probability {reliability:g}")
+    remedy = (
+        "Lower `reliability`, relax the constraints or widen the bounds."
+        if answer.hopeless
+        else "More runs may find one."
+    )
+    return f"No feasible design: none was found that surely {' and '.join(reasons)}. {remedy}"

@@ -1,0 +1,1 @@
+"""The risk measures of designs, with their intervals."""

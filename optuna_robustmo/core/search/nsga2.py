@@ -1,0 +1,234 @@
+"""pymoo's NSGA-II over designs, with the paper's operators for categorical variables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.operators.crossover.sbx import cross_sbx
+from pymoo.operators.mutation.pm import mut_pm
+from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
+
+from ..arrays import Array, first_occurrences, row_keys
+from ..inputs.space import Space
+from ..pareto import hypervolume_share, non_dominated, pareto_rank
+
+CROSSOVER = 0.9
+MUTATION = 0.5
+# Genes reach past the bounds and are clipped, or an optimum on a bound would never be hit.
+_OVERSHOOT = 0.02
+_PATIENCE = 10
+
+# From designs to their objectives, followed by margins that are feasible at 0 or less.
+Evaluate: TypeAlias = Callable[[Array], Array]
+
+
+class NoFeasibleDesignError(ValueError):
+    """The design constraints seem to rule out every design."""
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Every design that a search saw and that meets the design constraints."""
+
+    designs: Array
+    values: Array
+
+
+def violation(values: Array, n_objectives: int) -> Array:
+    return np.maximum(values[:, n_objectives:], 0).sum(1)
+
+
+def best_rows(values: Array, n_objectives: int) -> Array:
+    """The feasible front or, if there is none, the few least infeasible rows."""
+    excess = violation(values, n_objectives)
+    if excess.min() > 0:
+        return excess.argsort(kind="stable")[:8]
+    return non_dominated(values[:, :n_objectives], excess == 0)
+
+
+def breed(space: Space, parents: Array, rng: np.random.Generator) -> Array:
+    """Two children of each pair. `parents` is (2, n_pairs, n_design), in unit coordinates."""
+    _, n_pairs, n_design = parents.shape
+    categorical = space.is_categorical[:n_design]
+    low, high = np.full(n_design, -_OVERSHOOT), np.full(n_design, 1 + _OVERSHOOT)
+    each = np.ones((n_pairs, 1))
+    crossed = cross_sbx(parents, low, high, 15 * each, each / 2, each / 2, random_state=rng)
+    # One-point crossover of the categorical genes.
+    n_categorical = categorical.sum()
+    swap = np.arange(n_categorical) >= rng.integers(1, max(n_categorical, 2), (n_pairs, 1))
+    genes = parents[:, :, categorical]
+    crossed[:, :, categorical] = np.where(swap, genes[::-1], genes)
+    children = np.where(rng.random((n_pairs, 1)) < CROSSOVER, crossed, parents).reshape(
+        -1, n_design
+    )
+
+    ones, rate = np.ones(len(children)), min(1 / n_design, 0.5 if n_design > 1 else 1)
+    mutated = mut_pm(children, low, high, 20 * ones, rate * ones, False, random_state=rng)
+    # A mutated categorical takes one of its other levels, each equally likely.
+    n_levels = np.array([len(v.levels) for v in space.design if v.levels is not None], int)
+    genes = children[:, categorical]
+    shift = rng.integers(1, np.maximum(n_levels, 2), genes.shape) / n_levels
+    mutated[:, categorical] = np.where(rng.random(genes.shape) < rate, (genes + shift) % 1, genes)
+    return np.where(rng.random((len(children), 1)) < MUTATION, mutated, children)
+
+
+class _Designs(Problem):
+    """Evaluates each design once, and remembers all of them."""
+
+    def __init__(self, space: Space, evaluate: Evaluate, n_objectives: int) -> None:
+        super().__init__(n_var=len(space.design), n_obj=n_objectives, n_ieq_constr=1, xl=0, xu=1)
+        self.space, self._values = space, evaluate
+        self._seen: set[bytes] = set()
+        self.batches: list[tuple[Array, Array]] = []
+
+    def archive(self) -> Archive:
+        return Archive(*(np.concatenate(part) for part in zip(*self.batches, strict=True)))
+
+    def population(self, unit: Array, keep: int | None = None) -> Population:
+        """The new designs among `unit`, evaluated. With `keep`, only that many promising ones."""
+        designs = self.space.designs_from_unit(unit)
+        keys = row_keys(designs)
+        new = list({key: i for i, key in enumerate(keys) if key not in self._seen}.values())
+        self._seen.update(keys)
+        unit, designs = unit[new], designs[new]
+        broken = self.space.violations(designs)
+        allowed = broken == 0
+        # A design constraint outranks any model constraint.
+        objectives, violations = np.zeros((len(new), self.n_obj)), 2 + np.log1p(broken)
+        if allowed.any():
+            values = self._values(designs[allowed])
+            self.batches.append((designs[allowed], values))
+            excess = violation(values, self.n_obj)
+            objectives[allowed], violations[allowed] = (
+                values[:, : self.n_obj],
+                excess / (1 + excess),
+            )
+        rows = np.arange(len(new))
+        if keep is not None:
+            rank = np.zeros(len(new))
+            if (feasible := violations == 0).any():
+                rank[feasible] = pareto_rank(objectives[feasible])
+            rows = np.lexsort([rank, violations])[:keep]
+        members = [Individual() for _ in rows]
+        for member, row in zip(members, rows, strict=True):
+            member.X, member.F, member.CV = unit[row], objectives[row], violations[[row]]
+        return Population(members)
+
+
+class _MixedNSGA2(NSGA2):
+    """Mates the whole population at once, since the quantiles cost less than pymoo's loops."""
+
+    def __init__(self, start: Array, population: int) -> None:
+        super().__init__(pop_size=population)
+        self._start = start
+        self.survival = RankAndCrowding()
+        self.survival.filter_infeasible = False
+
+    def _initialize_infill(self) -> Population:
+        return self.problem.population(self._start, keep=3 * self.pop_size // 2)
+
+    def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
+        self.pop = Population.empty()
+        self._advance(infills)
+
+    def _advance(self, infills: Population, **kwargs: Any) -> None:
+        pop = Population.merge(self.pop, infills)
+        violations = np.array([member.CV[0] for member in pop])
+        infeasible = violations.argsort(kind="stable")[(violations == 0).sum() : self.pop_size]
+        survivors = self.survival.do(
+            self.problem,
+            pop[violations == 0],
+            n_survive=self.pop_size,
+            random_state=self.random_state,
+        )
+        self.pop = Population.merge(survivors, pop[infeasible])
+
+    def _infill(self) -> Population:
+        rng, pop = self.random_state, self.pop
+        # Infeasible members have no rank. They come last, the least violation first.
+        rank = np.array([member.data.get("rank", np.inf) for member in pop], float)
+        crowding = np.array([member.data.get("crowding", 0.0) for member in pop], float)
+        standing = np.lexsort([-crowding, rank]).argsort()
+        rivals = rng.integers(len(pop), size=(2, 2, (self.pop_size + 1) // 2))
+        winners = np.where(standing[rivals[0]] < standing[rivals[1]], rivals[0], rivals[1])
+        genes = np.array([member.X for member in pop])
+        return self.problem.population(breed(self.problem.space, genes[winners], rng))
+
+    def _set_optimum(self, **kwargs: Any) -> None:
+        """The answer comes from the archive instead."""
+
+
+def search(
+    space: Space,
+    evaluate: Evaluate,
+    n_objectives: int,
+    start: Array,
+    *,
+    population: int,
+    generations: int,
+    rng: np.random.Generator,
+    tolerance: float = 0.0,
+) -> Archive:
+    """Evolve the designs `start`, until ten generations gain less hypervolume than `tolerance`.
+
+    A space with few designs is searched exhaustively instead.
+    """
+    designs = space.all_designs
+    if designs is not None and 0 < len(designs) <= population * generations:
+        return Archive(designs, evaluate(designs))
+    problem = _Designs(space, evaluate, n_objectives)
+    algorithm = _MixedNSGA2(to_genes(space, start, rng), population)
+    algorithm.setup(problem, termination=("n_gen", generations), seed=rng)
+    earlier = None
+    while algorithm.has_next():
+        algorithm.tell(infills=algorithm.ask())
+        if algorithm.n_gen % _PATIENCE == 0 and problem.batches:
+            values = problem.archive().values
+            front = values[best_rows(values, n_objectives)]
+            if earlier is not None and _gain(earlier, front, values, n_objectives) < tolerance:
+                break
+            earlier = front
+    if not problem.batches:
+        raise NoFeasibleDesignError(
+            "No design was found that meets design_constraints. "
+            "Each number that it returns must be 0 or less for a feasible design."
+        )
+    return problem.archive()
+
+
+def _gain(earlier: Array, front: Array, values: Array, n_objectives: int) -> float:
+    """The share of the front's hypervolume that is new. Infinite until both fronts are feasible."""
+    if violation(earlier, n_objectives).any():
+        return np.inf
+    objectives = slice(n_objectives)
+    scale = np.maximum(np.ptp(front, axis=0), 1e-3 * np.ptp(values, axis=0))[objectives]
+    return hypervolume_share(earlier[:, objectives], front[:, objectives], scale + 1e-300)
+
+
+def to_genes(space: Space, designs: Array, rng: np.random.Generator) -> Array:
+    unit = space.designs_to_unit(designs)
+    return np.where(np.isnan(unit), rng.random(unit.shape), unit)
+
+
+def random_designs(space: Space, size: int, rng: np.random.Generator) -> Array:
+    """A plain Latin hypercube."""
+    shape = (size, len(space.design))
+    return space.designs_from_unit((rng.random(shape).argsort(0) + rng.random(shape)) / size)
+
+
+def feasible_designs(space: Space, rng: np.random.Generator) -> Array:
+    """Designs that meet the design constraints, however small a part of the space that leaves."""
+
+    def scatter(designs: Array) -> Array:
+        return rng.random((len(designs), 2))
+
+    start = random_designs(space, 2000, rng)
+    designs = search(space, scatter, 2, start, population=60, generations=60, rng=rng).designs
+    return designs[first_occurrences(designs)]

@@ -1,0 +1,1 @@
+"""The models of all outputs, and what the runs reveal about them."""

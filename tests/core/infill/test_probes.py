@@ -1,0 +1,100 @@
+"""Runs that test a level or a bound which the surrogate has only judged from afar."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import QUICK, fitted_quantiles, uncertain
+
+from optuna_robustmo.core.infill.probes import LevelChallenges, bound_challenge
+from optuna_robustmo.core.inputs.space import Space
+from optuna_robustmo.core.inputs.variables import Categorical, Condition, Numeric
+from optuna_robustmo.core.optimizer import Optimizer
+from optuna_robustmo.core.problem.runs import Data, Run
+from optuna_robustmo.core.problem.task import Task
+from optuna_robustmo.core.settings import Options
+
+LOAD = (uncertain("z", stats.norm(1.0, 0.1)),)
+FREE = Numeric("y", 0.0, 1.0)
+
+
+def challenge_after(values, variable=None, others=(), more_taken=(), **keywords):
+    space = Space((variable or Numeric("x", 2.0, 6.0), FREE, *others), LOAD, **keywords)
+    ys = np.linspace(0, 1, len(values))
+    runs = [
+        Run(i, {"x": x, "y": y, "z": 1 + y / 10}, [0.0])
+        for i, (x, y) in enumerate(zip(values, ys, strict=True))
+    ]
+    data = Data.from_runs(space, runs, np.ones(1))
+    taken = np.vstack([data.points, space.encode(more_taken)])
+    return space.decode(space.build(*bound_challenge(space, data, taken, 2, 1e-3)))
+
+
+@pytest.mark.parametrize(("bound", "inside"), [(2.0, 3.0), (6.0, 5.0)])
+def test_a_stuck_variable_alone_is_moved_in_a_copy_of_the_latest_run(bound, inside):
+    assert challenge_after([3.0, 5.0] + [bound] * 8) == [{"x": inside, "y": 1.0, "z": 1.1}]
+
+
+@pytest.mark.parametrize(
+    "why_not",
+    [
+        {"values": [2.0] * 9},
+        {"values": [2.0] * 8 + [3.1, 2.0]},
+        {"more_taken": [{"x": 3.0, "y": 1.0, "z": 1.1}]},
+        {"held": {"x": 2.0}},
+        {"constraints": lambda design: [design["x"] - 2.5]},
+        {"variable": Numeric("x", 2.0, 6.0, step=4.0)},
+        {"others": [Numeric("child", 0, 1, condition=Condition((0,), interval=(2.5, np.inf)))]},
+    ],
+    ids=["early", "seen", "running", "held", "forbidden", "coarse", "lacks an input"],
+)
+def test_no_run_is_spent_where_it_is_needless_or_not_allowed(why_not):
+    assert challenge_after(**{"values": [2.0] * 10, **why_not}) == []
+
+
+def level_challenges(n_initial=40, **keywords):
+    offsets = {"held": 0.0, "better": -0.3, "best": -0.6, "poor": 2.0}
+    space = Space((Categorical("kind", tuple(offsets)), FREE), LOAD)
+    quantiles = fitted_quantiles(space, lambda w: offsets[w["kind"]] + w["y"] + w["z"])
+    encoder = quantiles.surrogate.encoder
+    encoder = replace(encoder, space=replace(space, **keywords))
+    quantiles.surrogate = replace(quantiles.surrogate, encoder=encoder)
+    front = space.encode_designs([{"kind": "held", "y": 0.0}])
+    rng = np.random.default_rng(0)
+    found = LevelChallenges.of(
+        quantiles, front, np.ones(1), least_gain=0.03, n_initial=n_initial, tail=1e-3, rng=rng
+    )
+    return space, found
+
+
+def test_levels_are_challenged_by_promise_at_the_draw_that_decides():
+    space, found = level_challenges()
+    assert [design["kind"] for design in space.decode(found.designs)] == ["best", "better"]
+    np.testing.assert_allclose(found.draws[:, -1], stats.norm(1.0, 0.1).ppf(0.9), atol=0.01)
+    running = space.encode([{"kind": "best", "y": 0.5, "z": 1.0}])
+    assert space.decode(found.first(2, running)[0]) == [{"kind": "better", "y": 0.0}]
+
+
+def test_tried_and_forbidden_levels_are_left_alone():
+    assert not level_challenges(n_initial=5)[1]
+    space, found = level_challenges(constraints=lambda design: [design["kind"] == "best"])
+    assert [design["kind"] for design in space.decode(found.designs)] == ["better"]
+
+
+def test_an_optimum_just_inside_a_bound_is_found_though_distant_runs_deny_it():
+    def model(w):
+        dip = 0.6 * np.exp(-(((w["x"] - 0.22) / 0.1) ** 2)) * (w["y"] < 0.3)
+        return [w["x"] + w["y"] + w["z"] - dip]
+
+    space = Space((Numeric("x", 0.0, 1.0), FREE), LOAD)
+    options = Options(precision=None, n_startup_trials=12, settings=QUICK)
+    optimizer, rng = Optimizer(Task(space, np.ones(1), options, 0)), np.random.default_rng(0)
+    distant = [{"x": x, "y": 0.4 + y / 2, "z": 0.8 + z / 2} for x, y, z in rng.random((12, 3))]
+    stuck = [{"x": 0.0, "y": 0.0, "z": z} for z in np.linspace(1.0, 1.2, 8)]
+    optimizer.tell(Run(i, w, model(w)) for i, w in enumerate(distant + stuck))
+    assert optimizer.front().designs[0]["x"] < 0.02
+    for number in range(20, 26):
+        (proposal,) = optimizer.ask(1)
+        optimizer.tell([Run(number, proposal.inputs, model(proposal.inputs))])
+    assert 0.15 < optimizer.front().designs[0]["x"] < 0.3
