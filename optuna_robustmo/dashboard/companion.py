@@ -21,7 +21,7 @@ from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
 
 from ..core.inputs.variables import Categorical, Numeric
-from ..core.results.front import RobustFront
+from ..core.results.front import RobustFront, predictor_of
 from ..core.results.tables import unused_name
 from ..optuna import private, stored
 from .notes import restore_users_content, users_content
@@ -86,7 +86,7 @@ def replace_companion(
 
 
 def as_trials(front: RobustFront) -> list[FrozenTrial]:
-    space, trials = front._predictor.task.space, []
+    space, trials = predictor_of(front).space, []
     rows = space.encode_designs(front.designs)
     for index, design in enumerate(front.designs):
         attrs = {"joint_yield": float(front.joint_yield[index])}

@@ -15,7 +15,7 @@ from ..core.inputs.variables import Numeric
 from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
-from ..core.results.front import RobustFront
+from ..core.results.front import RobustFront, predictor_of
 from ..core.results.validation import Validation, validate_design
 from ..core.settings import Options
 from . import private, stored
@@ -72,7 +72,7 @@ def validate(
     """Run the real model at one design, and compare it with the surrogate. No trial is added."""
     # The design constraints have no bearing on the surrogate.
     front = robust_front(study, design_constraints=lambda _: [])
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     nominal = [v.name for v in space.design if isinstance(v, Numeric) and not v.built_on_grid]
 
     def run(proposals: list[Proposal]) -> Iterator[Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
 from ..core.inputs.space import Space
-from ..core.results.front import RobustFront
+from ..core.results.front import RobustFront, predictor_of
 from . import layout
 from .labels import design_lines, escape, quantile_label, variable_label
 from .source import as_front
@@ -34,9 +34,9 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
     if design is None and not front.designs:
         return layout.notice(title, front.message)
     row, subtitle = _chosen(front, design)
-    prediction = front.predict(front._predictor.task.space.decode(row[None]))
+    prediction = front.predict(predictor_of(front).space.decode(row[None]))
     with one_blas_thread():
-        outcomes = front._predictor.outcomes(row)
+        outcomes = predictor_of(front).outcomes(row)
     figure, places = layout.panels(title, subtitle, _headings(front, _steady(front, outcomes)))
     for objective, place in enumerate(places):
         middles, shares, width = _histogram(outcomes[:, objective])
@@ -93,12 +93,12 @@ def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Fi
         return layout.notice(title, front.message)
     row, subtitle = _chosen(front, design)
     with one_blas_thread():
-        indices = front._predictor.sensitivity(row)
-        steady = _steady(front, front._predictor.outcomes(row))
+        indices = predictor_of(front).sensitivity(row)
+        steady = _steady(front, predictor_of(front).outcomes(row))
     if not indices:
         return layout.notice(title, "No input of this design is uncertain.")
     sources = sorted(indices, key=lambda source: (indices[source] * ~steady).max())
-    labels = [_source_label(front._predictor.task.space, source) for source in sources]
+    labels = [_source_label(predictor_of(front).space, source) for source in sources]
     figure, places = layout.panels(
         title, subtitle, _headings(front, steady), shared_yaxes=True, horizontal_spacing=0.04
     )
@@ -125,7 +125,7 @@ def _chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array
     """The design as a row of numbers, and as a subtitle."""
     if design is not None and not isinstance(design, Mapping):
         raise TypeError(f"design is {design!r}. Pass a dict, such as front.designs[0].")
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     rows = space.encode_designs([front.pick() if design is None else design])
     lines = design_lines(space, space.decode(rows)[0])
     n_more = len(lines) - _MAX_NAMED_VARIABLES
@@ -133,8 +133,7 @@ def _chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array
 
 
 def _steady(front: RobustFront, outcomes: Array) -> Array:
-    models = front._predictor.quantiles.surrogate.models[: outcomes.shape[1]]
-    return outcomes.std(0) <= _STEADY * np.array([model.warp_.span for model in models])
+    return outcomes.std(0) <= _STEADY * predictor_of(front).spans
 
 
 def _headings(front: RobustFront, steady: Array) -> list[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
-from ..core.results.front import Prediction
+from ..core.results.front import Prediction, predictor_of
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
 from .labels import escape, hover_texts, quantile_label
@@ -49,7 +49,7 @@ def plot_robust_vs_nominal(result: Any) -> Figure:
         result: An Optuna study, a pymoo result or a `RobustFront`.
     """
     front = as_front(result)
-    predictor, title = front._predictor, "Robust against nominal designs"
+    predictor, title = predictor_of(front), "Robust against nominal designs"
     with one_blas_thread():
         designs, promised = predictor.nominal_front()
     if not len(designs) and not front.designs:
@@ -57,7 +57,7 @@ def plot_robust_vs_nominal(result: Any) -> Figure:
     subtitle = "Nominal designs are optimal only while nothing is uncertain."
     panels = _ObjectivePanels(title, subtitle, list(map(escape, front.objective_names)))
     if len(designs):
-        nominal = front.predict(predictor.task.space.decode(designs))
+        nominal = front.predict(predictor.space.decode(designs))
         texts = hover_texts(nominal, "Nominal design")
         promises = [
             f"{text}<br>promised: {', '.join(f'{value:.4g}' for value in values)}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.results.front import RobustFront
+from ..core.results.front import RobustFront, predictor_of
 from ..core.results.tables import ABSENT
 from .labels import levels_of, value_label, variable_label
 from .layout import COLORS
@@ -23,7 +23,7 @@ class Group:
 
 def color_names(front: RobustFront, color: Any) -> list[Any]:
     """By default, the categoricals that vary along the front, for as long as the colours last."""
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     categoricals = list(dict.fromkeys(v.name for v in space.design if v.levels is not None))
     if color is not None:
         names = list(color) if isinstance(color, list | tuple) else [color]
@@ -43,7 +43,7 @@ def color_names(front: RobustFront, color: Any) -> list[Any]:
 
 def groups(front: RobustFront, names: list[Any]) -> list[Group]:
     """In the order of the levels."""
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     labels = {
         name: [value_label(space, name, level) for level in [*levels_of(space, name), ABSENT]]
         for name in names

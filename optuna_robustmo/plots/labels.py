@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.inputs.space import Space
-from ..core.results.front import Prediction, RobustFront
+from ..core.results.front import Prediction, RobustFront, predictor_of
 from ..core.results.tables import ABSENT, interval_cells
 
 NOT_APPLICABLE = "n/a"
@@ -56,7 +56,7 @@ def quantile_label(front: RobustFront, objective: int) -> str:
 
 
 def hover_texts(prediction: Prediction, heading: str = "Design") -> list[str]:
-    space = prediction._predictor.task.space
+    space = predictor_of(prediction).space
     columns = zip(prediction.quantiles.T, prediction.lower.T, prediction.upper.T, strict=True)
     cells = [interval_cells(*column) for column in columns]
     return [

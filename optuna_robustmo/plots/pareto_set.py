@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric
-from ..core.results.front import RobustFront
+from ..core.results.front import RobustFront, predictor_of
 from ..core.results.tables import ABSENT
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
@@ -48,7 +48,7 @@ def plot_pareto_set(
 
 
 def _checked(front: RobustFront, variables: Sequence[Any]) -> list[Any]:
-    known = list(dict.fromkeys(v.name for v in front._predictor.task.space.design))
+    known = list(dict.fromkeys(v.name for v in predictor_of(front).space.design))
     names = list(variables) if np.iterable(variables) and not isinstance(variables, str) else []
     if not names or any(name not in known for name in names):
         raise ValueError(f"variables={variables!r} must be a list of some of {known}.")
@@ -56,7 +56,7 @@ def _checked(front: RobustFront, variables: Sequence[Any]) -> list[Any]:
 
 
 def _default(front: RobustFront, colored: list[Any]) -> list[Any]:
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     varying = [v for v in space.design if v.grid_size > 1] or list(space.design)
     names = list(dict.fromkeys(v.name for v in varying))
     numeric = [name for name in names if not levels_of(space, name)]
@@ -66,7 +66,7 @@ def _default(front: RobustFront, colored: list[Any]) -> list[Any]:
 
 
 def _fit_a_plane(front: RobustFront, names: list[Any]) -> bool:
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     return len(names) == 2 and all(
         not levels_of(space, name) and all(name in design for design in front.designs)
         for name in names
@@ -75,7 +75,7 @@ def _fit_a_plane(front: RobustFront, names: list[Any]) -> bool:
 
 def _extent(front: RobustFront, name: Any) -> Numeric:
     """A range that holds every variable of this name, and a value held outside the bounds."""
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     alike = [v for v in space.design if v.name == name and isinstance(v, Numeric)]
     values = [end for v in alike for end in (v.low, v.high)]
     values += [design[name] for design in front.designs if name in design]
@@ -143,7 +143,7 @@ def _draw_lines(figure: Figure, front: RobustFront, names: list[Any], parts: lis
 
 def _parallel_axis(front: RobustFront, name: Any) -> tuple[list[float], dict[str, float]]:
     """The height of each design on a scale from 0 to 1, and that of each tick."""
-    space = front._predictor.task.space
+    space = predictor_of(front).space
     values = [design.get(name, ABSENT) for design in front.designs]
     if levels_of(space, name):
         heights, ticks = _level_heights(space, name, values)

@@ -140,6 +140,11 @@ class RobustFront(Prediction):
         )
 
 
+def predictor_of(prediction: Prediction) -> Predictor:
+    """The surrogate behind a prediction: the one way in for plots, reports and validation."""
+    return prediction._predictor
+
+
 def make_front(
     task: Task,
     answer: Assessment,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.draws import Sample
+from ..inputs.space import Space
 from ..pareto import thin
 from ..problem.task import Task
 from ..risk.estimate import Estimate, caution
@@ -22,6 +23,16 @@ _SENSITIVITY_DRAWS = 2048
 class Predictor:
     task: Task
     quantiles: Quantiles
+
+    @property
+    def space(self) -> Space:
+        return self.task.space
+
+    @property
+    def spans(self) -> Array:
+        """The range of each objective over the runs."""
+        models = self.quantiles.surrogate.models[: self.task.n_objectives]
+        return np.array([model.warp_.span for model in models])
 
     def describe(self, designs: Array) -> dict[str, Any]:
         """The fields of a `Prediction`."""

@@ -15,7 +15,7 @@ from ..problem.runs import Proposal, as_proposals
 from ..risk.evaluator import quantile
 from ..settings import MAX_DRAWS, check_count
 from . import tables
-from .front import RobustFront
+from .front import RobustFront, predictor_of
 
 _SECONDS_BEFORE_BAR = 2.0
 
@@ -58,7 +58,7 @@ def validate_design(
 ) -> Validation:
     """`run` yields the objectives of each proposal in turn, or None for a failure."""
     check_count("n_runs", n_runs, 2, MAX_DRAWS)
-    predictor = front._predictor
+    predictor = predictor_of(front)
     task, space = predictor.task, predictor.task.space
     row = space.encode_designs([design])[0]
     n_noisy = predictor.quantiles.sample.noise.shape[1]
