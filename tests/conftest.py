@@ -13,20 +13,29 @@ def optuna_logs_reach_caplog():
     optuna.logging.enable_propagation()
 
 
-@pytest.fixture
-def postgresql():
-    """The URL of an empty database on the server that `.ci/run` starts."""
-    server = os.environ.get("ROBUSTMO_TEST_POSTGRESQL")
+def _empty_database(variable, existing):
+    """The URL of a new database on a server that `.ci/run` starts."""
+    server = os.environ.get(variable)
     if not server:
         if os.environ.get("CI"):
-            pytest.fail("ROBUSTMO_TEST_POSTGRESQL must name a PostgreSQL server.")
-        pytest.skip("needs the PostgreSQL server that .ci/run starts")
+            pytest.fail(f"{variable} must name a database server.")
+        pytest.skip("needs a database server that .ci/run starts")
     name = f"test_{uuid.uuid4().hex}"
-    engine = sqlalchemy.create_engine(f"{server}/postgres", isolation_level="AUTOCOMMIT")
+    engine = sqlalchemy.create_engine(f"{server}/{existing}", isolation_level="AUTOCOMMIT")
     with engine.connect() as connection:
         connection.execute(sqlalchemy.text(f"CREATE DATABASE {name}"))
     engine.dispose()
     return f"{server}/{name}"
+
+
+@pytest.fixture
+def postgresql():
+    return _empty_database("ROBUSTMO_TEST_POSTGRESQL", "postgres")
+
+
+@pytest.fixture
+def mysql():
+    return _empty_database("ROBUSTMO_TEST_MYSQL", "mysql")
 
 
 def pytest_configure():
