@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -11,21 +10,14 @@ import numpy as np
 from scipy import special, stats
 
 from ..arrays import Array
+from .cells import is_number, plain
+from .frames import as_columns
 from .laws import EXTREME, MAX_ATOMS, TABLE_SCORES, Column, Discrete, Law, ScipyLaw, Tabulated
 
 _KINDS = (
     "Pass a SciPy distribution such as stats.norm(0, 1), a sequence of measured values, "
     "or a dict from scenario to probability."
 )
-
-
-def plain(value: Any) -> Any:
-    """A NumPy scalar as the Python value; anything else as it is."""
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def as_law(source: Any, what: str) -> Law:
@@ -46,20 +38,6 @@ def as_law(source: Any, what: str) -> Law:
         return _scenarios(shares, what)
     distinct, counts = np.unique(values, return_counts=True)
     return Discrete(tuple(distinct.tolist()), tuple((counts / counts.sum()).tolist()))
-
-
-def as_columns(table: Any, what: str) -> dict[Any, list[Any]]:
-    """Equally long lists of Python values, from a dict of columns or a DataFrame."""
-    if not hasattr(table, "keys") or not len(table.keys()):
-        raise TypeError(f"{what} must be a dict of columns or a DataFrame, with a column or more.")
-    for name in table:
-        if isinstance(table[name], str) or not hasattr(table[name], "__len__"):
-            raise TypeError(f"{what}: {name!r} must be a column of values, not {table[name]!r}.")
-    columns = {name: [plain(value) for value in table[name]] for name in table}
-    lengths = {name: len(column) for name, column in columns.items()}
-    if len(set(lengths.values())) > 1:
-        raise ValueError(f"{what} must have equally long columns, but the lengths are {lengths}.")
-    return columns
 
 
 def as_joint_laws(table: Any) -> dict[Any, Law]:

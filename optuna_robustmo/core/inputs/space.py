@@ -18,7 +18,12 @@ from .variables import Categorical, Numeric, Uncertain, Variable, to_number
 MAX_INPUTS = 100
 MAX_LEVELS = 100
 MAX_TOTAL_LEVELS = 500
+MAX_DESCRIBED_LEVELS = 2000
 _MAX_ENUMERATED = 50_000
+_DESCRIBE = (
+    "Shortlist the levels, or give their numeric properties with `descriptors`, "
+    f"which allows {MAX_DESCRIBED_LEVELS}."
+)
 
 DesignConstraints: TypeAlias = Callable[[dict[Any, Any]], Sequence[float]]
 
@@ -251,12 +256,20 @@ def check_size(variables: Sequence[Variable]) -> None:
             f"The model has more than the limit of {MAX_INPUTS} inputs. "
             "Screen them, and make the least influential ones constants."
         )
-    counts = [(len(v.levels), v.name) for v in variables if v.levels is not None]
-    remedy = "Shortlist the levels, or describe them by numeric properties."
-    for count, name in counts:
-        if not 0 < count <= MAX_LEVELS:
+    total = 0
+    for variable in variables:
+        if variable.levels is None:
+            continue
+        limit, remedy = MAX_LEVELS, "Merge the rare scenarios, or give their values as numbers."
+        if isinstance(variable, Categorical):
+            remedy = _DESCRIBE
+            if variable.properties is not None:
+                limit, remedy = MAX_DESCRIBED_LEVELS, "Shortlist them."
+        count = len(variable.levels)
+        if not 0 < count <= limit:
             raise ValueError(
-                f"{name!r} has {count} levels; the limit is 1 to {MAX_LEVELS}. {remedy}"
+                f"{variable.name!r} has {count} levels; the limit is 1 to {limit}. {remedy}"
             )
-    if sum(count for count, _ in counts) > MAX_TOTAL_LEVELS:
-        raise ValueError(f"There are more than the limit of {MAX_TOTAL_LEVELS} levels. {remedy}")
+        total += count if limit == MAX_LEVELS else 0
+    if total > MAX_TOTAL_LEVELS:
+        raise ValueError(f"There are more than the limit of {MAX_TOTAL_LEVELS} levels. {_DESCRIBE}")

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
+from .cells import listing, plain, suggestion
 from .laws import Law
-from .parsing import as_law, plain
+from .parsing import as_law
+
+# A positive property whose largest value is this many times its smallest acts by its ratios.
+_LOG_RATIO = 8.0
 
 
 @dataclass(frozen=True, init=False)
@@ -166,11 +171,29 @@ class Numeric:
 
 @dataclass(frozen=True)
 class Categorical:
-    """A design variable with unordered levels."""
+    """A design variable with unordered levels. `properties` has a row for each level."""
 
     name: Any
     levels: tuple[Any, ...]
     condition: Condition | None = None
+    properties: tuple[tuple[float, ...], ...] | None = None
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """(n_levels, n_properties): the properties that vary, each scaled to [-0.5, 0.5]."""
+        if self.properties is None:
+            return np.empty((len(self.levels), 0))
+        table = np.array(self.properties, float)
+        table = table[:, np.ptp(table, axis=0) > 1e-12 * np.abs(table).max(0)]
+        wide = (table.min(0) > 0) & (table.max(0) >= _LOG_RATIO * table.min(0))
+        table[:, wide] = np.log(table[:, wide])
+        return (table - table.min(0)) / np.ptp(table, axis=0) - 0.5
+
+    @cached_property
+    def _codes(self) -> dict[tuple[type, Any], int]:
+        """The index of each plain level, so that a long catalogue need not be scanned."""
+        levels = reversed(list(enumerate(map(plain, self.levels))))
+        return {(type(x), x): code for code, x in levels if isinstance(x, str | int | float)}
 
     @property
     def grid_size(self) -> float:
@@ -216,9 +239,16 @@ def to_number(variable: Variable, value: Any) -> float:
         except (TypeError, ValueError):
             raise ValueError(f"{variable.name!r} must be a number, not {value!r}.") from None
     value = plain(value)
+    if isinstance(variable, Categorical) and isinstance(value, str | int | float):
+        code = variable._codes.get((type(value), value))
+        if code is not None:
+            return code
     equal = [i for i, level in enumerate(variable.levels) if _same(level, value)]
     if not equal:
-        raise ValueError(f"{variable.name!r} is {value!r}, not one of {list(variable.levels)}.")
+        raise ValueError(
+            f"{variable.name!r} is {value!r}, not one of {listing(variable.levels)}."
+            + suggestion(value, variable.levels)
+        )
     # True equals 1, so the type decides between equal levels.
     return next((i for i in equal if type(plain(variable.levels[i])) is type(value)), equal[0])
 

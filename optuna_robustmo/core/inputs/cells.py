@@ -1,0 +1,100 @@
+"""Single values as tables hold them: gaps, and numbers that arrive as text."""
+
+from __future__ import annotations
+
+import decimal
+import difflib
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+# What people, spreadsheets and databases write where they have no value.
+_GAPS = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "none", "null", "\\n"}
+_DASHES = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
+_EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        + _EXPONENT
+    )
+    for mark, group in (".,", ",.")
+}
+_MAX_LISTED = 12
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value; anything else as it is."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def tidy(text: str) -> str:
+    """Without the differences that nobody sees: padding, invisible marks, composed accents."""
+    visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    return " ".join(unicodedata.normalize("NFC", visible).split())
+
+
+def is_empty(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not tidy(cell)
+    return cell is None or (isinstance(cell, float) and cell != cell)
+
+
+def is_gap(cell: Any) -> bool:
+    """Whether a cell that should hold a number says that there is none."""
+    if not isinstance(cell, str):
+        return is_empty(cell)
+    text = tidy(cell).translate(_DASHES)
+    return text.lower() in _GAPS or bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def read_number(cell: Any, mark: str | None = None) -> float | None:
+    """The number in a cell, or None. Without a decimal `mark`, "1,234" could be two, so is none."""
+    if isinstance(cell, decimal.Decimal):
+        return float(cell)
+    if not isinstance(cell, str):
+        return cell if is_number(cell) else None
+    text = tidy(cell).translate(_DASHES)
+    if text.lower().lstrip("+-") in ("inf", "infinity"):
+        return -np.inf if text.startswith("-") else np.inf
+    if mark is None:
+        if "," in text and (mark := decimal_mark([text])) is None:
+            return None
+        mark = mark or "."
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    digits = re.sub(rf"[^\d{mark}eEdD+-]", "", text).lower().replace(mark, ".").replace("d", "e")
+    return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+
+
+def decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark of the numbers written as text, if some show it and none contradicts it."""
+    shown = set()
+    for cell in {cell for cell in cells if isinstance(cell, str)}:
+        text = tidy(cell).translate(_DASHES)
+        fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+        if len(fitting) == 1:
+            shown.add(fitting[0])
+    return shown.pop() if len(shown) == 1 else None
+
+
+def listing(values: Sequence[Any]) -> str:
+    """A list for a message, cut short if it is long."""
+    if len(values) <= _MAX_LISTED:
+        return repr(list(values))
+    return f"{repr(list(values[:_MAX_LISTED]))[:-1]}, and {len(values) - _MAX_LISTED} more]"
+
+
+def suggestion(wrong: Any, right: Iterable[Any]) -> str:
+    """A question to end a message with, if one of `right` looks like `wrong`."""
+    by_text = {str(value).casefold(): value for value in right}
+    close = difflib.get_close_matches(str(wrong).casefold(), by_text, 1, 0.75)
+    return f" Did you mean {by_text[close[0]]!r}?" if close else ""

@@ -1,0 +1,144 @@
+"""Catalogues: the numeric properties of each level of a categorical."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .cells import decimal_mark, is_gap, listing, plain, read_number, suggestion
+from .frames import as_columns, as_frame, index_of
+from .space import check_size
+from .variables import Categorical, Variable
+
+
+@dataclass(frozen=True)
+class Descriptors:
+    """A row for each of `levels`, with a number for each of the properties in `names`."""
+
+    levels: tuple[Any, ...]
+    names: tuple[str, ...]
+    rows: tuple[tuple[float, ...], ...]
+
+    def to_json(self) -> dict[str, Any]:
+        # The keys of a JSON object are always text, so the levels go in a list.
+        return {
+            "levels": [_level_to_json(level) for level in self.levels],
+            "names": list(self.names),
+            "rows": [list(row) for row in self.rows],
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Descriptors:
+        rows = tuple(tuple(map(float, row)) for row in stored["rows"])
+        return cls(_level_from_json(stored["levels"]), tuple(stored["names"]), rows)
+
+
+def as_descriptors(given: Any) -> dict[Any, Descriptors]:
+    """Check the keyword `descriptors`: a table of properties for each of some categoricals."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            "descriptors must be a dict from a categorical's name to the properties of its "
+            f"levels, as in {{'section': table}}, not a {type(given).__name__}."
+        )
+    return {name: _read(name, table) for name, table in given.items()}
+
+
+def described(variable: Variable, descriptors: Descriptors) -> Categorical:
+    """The variable with the properties of its levels. The table may list other levels too."""
+    name = variable.name
+    if not isinstance(variable, Categorical):
+        raise ValueError(
+            f"descriptors names {name!r}, which is not a categorical design variable. Remove it."
+        )
+    rows = dict(zip(descriptors.levels, descriptors.rows, strict=True))
+    levels = [plain(level) for level in variable.levels]
+    if missing := [x for x in levels if not isinstance(x, Hashable) or x not in rows]:
+        hint = suggestion(missing[0], rows.keys() - {x for x in levels if isinstance(x, Hashable)})
+        if str(missing[0]) in descriptors.names:
+            hint = " They hold it as a property: give a row for each level, not a column."
+        raise ValueError(
+            f"The descriptors of {name!r} lack the levels {listing(missing)}. "
+            f"Add their properties, or drop them from the choices.{hint}"
+        )
+    variable = replace(variable, properties=tuple(rows[level] for level in levels))
+    check_size([variable])
+    if len(levels) > 1 and not variable.coordinates.size:
+        raise ValueError(
+            f"The descriptors of {name!r} are the same for all its levels. "
+            "Add a property in which they differ."
+        )
+    return variable
+
+
+def _read(name: Any, table: Any) -> Descriptors:
+    if isinstance(table, Descriptors):
+        return table
+    what = f"The descriptors of {name!r}"
+    levels, columns = _levels_and_columns(name, table, what)
+    if not levels or not columns:
+        raise ValueError(f"{what} are empty. Give each level one numeric property or more.")
+    if repeated := [level for level, count in Counter(levels).items() if count > 1]:
+        raise ValueError(f"{what} list {listing(repeated)} more than once. Keep one row for each.")
+    mark = decimal_mark(cell for column in columns.values() for cell in column)
+    numbers = []
+    for key, column in columns.items():
+        values = [float(c) if isinstance(c, bool) else read_number(c, mark) for c in column]
+        for level, cell, value in zip(levels, column, values, strict=True):
+            if is_gap(cell) or (value is not None and not math.isfinite(value)):
+                raise ValueError(
+                    f"{what} have no finite {key!r} for {level!r}. "
+                    "Fill it in, or drop that level or that property."
+                )
+            if value is None:
+                raise ValueError(
+                    f"{what} must be numbers, but the column {key!r} holds {cell!r} for {level!r}. "
+                    "Drop the column, or turn it into numbers. If it holds the levels, "
+                    f"name it {name!r}."
+                )
+        numbers.append([float(value or 0) for value in values])
+    return Descriptors(tuple(levels), tuple(map(str, columns)), tuple(zip(*numbers, strict=True)))
+
+
+def _levels_and_columns(name: Any, table: Any, what: str) -> tuple[list[Any], dict[Any, list[Any]]]:
+    index = index_of(table)
+    if index is not None and as_frame(table) is None:
+        table = table.to_frame()  # A pandas series is one property.
+    if isinstance(table, Mapping) and (name not in table or isinstance(table[name], Mapping)):
+        for level, row in table.items():
+            if not hasattr(row, "keys"):
+                raise TypeError(
+                    f"{what} must give each level a dict from property to number, "
+                    f"but {level!r} has {row!r}."
+                )
+        filled = any(len(row) for row in table.values())
+        return list(map(plain, table)), as_columns(list(table.values()), what) if filled else {}
+    columns = as_columns(table, what)
+    if name in columns:
+        return columns.pop(name), columns
+    if index is None:
+        raise ValueError(
+            f"{what} need a column {name!r} that holds the levels. "
+            f"Their columns are {listing(list(columns))}."
+        )
+    return list(map(plain, index)), columns
+
+
+def _level_to_json(level: Any) -> Any:
+    if isinstance(level, tuple):
+        return [_level_to_json(plain(part)) for part in level]
+    finite = isinstance(level, float) and math.isfinite(level)
+    if not (finite or level is None or isinstance(level, str | int)):
+        raise TypeError(
+            f"The descriptors of the level {level!r} cannot be stored in a study. "
+            "Levels must be strings, finite numbers, booleans or None."
+        )
+    return level
+
+
+def _level_from_json(stored: Any) -> Any:
+    return tuple(map(_level_from_json, stored)) if isinstance(stored, list) else stored
