@@ -1,5 +1,6 @@
 """Robust multi-objective optimisation of expensive models, for Optuna and pymoo."""
 
+from .core.inputs.correlated import Correlated
 from .core.inputs.variables import Tolerance
 from .core.problem.ranges import input_range
 from .core.results.front import Prediction, RobustFront
@@ -12,6 +13,7 @@ from .optuna.sampler import RobustQuantileSampler
 from .optuna.suggest import suggest_joint, suggest_toleranced, suggest_uncertain
 
 __all__ = [
+    "Correlated",
     "Prediction",
     "RobustFront",
     "RobustQuantileSampler",

@@ -6,8 +6,9 @@ import zlib
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from ..core.inputs.laws import Column, Law
+from ..core.inputs.laws import Column, Coupled, Law
 from ..core.inputs.variables import Categorical, Numeric
 
 
@@ -16,8 +17,12 @@ def _rng(name: str, *keys: int) -> np.random.Generator:
 
 
 def draw(law: Law, name: str, number: int, seed: int = 0, tail: float = 0.0) -> float:
-    """One draw for a trial. The columns of a table get the same row."""
-    u = _rng(law.table if isinstance(law, Column) else name, number, seed).random()
+    """One draw for a trial. Variables that depend on each other share their random numbers."""
+    if isinstance(law, Coupled):
+        scores = _rng(law.group, number, seed).standard_normal(len(law.loadings))
+        u = special.ndtr(scores @ law.loadings)
+    else:
+        u = _rng(law.table if isinstance(law, Column) else name, number, seed).random()
     return float(np.clip(law.ppf(u), *law.bounds(tail)))
 
 

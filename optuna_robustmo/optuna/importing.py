@@ -10,7 +10,8 @@ import optuna
 from optuna import Study
 from optuna.trial import TrialState
 
-from ..core.inputs.parsing import as_columns, is_number
+from ..core.inputs.cells import is_number
+from ..core.inputs.frames import as_columns
 from ..core.inputs.variables import to_number
 from . import stored
 from .reader import StudyReader

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -87,7 +86,7 @@ def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]
             f"The law of {name!r} cannot be stored in a study. "
             "Its scenarios must be strings, finite numbers, booleans or None."
         )
-    key = hashlib.sha256(text.encode()).hexdigest()[:16]
+    key = law.key
     description: dict[str, Any] = {"key": key}
     if len(text) <= _MAX_INLINE_LAW:
         description["law"] = json.loads(text)

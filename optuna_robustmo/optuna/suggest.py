@@ -7,8 +7,9 @@ from typing import Any
 
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, Trial
 
+from ..core.inputs.joint import as_joint_laws
 from ..core.inputs.laws import EXTREME, Law
-from ..core.inputs.parsing import as_joint_laws, as_law
+from ..core.inputs.parsing import as_law
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Numeric, Uncertain, as_tolerance
 from . import first_values, private, stored
@@ -103,7 +104,11 @@ def suggest_uncertain(trial: BaseTrial, name: str, law: Any) -> Any:
 
 
 def suggest_joint(trial: BaseTrial, columns: Any) -> dict[str, Any]:
-    """Return one row of a table of dependent measurements: a dict of columns, or a DataFrame."""
+    """Return values of variables that depend on each other, by name.
+
+    `columns` is a `Correlated`, or a table of joint measurements whose rows are drawn whole: a data
+    frame, a dict of columns or a list of dicts.
+    """
     laws = as_joint_laws(columns)
     for name in laws:
         if not isinstance(name, str):

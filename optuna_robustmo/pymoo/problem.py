@@ -10,8 +10,8 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from ..core.arrays import Array
+from ..core.inputs.joint import as_joint_laws
 from ..core.inputs.laws import Law
-from ..core.inputs.parsing import as_joint_laws
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.settings import Options

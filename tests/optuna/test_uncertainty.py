@@ -6,6 +6,7 @@ from scipy import stats
 from support import Z90, column, linear, linear_quantiles, new_study, optimised
 
 from optuna_robustmo import (
+    Correlated,
     Settings,
     Tolerance,
     input_range,
@@ -191,3 +192,24 @@ def test_a_rough_deterministic_model_is_not_taken_for_a_noisy_one():
     front = robust_front(optimised(objective, 40, batch_size=4))
     assert not any(front._predictor.quantiles.surrogate.noisy)
     assert (front.joint_yield == 1).all()
+
+
+def correlated_sum(trial):
+    laws = {"a": stats.norm(0, 1), "b": stats.norm(0, 2)}
+    return sum(suggest_joint(trial, Correlated(laws, {("a", "b"): -0.8})).values())
+
+
+def test_correlated_variables_give_their_quantile_from_a_stored_study(tmp_path):
+    storage = f"sqlite:///{tmp_path}/study.db"
+    new_study(storage=storage).optimize(shifted_by(correlated_sum), n_trials=14)
+    front = robust_front(optuna.load_study(study_name="study", storage=storage))
+    expected = Z90 * np.sqrt(1 + 4 - 2 * 0.8 * 2)
+    np.testing.assert_allclose(front.quantiles[:, 0] - column(front, "x"), expected, rtol=0.02)
+
+
+def test_correlated_variables_under_another_sampler_and_a_fixed_trial():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(correlated_sum, n_trials=200)
+    values = np.array([[t.params["a"], t.params["b"]] for t in study.trials])
+    assert np.corrcoef(values.T)[0, 1] == pytest.approx(-0.8, abs=0.08)
+    assert correlated_sum(optuna.trial.FixedTrial({"b": 1.0})) == 1.0

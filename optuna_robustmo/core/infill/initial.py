@@ -101,7 +101,9 @@ class Filler:
             distance = np.abs(points[:, [lead]] - values)
             nearest = ~(distance > distance.min(1, keepdims=True))
             columns.append((nearest @ _GRID / nearest.sum(1))[:, None])
-        return np.nan_to_num(np.hstack(columns), nan=0.5)
+        unit = np.nan_to_num(np.hstack(columns), nan=0.5)
+        unit[:, self._axis_of_source] = self._space.decorrelate(unit[:, self._axis_of_source])
+        return unit
 
     def _distances(self, a: Array, b: Array) -> Array:
         """Squared distances, in which two different levels are half an axis apart."""

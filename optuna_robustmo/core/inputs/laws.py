@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -20,9 +22,13 @@ MAX_ATOMS = 10_000
 
 
 class Law(ABC):
-    """A quantile function. A law of labels yields indices into its `levels`."""
+    """A quantile function. A law of labels yields indices into its `levels`.
+
+    `n_measured` is the number of measurements behind the law, if it is known to rest on some.
+    """
 
     kind: ClassVar[str]
+    n_measured: int | None = None
 
     @abstractmethod
     def ppf(self, u: Any) -> Array: ...
@@ -65,9 +71,23 @@ class Law(ABC):
         return self
 
     def to_json(self) -> dict[str, Any]:
-        content = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-        listed = {key: list(v) if isinstance(v, tuple) else v for key, v in content.items()}
-        return {"kind": self.kind, **listed}
+        return self._to_json(counted=True)
+
+    def _to_json(self, *, counted: bool) -> dict[str, Any]:
+        stored: dict[str, Any] = {"kind": self.kind}
+        for name in (part.name for part in fields(self)):  # type: ignore[arg-type]
+            value = getattr(self, name)
+            if isinstance(value, Law):
+                stored[name] = value._to_json(counted=counted)
+            elif name != "n_measured" or (counted and value is not None):
+                stored[name] = list(value) if isinstance(value, tuple) else value
+        return stored
+
+    @cached_property
+    def key(self) -> str:
+        """A name for the law. It ignores `n_measured`, which format 1 did not store."""
+        text = json.dumps(self._to_json(counted=False), default=repr)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -127,6 +147,7 @@ class Discrete(Law):
     values: tuple[Any, ...]
     probabilities: tuple[float, ...]
     labels: bool = False
+    n_measured: int | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def levels(self) -> tuple[Any, ...] | None:
@@ -167,7 +188,7 @@ class Discrete(Law):
         values, probabilities = zip(
             *sorted(zip(self.values, self.probabilities, strict=True)), strict=True
         )
-        return Discrete(values, probabilities)
+        return Discrete(values, probabilities, n_measured=self.n_measured)
 
 
 @dataclass(frozen=True)
@@ -177,6 +198,12 @@ class Column(Discrete):
     kind = "column"
     table: str = ""
     typical_row: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n_measured", len(self.values))
+
+    def to_json(self) -> dict[str, Any]:
+        return self._to_json(counted=False)
 
     @cached_property
     def levels(self) -> tuple[Any, ...] | None:
@@ -194,11 +221,45 @@ class Column(Discrete):
         return float(self._numbers[self.typical_row])
 
 
+@dataclass(frozen=True)
+class Coupled(Law):
+    """One of a `group` of correlated variables. On its own, it follows its `marginal` law.
+
+    Its normal score is the product of its `loadings` and the group's independent normal numbers.
+    """
+
+    kind = "correlated"
+    marginal: Law
+    group: str
+    loadings: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n_measured", self.marginal.n_measured)
+
+    def ppf(self, u: Any) -> Array:
+        return self.marginal.ppf(u)
+
+    @property
+    def is_integer(self) -> bool:
+        return self.marginal.is_integer
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.marginal.is_continuous
+
+    def bounds(self, tail: float) -> tuple[float, float]:
+        return self.marginal.bounds(tail)
+
+
 def _midpoints(probabilities: Array) -> Array:
     return (np.cumsum(probabilities) - probabilities / 2)[probabilities > 0]
 
 
 def law_from_json(stored: Mapping[str, Any]) -> Law:
-    kinds: dict[str, Any] = {law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column)}
+    kinds: dict[str, Any] = {
+        law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column, Coupled)
+    }
     content: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
+    if "marginal" in content:
+        content["marginal"] = law_from_json(content["marginal"])
     return kinds[content.pop("kind")](**content)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from scipy import special, stats
 
 from ..arrays import Array
 from .cells import is_number, plain
-from .frames import as_columns
-from .laws import EXTREME, MAX_ATOMS, TABLE_SCORES, Column, Discrete, Law, ScipyLaw, Tabulated
+from .laws import EXTREME, MAX_ATOMS, TABLE_SCORES, Discrete, Law, ScipyLaw, Tabulated
 
 _KINDS = (
     "Pass a SciPy distribution such as stats.norm(0, 1), a sequence of measured values, "
@@ -26,44 +25,31 @@ def as_law(source: Any, what: str) -> Law:
         return source
     if isinstance(source, Mapping):
         return _scenarios(source, what)
+    refuse_multivariate(source, what)
+    if hasattr(source, "laws"):
+        raise TypeError(f"{what} joins several variables. Give it to suggest_joint or to joint=.")
     if isinstance(source, type):
         raise TypeError(f"{what} is the class {source.__name__}. Call it with its parameters.")
     if hasattr(source, "ppf") or hasattr(source, "icdf"):
         return _distribution(source, what)
     if isinstance(source, str | bytes) or not hasattr(source, "__len__"):
         raise TypeError(f"{what} is {source!r}, which is not a probability law. {_KINDS}")
-    values, labels = _measurements(source, what)
+    values, labels = measurements(source, what)
     if labels:
         shares = {value: values.count(value) / len(values) for value in dict.fromkeys(values)}
-        return _scenarios(shares, what)
+        return replace(_scenarios(shares, what), n_measured=len(values))
     distinct, counts = np.unique(values, return_counts=True)
-    return Discrete(tuple(distinct.tolist()), tuple((counts / counts.sum()).tolist()))
+    probabilities = tuple((counts / counts.sum()).tolist())
+    return Discrete(tuple(distinct.tolist()), probabilities, n_measured=len(values))
 
 
-def as_joint_laws(table: Any) -> dict[Any, Law]:
-    """One law for each column of a table of dependent measurements."""
-    columns = {
-        name: _measurements(column, f"The column {name!r}")
-        for name, column in as_columns(table, "The table of joint measurements").items()
-    }
-    ranks = np.column_stack(
-        [
-            stats.rankdata([str(v) for v in values] if labels else values)
-            for values, labels in columns.values()
-        ]
-    )
-    # Rows in order along the main direction of the cloud make stratified draws pay off.
-    centred = ranks - ranks.mean(0)
-    direction = np.linalg.svd(centred, full_matrices=False)[2][0]
-    direction *= np.sign(direction[np.abs(direction).round(6).argmax()])
-    order = np.argsort((centred @ direction).round(6), kind="stable")
-    typical_row = int((centred[order] ** 2).sum(1).argmin())
-    equal = (1 / len(order),) * len(order)
-    key = f"{zlib.crc32(repr(columns).encode()):08x}"
-    return {
-        name: Column(tuple(values[i] for i in order), equal, labels, key, typical_row)
-        for name, (values, labels) in columns.items()
-    }
+def refuse_multivariate(source: Any, what: str) -> None:
+    if type(source).__module__ in ("scipy.stats._multivariate", "scipy.stats._kde"):
+        raise TypeError(
+            f"{what} is a multivariate SciPy law. Give each variable its own law in "
+            "Correlated(laws, correlation), or give a table of draws from it, "
+            "to suggest_joint or pymoo's joint=."
+        )
 
 
 def truncated(law: Law, low: float, high: float) -> tuple[Law, float]:
@@ -76,7 +62,9 @@ def truncated(law: Law, low: float, high: float) -> tuple[Law, float]:
         kept = [i for i, value in enumerate(law.values) if low <= value <= high]
         shares = np.array(law.probabilities)[kept]
         values = tuple(law.values[i] for i in kept)
-        return Discrete(values, tuple((shares / shares.sum()).tolist())), 1 - within
+        n_measured = law.n_measured and round(law.n_measured * within)
+        probabilities = tuple((shares / shares.sum()).tolist())
+        return Discrete(values, probabilities, n_measured=n_measured), 1 - within
 
     def ppf(u: Array) -> Array:
         return np.clip(law.ppf(below + EXTREME + (within - 2 * EXTREME) * u), low, high)
@@ -89,7 +77,8 @@ def on_grid(law: Law, grid: list[Any]) -> Law:
     edges = _probability_below(law.ppf, (np.array(grid[:-1]) + grid[1:]) / 2)
     shares = np.diff([0.0, *edges, 1.0])
     kept = np.flatnonzero(shares > 2 * EXTREME)
-    return Discrete(tuple(grid[i] for i in kept), tuple(shares[kept].tolist()))
+    values = tuple(grid[i] for i in kept)
+    return Discrete(values, tuple(shares[kept].tolist()), n_measured=law.n_measured)
 
 
 def _probability_below(ppf: Any, values: Array) -> Array:
@@ -102,7 +91,7 @@ def _probability_below(ppf: Any, values: Array) -> Array:
     return low
 
 
-def _measurements(source: Any, what: str) -> tuple[list[Any], bool]:
+def measurements(source: Any, what: str) -> tuple[list[Any], bool]:
     """The values, and whether they are labels."""
     numeric = isinstance(source, np.ndarray) and source.ndim == 1 and source.dtype.kind in "fiu"
     if numeric and len(source) and np.isfinite(source).all():
@@ -121,7 +110,7 @@ def _measurements(source: Any, what: str) -> tuple[list[Any], bool]:
     return values, False
 
 
-def _scenarios(source: Mapping[Any, Any], what: str) -> Law:
+def _scenarios(source: Mapping[Any, Any], what: str) -> Discrete:
     if not source or not all(is_number(p) and p >= 0 for p in source.values()):
         raise ValueError(f"{what} must map each scenario to a probability of 0 or more. {_KINDS}")
     total = float(sum(source.values()))

@@ -10,9 +10,11 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
+from scipy.linalg import solve_triangular
 
 from ..arrays import Array, first_occurrences
-from .laws import Column, Law
+from .laws import EXTREME, Column, Coupled, Law
 from .variables import Categorical, Numeric, Uncertain, Variable, to_number
 
 MAX_INPUTS = 100
@@ -70,12 +72,54 @@ class Space:
 
     @cached_property
     def sources(self) -> list[list[int]]:
-        """The random columns, grouped by the uniform number that drives them."""
+        """The random columns, grouped by the independent uniform number that belongs to them.
+
+        A correlated variable has one of its own, and also follows those before it in its group.
+        """
         groups: dict[Any, list[int]] = {}
         for column, law in self.laws.items():
             key = law.table if isinstance(law, Column) else column
             groups.setdefault(key, []).append(column)
         return list(groups.values())
+
+    @cached_property
+    def dependent_groups(self) -> list[list[int]]:
+        """The random columns, in groups that are independent of each other."""
+        groups: dict[Any, list[int]] = {}
+        for columns in self.sources:
+            law = self.laws[columns[0]]
+            key = law.group if isinstance(law, Coupled) else columns[0]
+            groups.setdefault(key, []).extend(columns)
+        return list(groups.values())
+
+    @cached_property
+    def _copulas(self) -> list[tuple[list[int], Array]]:
+        """For each group of correlated variables: their sources, and their Cholesky factor."""
+        groups: dict[str, dict[int, Any]] = {}
+        for source, columns in enumerate(self.sources):
+            if isinstance(law := self.laws[columns[0]], Coupled):
+                groups.setdefault(law.group, {})[source] = law.loadings
+        copulas = []
+        for members in groups.values():
+            # The space may hold only some of a group, and in another order.
+            loadings = np.array(list(members.values()))
+            copulas.append((list(members), np.linalg.cholesky(loadings @ loadings.T)))
+        return copulas
+
+    def correlate(self, unit: Array) -> Array:
+        """Independent uniform numbers, a column a source, as probabilities under each one's law."""
+        unit = unit.copy() if self._copulas else unit
+        for sources, factor in self._copulas:
+            unit[:, sources] = special.ndtr(_scores(unit[:, sources]) @ factor.T)
+        return unit
+
+    def decorrelate(self, unit: Array) -> Array:
+        """The inverse of `correlate`."""
+        unit = unit.copy() if self._copulas else unit
+        for sources, factor in self._copulas:
+            scores = solve_triangular(factor, _scores(unit[:, sources]).T, lower=True)
+            unit[:, sources] = special.ndtr(scores.T)
+        return unit
 
     @cached_property
     def is_categorical(self) -> Array:
@@ -118,7 +162,7 @@ class Space:
     def draws_from_unit(self, unit: Array, tail: float) -> Array:
         """`unit` has a column for each source. The outermost `tail` of each law is pulled in."""
         draws = np.zeros((len(unit), len(self.variables)))
-        for u, columns in zip(unit.T, self.sources, strict=False):
+        for u, columns in zip(self.correlate(unit).T, self.sources, strict=False):
             for column in columns:
                 draws[:, column] = self.laws[column].ppf(u)
         return self.clip_draws(draws, tail)
@@ -248,6 +292,10 @@ class Space:
         draws = np.tile(draws, (len(self.all_designs), 1))
         distinct = first_occurrences(self.build(designs, draws))
         return designs[distinct], draws[distinct]
+
+
+def _scores(unit: Array) -> Array:
+    return special.ndtri(np.clip(unit, EXTREME, 1 - EXTREME))
 
 
 def check_size(variables: Sequence[Variable]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from .cells import listing, plain, suggestion
 from .laws import Law
-from .parsing import as_law
+from .parsing import as_law, refuse_multivariate
 
 # A positive property whose largest value is this many times its smallest acts by its ratios.
 _LOG_RATIO = 8.0
@@ -52,6 +52,9 @@ def as_declarations(
 ) -> dict[Any, Law | Tolerance]:
     """Check the three keywords that describe a robust problem, and merge the first two."""
     for keyword, given in [("tolerances", tolerances), ("environment", environment)]:
+        refuse_multivariate(given, keyword)
+        if hasattr(given, "laws"):
+            raise TypeError(f"{keyword} takes independent laws. Use suggest_joint or joint=.")
         if given is not None and not isinstance(given, Mapping):
             raise TypeError(f"{keyword} must be a dict from a variable to its law, not {given!r}.")
     if design_constraints is not None and not callable(design_constraints):

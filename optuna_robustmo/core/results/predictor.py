@@ -81,14 +81,14 @@ class Predictor:
     def sensitivity(self, design: Array) -> dict[str, Array]:
         """The total Sobol index of each source of uncertainty, by objective (Jansen's estimator).
 
-        Jointly measured variables count as one source, and noise inside the model as another.
+        Dependent variables count as one source, and noise inside the model as another.
         """
         space, sample = self.task.space, self.quantiles.sample
         base = sample.head(_SENSITIVITY_DRAWS)
         order = self.task.rng(2).permutation(len(base))
         applies = space.applies(design[None])[0]
         redrawn = {}
-        for columns in (columns for columns in space.sources if applies[columns[0]]):
+        for columns in (columns for columns in space.dependent_groups if applies[columns[0]]):
             draws = base.draws.copy()
             draws[:, columns] = draws[order][:, columns]
             name = ", ".join(str(space.variables[column].name) for column in columns)

@@ -1,0 +1,50 @@
+"""Variables that depend on each other: a table of measurements, or correlated laws."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .correlated import Correlated
+from .frames import as_columns
+from .laws import Column, Law
+from .parsing import measurements, refuse_multivariate
+
+_WHAT = "The table of joint measurements"
+
+
+def as_joint_laws(source: Any) -> dict[Any, Law]:
+    """One law for each variable of a `Correlated`, or for each column of a table."""
+    if isinstance(source, Correlated):
+        return dict(source.laws)
+    refuse_multivariate(source, "The joint law")
+    if isinstance(source, dict) and any(
+        hasattr(law, "ppf") or hasattr(law, "icdf") for law in source.values()
+    ):
+        raise TypeError(f"{_WHAT} holds distributions. Pass them as Correlated(laws, correlation).")
+    columns = as_columns(source, _WHAT)
+    return _laws_of_table({n: measurements(c, f"The column {n!r}") for n, c in columns.items()})
+
+
+def _laws_of_table(columns: dict[Any, tuple[list[Any], bool]]) -> dict[Any, Law]:
+    ranks = np.column_stack(
+        [
+            stats.rankdata([str(v) for v in values] if labels else values)
+            for values, labels in columns.values()
+        ]
+    )
+    # Rows in order along the main direction of the cloud make stratified draws pay off.
+    centred = ranks - ranks.mean(0)
+    direction = np.linalg.svd(centred, full_matrices=False)[2][0]
+    direction *= np.sign(direction[np.abs(direction).round(6).argmax()])
+    order = np.argsort((centred @ direction).round(6), kind="stable")
+    typical_row = int((centred[order] ** 2).sum(1).argmin())
+    equal = (1 / len(order),) * len(order)
+    key = f"{zlib.crc32(repr(columns).encode()):08x}"
+    return {
+        name: Column(tuple(values[i] for i in order), equal, labels, key, typical_row)
+        for name, (values, labels) in columns.items()
+    }
