@@ -80,3 +80,76 @@ def test_a_pickled_pymoo_problem_has_the_same_quantiles(make_problem):
     brute_force = QuantileProblem(restored, n_samples=512)
     quantiles = brute_force.evaluate(np.array([design]), return_values_of=["F"])
     assert quantiles == pytest.approx(problem.true_quantiles([design]), rel=0.05)
+
+
+def rod(inputs):
+    area = inputs["n"] * inputs["x"]
+    return np.where(inputs["z"] > 1, np.nan, area + inputs["z"] + inputs["e"]), area - 4.2
+
+
+ROD = Benchmark(
+    name="rod",
+    design={"x": (0.1, 10.0), "n": range(1, 4)},
+    model=rod,
+    tolerances={"x": stats.norm(0, 0.05)},
+    environment={"z": stats.uniform(0, 1.25)},
+    objective_names=("mass",),
+    constraint_names=("width",),
+    relative=["x"],
+    log=["x"],
+    noise={"e": stats.norm(0, 1e-3)},
+    seed=0,
+)
+
+
+def test_reliabilities_match_the_closed_form():
+    expected = [stats.norm(4, 0.2).cdf(4.2), 0.8]
+    assert ROD.true_reliabilities([{"x": 2, "n": 2}])[0] == pytest.approx(expected, abs=1e-3)
+
+
+def test_quantiles_are_over_the_runs_that_succeed():
+    assert ROD.true_quantiles([{"x": 0.1, "n": 1}])[0] == pytest.approx([1.0], abs=2e-3)
+    doomed = replace(ROD, environment={"z": stats.uniform(2, 1)})
+    assert np.isnan(doomed.true_quantiles([{"x": 1, "n": 1}])).all()
+
+
+def test_a_trial_has_the_constraints_the_integer_and_the_log_scale():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
+    study.enqueue_trial({"x": 1.0, "n": 2, "z": 0.5})
+    study.optimize(replace(ROD, reported=lambda y: [y[0], max(y[1], 0)]).objective, n_trials=1)
+    (trial,) = study.trials
+    assert trial.constraints == {"width": 0}
+    assert trial.distributions["x"].log
+    assert trial.distributions["n"] == optuna.distributions.IntDistribution(1, 3)
+
+
+def test_noise_and_crashes_follow_the_seed_in_both_hosts():
+    flaky, inputs = replace(ROD, crash_rate=0.25), {"x": 1.0, "n": 2, "z": 0.5}
+
+    def in_optuna():
+        return [flaky.objective(optuna.trial.FixedTrial(inputs, n))[0] for n in range(200)]
+
+    def in_pymoo():
+        return flaky.to_pymoo().problem.evaluate(np.array([inputs] * 200))[0][:, 0]
+
+    for run in (in_optuna, in_pymoo):
+        values = run()
+        assert np.isnan(values).mean() == pytest.approx(0.25, abs=0.1)
+        assert np.nanmean(values) == pytest.approx(2.5, abs=1e-3)
+        assert np.nanstd(values) == pytest.approx(1e-3, rel=0.25)
+        assert np.array_equal(values, run(), equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"relative": ["n"]}, "relative"),
+        ({"log": ["z"]}, "log"),
+        ({"noise": {"z": stats.norm()}}, "noise"),
+        ({"crash_rate": 5}, "crash_rate"),
+        ({"constraint_names": ()}, "constraint_names"),
+    ],
+)
+def test_an_inconsistent_problem_is_refused(change, named):
+    with pytest.raises(ValueError, match=named):
+        replace(ROD, **change).true_quantiles([{"x": 1, "n": 1}])
