@@ -6,7 +6,6 @@ python examples/benchmarks/compare.py plot
 """
 
 import argparse
-import json
 import time
 import warnings
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import harness
 import numpy as np
 import optuna
 import peers_optuna
@@ -27,7 +27,6 @@ from threadpoolctl import threadpool_limits
 from optuna_robustmo import RobustQuantileSampler, robust_front
 from optuna_robustmo.core.optimizer import TooFewRunsError
 
-RESULTS = Path(__file__).with_name("results")
 FIGURE = Path(__file__).parents[2] / "docs" / "images" / "gap.png"
 PROBLEMS = {case.name: case for case, _ in CASES + HELD_OUT}
 BUDGETS = {case.name: budget for case, budget in CASES + HELD_OUT}
@@ -107,18 +106,7 @@ METHODS = {
 
 def load(method):
     """A method's results, as case -> run count -> figure -> one value for each seed."""
-    path = RESULTS / f"{method}.json"
-    return json.loads(path.read_text()) if path.exists() else {}
-
-
-def save(method, case_name, figures):
-    merged = {**load(method), case_name: figures}
-    # One line a case keeps the files small and their diffs readable.
-    lines = [
-        f'"{name}":{json.dumps(merged[name], separators=(",", ":"))}' for name in sorted(merged)
-    ]
-    RESULTS.mkdir(exist_ok=True)
-    (RESULTS / f"{method}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    return harness.load(harness.RESULTS / f"{method}.json")
 
 
 def measure(method, case_name, n_seeds):
@@ -140,7 +128,7 @@ def run(method_names, case_names, n_seeds):
         method = METHODS[name]
         for case_name in case_names or method.cases:
             figures = measure(method, case_name, n_seeds or method.seeds)
-            save(name, case_name, figures)
+            harness.store(harness.RESULTS / f"{name}.json", case_name, figures)
             gaps = (f"{np.median(at['gap']):.2f} % at {runs}" for runs, at in figures.items())
             print(f"{name} on {case_name}: median gap {', '.join(gaps)} runs", flush=True)
 

@@ -1,24 +1,35 @@
 """Timings, each as a ratio from one run, and memory.
 
-python examples/benchmarks/speed.py {sampler,quantiles,memory,threads,outer,growth}
+python examples/benchmarks/speed.py COMMAND... [--cases CASE...] [--seeds N]
+
+The commands with marks are sampler, constrained, repeat, reliability and inactive. They take
+cases and seeds, and the script exits with 1 if they miss one.
 """
 
 import argparse
 import multiprocessing
 import re
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import optuna
+import rare
 from cases import CASES
+from field_cases import FIELD
+from harness import Marks, run_study
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 from scoring import Answer, score
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 from threadpoolctl import threadpool_limits
 
-from optuna_robustmo import RobustQuantileSampler, Settings, robust_front
+from optuna_robustmo import Settings, robust_front
 from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
@@ -26,7 +37,11 @@ from optuna_robustmo.core.settings import Options
 from optuna_robustmo.problems import Benchmark
 from optuna_robustmo.problems.laws import uniform
 
-PROBLEMS = {case.name: case for case, _ in CASES}
+PROBLEMS = {case.name: case for case, _ in CASES} | FIELD
+PROBLEMS |= {
+    name.removesuffix("-1e-6"): p.case for name, p in rare.PROBLEMS.items() if "-6" in name
+}
+MEGABYTES = 500
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
@@ -41,18 +56,19 @@ def timed(function, repeats=1):
 
 
 def optimise(case, n_runs, seed=0, **options):
-    sampler = RobustQuantileSampler(
-        precision=None, design_constraints=case.design_constraints, seed=seed, **options
-    )
-    study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
-    study.optimize(case.objective, n_trials=n_runs)
-    return robust_front(study)
+    options = {"precision": None, "reliability": case.reliability, **options}
+    return robust_front(run_study(replace(case, seed=seed), n_runs, seed, **options))
 
 
 def in_new_process(function, *args):
     """So that each measurement has a peak memory of its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *args).result()
+        return pool.submit(_on_one_thread, function, *args).result()
+
+
+def _on_one_thread(function, *args):
+    with threadpool_limits(1):
+        return function(*args)
 
 
 def peak_megabytes():
@@ -71,29 +87,111 @@ def with_random_runs(case, n_runs):
     return optimizer
 
 
-def sampler():
-    """60 trials and the front, against 60 trials of GPSampler with nothing uncertain."""
+def gp_sampler(case, n_trials, seed):
+    """The same design space and model constraints, with every uncertain input at its median."""
+    medians = {name: law.median() for name, law in case.environment.items()}
+    nominal = replace(
+        case, model=lambda x: case.model(x | medians), tolerances={}, relative=(), environment={}
+    )
+    study = optuna.create_study(
+        directions=["minimize"] * len(case.objective_names),
+        sampler=optuna.samplers.GPSampler(seed=seed),
+    )
+    study.optimize(nominal.objective, n_trials=n_trials)
+
+
+def against_gp_sampler(marks, names, seeds, n_trials, mark):
     import torch
 
     torch.set_num_threads(1)
-    for case in (PROBLEMS[name] for name in ("bnh", "vlmop2", "cantilever")):
-        medians = {name: law.median() for name, law in case.environment.items()}
-
-        def nominal(trial, case=case, medians=medians):
-            design = {
-                name: trial.suggest_categorical(name, span)
-                if isinstance(span, list)
-                else trial.suggest_float(name, *span)
-                for name, span in case.design.items()
-            }
-            return list(case.model(design | medians))
-
-        study = optuna.create_study(
-            directions=["minimize"] * 2, sampler=optuna.samplers.GPSampler(seed=0)
+    gp_sampler(PROBLEMS["tnk"], 12, 0)  # Its first fit imports much of PyTorch.
+    for name in names:
+        ours, theirs = (
+            np.mean([timed(partial(run, PROBLEMS[name], n_trials, seed))[0] for seed in seeds])
+            for run in (optimise, gp_sampler)
         )
-        theirs = timed(lambda study=study, nominal=nominal: study.optimize(nominal, n_trials=60))[0]
-        ours = timed(lambda case=case: optimise(case, 60))[0]
-        print(f"{case.name}: {ours:.1f} s, {ours / theirs:.2f} of GPSampler's time")
+        checks = {"time over GPSampler's": (ours / theirs, mark)}
+        marks.check(name, checks, f"{ours:.1f} s against {theirs:.1f} s")
+
+
+def sampler(marks, seeds, names=("bnh", "vlmop2", "cantilever")):
+    """60 trials and the front, with no model constraints."""
+    against_gp_sampler(marks, names, seeds, 60, mark=0.5)
+
+
+def constrained(marks, seeds, names=("tnk", "weld", "youn_choi", "fan")):
+    """40 trials and the front, with model constraints."""
+    against_gp_sampler(marks, names, seeds, 40, mark=1.0)
+
+
+def _fresh_front(journal, name):
+    study = optuna.load_study(study_name=None, storage=JournalStorage(JournalFileBackend(journal)))
+    seconds, front = timed(
+        lambda: robust_front(study, design_constraints=PROBLEMS[name].design_constraints)
+    )
+    return seconds, front.designs, np.array([front.quantiles, front.lower, front.upper])
+
+
+def repeat(marks, seeds, names=("bnh", "margin", "youn_choi")):
+    """The first `robust_front` after a stop and the second, against that of a fresh process."""
+    for name, seed in product(names, seeds):
+        case = replace(PROBLEMS[name], seed=seed)
+        with tempfile.TemporaryDirectory() as folder:
+            journal = f"{folder}/study.journal"
+            storage = JournalStorage(JournalFileBackend(journal))
+            study = run_study(case, 100, seed, storage, reliability=case.reliability)
+            (first, front), (second, again) = (timed(partial(robust_front, study)) for _ in "12")
+            fresh, designs, values = in_new_process(_fresh_front, journal, name)
+        differing = sum(
+            f.designs != designs
+            or not np.allclose([f.quantiles, f.lower, f.upper], values, 1e-9, 0)
+            for f in (front, again)
+        )
+        checks = {"after the stop": (first / fresh, 0.1)} if front.converged else {}
+        checks |= {"second": (second / fresh, 0.1), "answers that differ": (differing, 0)}
+        marks.check(name, checks, f"a fresh process takes {fresh:.2f} s at {front.n_runs} runs")
+
+
+def _study_cost(name, seeds, n_inactive, reliability):
+    case = with_inactive_constraints(PROBLEMS[name], n_inactive)
+    case = replace(case, reliability=reliability or case.reliability)
+    return np.mean(
+        [timed(partial(optimise, case, 40, seed))[0] for seed in seeds]
+    ), peak_megabytes()
+
+
+def compare_costs(marks, name, seeds, plain, hard, what, mark):
+    (base, _), (seconds, peak) = (
+        in_new_process(_study_cost, name, seeds, *x) for x in (plain, hard)
+    )
+    checks = {what: (seconds / base, mark), "peak MB": (peak, MEGABYTES)}
+    marks.check(name, checks, f"{seconds:.1f} s against {base:.1f} s")
+
+
+def reliability(marks, seeds, names=("weld", "youn_choi", "linear")):
+    """40 trials and the front at a reliability of 1 - 1e-6, against 0.9."""
+    for name in names:
+        compare_costs(marks, name, seeds, (0, 0.9), (0, 1 - 1e-6), "time over that at 0.9", 2)
+
+
+def with_inactive_constraints(case, count):
+    """More constraints, each another smooth function of the design, that always hold."""
+    spans = {name: span for name, span in case.design.items() if isinstance(span, tuple)}
+    slopes = np.random.default_rng(0).uniform(-2, 2, (count, len(spans)))
+
+    def model(inputs):
+        shares = [(inputs[name] - low) / (high - low) for name, (low, high) in spans.items()]
+        return *case.model(inputs), *(np.sin(slopes @ shares) - 3)
+
+    names = (*case.constraint_names, *(f"inactive{i}" for i in range(count)))
+    return replace(case, model=model, constraint_names=names)
+
+
+def inactive(marks, seeds, names=("tnk", "bracket")):
+    """40 trials and the front with 20 constraints, against the case's own, which are active."""
+    for name in names:
+        padded = (20 - len(PROBLEMS[name].constraint_names), None)
+        compare_costs(marks, name, seeds, (0, None), padded, "time over that without", 3)
 
 
 def quantiles():
@@ -214,10 +312,28 @@ def growth():
         )
 
 
-if __name__ == "__main__":
-    commands = {f.__name__: f for f in (sampler, quantiles, memory, threads, outer, growth)}
-    parser = argparse.ArgumentParser(description="Measure speed and memory.")
-    parser.add_argument("commands", nargs="+", choices=commands)
+def main():
+    marked = {f.__name__: f for f in (sampler, constrained, repeat, reliability, inactive)}
+    others = {f.__name__: f for f in (quantiles, memory, threads, outer, growth)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("commands", nargs="+", choices=marked | others)
+    parser.add_argument("--cases", nargs="+", choices=PROBLEMS, metavar="CASE")
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--first-seed", type=int, default=0)
+    arguments, marks = parser.parse_args(), Marks()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    chosen = {"names": arguments.cases} if arguments.cases else {}
     with threadpool_limits(1):
-        for name in parser.parse_args().commands:
-            commands[name]()
+        for name in arguments.commands:
+            if name in marked:
+                marked[name](marks, seeds, **chosen)
+            else:
+                others[name]()
+    if marked.keys() & arguments.commands:
+        marks.finish()
+
+
+if __name__ == "__main__":
+    main()
