@@ -1,0 +1,46 @@
+import re
+import runpy
+from functools import partial
+from pathlib import Path
+
+import optunahub
+import pytest
+
+import optuna_robustmo
+
+ROOT = Path(__file__).parents[2]
+REGISTRY = ROOT / "examples" / "optunahub" / "package"
+NAME = "samplers/robust_quantile"
+README = (REGISTRY / NAME / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.fixture(autouse=True)
+def local_registry(monkeypatch):
+    monkeypatch.setenv("OPTUNAHUB_NO_ANALYTICS", "1")
+    load = partial(optunahub.load_local_module, registry_root=str(REGISTRY))
+    monkeypatch.setattr(optunahub, "load_module", load)
+
+
+def test_the_package_re_exports_every_public_name():
+    module = optunahub.load_module(NAME)
+    for name in optuna_robustmo.__all__:
+        assert getattr(module, name) is getattr(optuna_robustmo, name)
+
+
+def test_its_example_finds_the_whole_front():
+    example = runpy.run_path(str(REGISTRY / NAME / "example.py"))
+    front = optuna_robustmo.robust_front(example["study"])
+    heights = [design["height"] for design in front.designs]
+    assert (min(heights), max(heights)) == pytest.approx((1, 2), abs=0.05)
+
+
+def test_the_readme_shows_that_example():
+    (block,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    assert (REGISTRY / NAME / "example.py").read_text(encoding="utf-8").endswith(block)
+
+
+def test_it_has_what_the_registry_asks_for():
+    matter = dict(line.split(": ", 1) for line in README.split("---\n")[1].splitlines())
+    assert set(matter) == {"author", "title", "description", "tags", "optuna_versions", "license"}
+    assert "sampler" in matter["tags"].strip("[]").split(", ")
+    assert (REGISTRY / NAME / "LICENSE").read_bytes() == (ROOT / "LICENSE").read_bytes()
