@@ -2,6 +2,7 @@
 
 from .core.inputs.correlated import Correlated
 from .core.inputs.variables import Tolerance
+from .core.measures import JointQuantile, Mean, Quantile, StandardDeviation, Superquantile
 from .core.problem.ranges import input_range
 from .core.results.front import Prediction, RobustFront
 from .core.results.metrics import hypervolume_error
@@ -14,10 +15,15 @@ from .optuna.suggest import suggest_joint, suggest_toleranced, suggest_uncertain
 
 __all__ = [
     "Correlated",
+    "JointQuantile",
+    "Mean",
     "Prediction",
+    "Quantile",
     "RobustFront",
     "RobustQuantileSampler",
     "Settings",
+    "StandardDeviation",
+    "Superquantile",
     "Tolerance",
     "Validation",
     "add_runs",

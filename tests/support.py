@@ -7,8 +7,12 @@ from scipy import stats
 from optuna_robustmo import RobustQuantileSampler, Settings, suggest_toleranced, suggest_uncertain
 from optuna_robustmo.core.inputs.parsing import as_law
 from optuna_robustmo.core.inputs.variables import Uncertain
-from optuna_robustmo.core.problem.runs import Data, Run
+from optuna_robustmo.core.problem.goals import Caution
+from optuna_robustmo.core.problem.outputs import Data
+from optuna_robustmo.core.problem.runs import Run
+from optuna_robustmo.core.problem.state import WarmStart
 from optuna_robustmo.core.problem.task import Task
+from optuna_robustmo.core.risk.evaluator import Evaluator
 from optuna_robustmo.core.settings import Options
 from optuna_robustmo.core.surrogate.fit import SurrogateFitter
 
@@ -57,7 +61,7 @@ def uncertain(name, law, **more):
     return Uncertain(name, as_law(law, name), **more)
 
 
-def fitted_quantiles(space, model, n_runs=40, n_draws=256, flexible=True, **settings):
+def fitted_evaluator(space, model, n_runs=40, n_draws=256, flexible=True, **settings):
     """The surrogate of `model` from random runs, ready to give quantiles."""
     rng = np.random.default_rng(0)
     designs = space.designs_from_unit(rng.random((n_runs, len(space.design))))
@@ -66,8 +70,18 @@ def fitted_quantiles(space, model, n_runs=40, n_draws=256, flexible=True, **sett
     runs = [Run(i, w, [model(w)]) for i, w in enumerate(inputs)]
     task = Task(space, np.ones(1), Options(settings=Settings(**settings)), 0)
     data = Data.from_runs(space, runs, task.signs)
-    surrogate = SurrogateFitter(space, data, task.options, flexible=flexible).fit({}, thorough=True)
-    return task.quantiles(surrogate, n_draws)
+    surrogate = SurrogateFitter(space, data, task.options, flexible=flexible).fit(
+        WarmStart(), thorough=True
+    )
+    return Evaluator.of(task, surrogate, n_draws)
+
+
+def objectives_of(evaluator, designs):
+    return evaluator(designs, Caution()).objectives
+
+
+def kriging_of(evaluator):
+    return evaluator.surrogate.models[evaluator.goals.objectives[0].output].kriging
 
 
 def open_storage(name):

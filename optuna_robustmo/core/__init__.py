@@ -8,8 +8,7 @@ Arrays keep these names and shapes throughout:
 - ``points``: (n_points, n_inputs), what the model receives: as-built values, then the environment.
 - ``features``: (n_points, n_features), points as the Kriging models see them.
 
-NaN marks an input that does not apply. The ``outputs`` are the objectives, signed so that less is
-better, then the model constraints, then the failure indicator if any run has failed.
+NaN marks an input that does not apply. Objectives are signed so that less is better.
 
 "The paper" is Moustapha, Galimshina, Habert and Sudret (2022), Structural and Multidisciplinary
 Optimization 65:357.

@@ -8,25 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from . import tuning
 from .arrays import Array, new_rows, one_blas_thread
 from .infill.initial import Filler
-from .infill.replicates import twin_run
+from .infill.plan import Request, choose_runs
 from .kriging.kernels import TRENDS
 from .methods.base import Assessment
 from .methods.default import DefaultMethod
 from .methods.paper import PaperMethod
-from .problem.runs import Data, Proposal, Run, as_proposals
-from .problem.task import Task
+from .problem.outputs import Data
+from .problem.runs import Batch, Proposal, Run, as_proposals
+from .problem.state import WarmStart
+from .problem.task import Stream, Task
 from .results.front import RobustFront, make_front
 from .results.history import Cycle
-from .surrogate.fit import MAX_EXACT_RUNS, MAX_TUNING_RUNS
+from .tuning import MAX_EXACT_RUNS, MAX_TUNING_RUNS, Effort
 
 _logger = logging.getLogger(__name__)
-
-# Raise this when the meaning of the hints changes, so that stored ones are ignored.
-_HINTS_VERSION = 1
-_WARN_AFTER_FAILURES = 5
-_STOP_AFTER_FAILURES = 20
 
 CONVERGED = "the front is known to the requested precision"
 EXHAUSTED = "every point of the space has been run"
@@ -41,20 +39,20 @@ class TooFewRunsError(ValueError):
 class Optimizer:
     """Proposes runs and reports the front.
 
-    Its state is the runs that it was told. `hints` only let a cycle start where the last one ended,
-    and `history` is a record for the user.
+    Its state is the runs that it was told. `warm_start` lets a cycle begin where the last one
+    ended, and `history` is a record for the user.
     """
 
-    def __init__(self, task: Task, hints: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, task: Task, warm_start: Mapping[str, Any] | None = None) -> None:
         self.runs: list[Run] = []
         self.history: list[Cycle] = []
-        self.hints = dict(hints or {})
+        self.warm_start = WarmStart.from_json(warm_start)
         self._announced: set[str] = set()
         self.set_task(task)
 
     def set_task(self, task: Task) -> None:
         """Keep the runs, and carry on in another space."""
-        task.options.alphas(task.n_objectives)
+        task.check()
         if not task.space.design:
             raise ValueError("There is no design variable to optimise: every input is uncertain.")
         self.task = task
@@ -80,13 +78,13 @@ class Optimizer:
 
     @property
     def n_completed(self) -> int:
-        return int((~self.data.failed).sum())
+        return self.data.n_completed
 
     def tell(self, runs: Iterable[Run]) -> None:
         for run in runs:
             self.runs.append(run)
             self._data = self._answer = None
-        if len(self.runs) >= _WARN_AFTER_FAILURES and all(run.failed for run in self.runs):
+        if len(self.runs) >= tuning.WARN_AFTER_FAILURES and all(run.failed for run in self.runs):
             self._announce("Every model run so far has failed. Check the model on a single design.")
 
     def ask(
@@ -97,34 +95,26 @@ class Optimizer:
         with one_blas_thread():
             running = space.encode(pending)
             taken = np.vstack([self.data.points, running])
-            rng = task.rng(0, len(taken), key)
+            rng = task.rng(Stream.FILLING, len(taken), key)
             filler = Filler(space, task.options.run_tail)
             if len(taken) < self.n_initial:
-                designs, draws = filler.hypercube(
-                    taken, max(self.n_initial - len(taken), size), rng
-                )
-                return as_proposals(space, designs[:size], draws[:size])
+                n_missing = max(self.n_initial - len(taken), size)
+                return as_proposals(space, filler.hypercube(taken, n_missing, rng)[:size])
 
-            proposals = []
+            batch = Batch.empty(space)
             if cycle := self.advance(early=True):
                 later = [run.inputs for run in self.runs[self._n_assessed :]]
                 unseen = np.vstack([space.encode(later), running])
-                # The first twin may be among the runs that the surrogate has not seen.
-                twin = twin_run(cycle.surrogate, taken, task.options.run_tail)
-                proposals = as_proposals(space, *twin)
-                proposals += as_proposals(
-                    space, *cycle.choose(size - len(proposals), taken, unseen)
-                )
-                if len(proposals) < size:
+                request = Request(size, taken, unseen, task.options.run_tail)
+                batch = choose_runs(space, cycle.infills, request)
+                if len(batch) < size:
                     self._announce(
                         "The surrogate has no preference, so runs go where there are fewest."
                     )
-            if len(proposals) < size:
-                taken = np.vstack([taken, space.encode([p.inputs for p in proposals])])
-                proposals += as_proposals(
-                    space, *filler.farthest(taken, size - len(proposals), rng)
-                )
-            return proposals
+            if len(batch) < size:
+                taken = np.vstack([taken, batch.points(space)])
+                batch += filler.farthest(taken, size - len(batch), rng)
+            return as_proposals(space, batch)
 
     def advance(self, *, early: bool = False) -> Assessment | None:
         """The current cycle, run anew if a batch has come in. None while there are too few runs.
@@ -134,17 +124,17 @@ class Optimizer:
         if self.n_completed < self._least_runs or (len(self.runs) < self.n_initial and not early):
             return None
         if self._cycle is None or len(self.runs) >= self._next_cycle:
-            self._cycle = self._assess(final=False)
+            self._cycle = self._assess(tuning.CYCLE)
             self._n_assessed = len(self.runs)
             self._next_cycle = len(self.runs) + self.batch_size
-            self.hints = {**self._cycle.hints, "layout": self._layout}
+            self.warm_start = self._cycle.warm_start
             self.history.append(Cycle.of(self._cycle))
         return self._cycle
 
     def reason_to_stop(self) -> str | None:
         """Why no further run is needed, or None."""
         n_runs = len(self.runs)
-        if n_runs >= _STOP_AFTER_FAILURES and not self.n_completed:
+        if n_runs >= tuning.STOP_AFTER_FAILURES and not self.n_completed:
             return FAILING
         if self.task.options.precision is None:
             return None
@@ -154,19 +144,16 @@ class Optimizer:
         if cycle is None or n_runs > self._n_assessed:
             return None
         # A cycle is a quick look. Only the answer itself can end the study.
-        if cycle.converged and self._final().converged:
+        if cycle.verdict.converged and self._final().verdict.converged:
             return CONVERGED
-        if (
-            cycle.hopeless
-            and n_runs >= 30 + 10 * self.task.space.n_varying
-            and self._final().hopeless
-        ):
+        least = tuning.INFEASIBLE_RUNS + tuning.INFEASIBLE_RUNS_AN_INPUT * self.task.space.n_varying
+        if cycle.verdict.infeasible and n_runs >= least and self._final().verdict.infeasible:
             return INFEASIBLE
         return None
 
     def n_untried(self, pending: Sequence[Mapping[Any, Any]] = ()) -> float:
         space = self.task.space
-        if space.all_runs is None or (self._cycle and any(self._cycle.surrogate.noisy)):
+        if space.all_runs is None or (self._cycle and self._cycle.surrogate.noisy):
             return np.inf
         taken = np.vstack([self.data.points, space.encode(pending)])
         return len(new_rows(space.build(*space.all_runs), taken))
@@ -175,11 +162,10 @@ class Optimizer:
         """The designs and quantiles of the last cycle's front: rough, but at hand."""
         if self._cycle is None:
             return [], np.empty((0, self.task.n_objectives))
-        estimate, front = self._cycle.estimate, self._cycle.front
-        values = estimate.shifted(0.0)[front, : self.task.n_objectives]
-        return self.task.space.decode(estimate.designs[front]), self.task.signs * values
+        front = self._cycle.front
+        return self.task.space.decode(front.designs), self.task.signs * front.values
 
-    def front(self, names: Sequence[str] | None = None) -> RobustFront:
+    def front(self) -> RobustFront:
         exhausted = self.n_untried() == 0
         if self.n_completed < (1 if exhausted else self._least_runs):
             failed = len(self.runs) - self.n_completed
@@ -190,7 +176,7 @@ class Optimizer:
                 + f". Run the optimisation further; its initial design has {self.n_initial} runs."
             )
         with one_blas_thread():
-            return make_front(self.task, self._final(), self.history, names, exhausted=exhausted)
+            return make_front(self.task, self._final(), self.history, exhausted=exhausted)
 
     @property
     def _least_runs(self) -> int:
@@ -200,23 +186,17 @@ class Optimizer:
 
     @property
     def _layout(self) -> list[Any]:
-        """What must stay the same for hints to apply."""
+        """What must stay the same for a warm start to apply."""
         space = self.task.space
         levels = [len(variable.levels or ()) for variable in space.variables]
-        return [
-            _HINTS_VERSION,
-            self.task.options.method,
-            len(space.design),
-            levels,
-            len(self.data.constraint_names),
-        ]
+        return [self.task.options.method, len(space.design), levels]
 
     def _final(self) -> Assessment:
         if self._answer is None:
-            self._answer = self._assess(final=True)
+            self._answer = self._assess(tuning.ANSWER)
         return self._answer
 
-    def _assess(self, *, final: bool) -> Assessment:
+    def _assess(self, effort: Effort) -> Assessment:
         if self.n_completed > MAX_EXACT_RUNS:
             self._announce(
                 f"Past {MAX_EXACT_RUNS} runs, Kriging keeps the latest runs and an even selection "
@@ -226,11 +206,14 @@ class Optimizer:
             self._announce(
                 f"Length scales are now tuned on {MAX_TUNING_RUNS} of the runs.", logging.INFO
             )
-        hints = self.hints if self.hints.get("layout") == self._layout else {}
+        warm = self.warm_start
+        if warm.layout != self._layout:
+            warm = WarmStart(self._layout)
         with one_blas_thread():
-            assessment = self._method.assess(self.data, hints, final=final)
+            assessment = self._method.assess(self.data, warm, effort)
         trend = self.task.options.settings.trend
-        if assessment.surrogate.models[0].trend_.degree < TRENDS.index(trend):
+        first = assessment.surrogate.models[self.data.objectives[0]]
+        if first.kriging.trend_.degree < TRENDS.index(trend):
             self._announce(f"The trend has a lower degree until the runs determine a {trend} one.")
         return assessment
 

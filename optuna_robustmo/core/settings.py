@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .inputs.parsing import is_number
+from .checks import as_finite, as_level, check_choice, check_count, check_probability
+from .inputs.parsing import plain
 from .kriging.kernels import KERNELS, TRENDS
+from .measures import (
+    MEASURES,
+    USUAL_TAIL,
+    JointQuantile,
+    Quantile,
+    RiskMeasure,
+    measure_from_json,
+)
 
 MAX_OBJECTIVES = 6
 MAX_CONSTRAINTS = 30
 MAX_DRAWS = 2**18
-MIN_TAIL = 1e-3
+USUAL_LEVEL = 0.9
+_PAPER_TAIL = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,108 +57,205 @@ class Settings:
     outer_threshold: float = 0.01
 
     def __post_init__(self) -> None:
-        _check_choice("trend", self.trend, *TRENDS)
-        _check_choice("kernel", self.kernel, *KERNELS)
-        _check_choice("estimator", self.estimator, "likelihood", "cross_validation")
-        _check_choice("adaptive_threshold", self.adaptive_threshold, True, False)
-        _check_choice("outer_surrogate", self.outer_surrogate, None, True, False)
+        check_choice("trend", self.trend, *TRENDS)
+        check_choice("kernel", self.kernel, *KERNELS)
+        check_choice("estimator", self.estimator, "likelihood", "cross_validation")
+        check_choice("adaptive_threshold", self.adaptive_threshold, True, False)
+        check_choice("outer_surrogate", self.outer_surrogate, None, True, False)
         if self.confidence is not None:
-            _check_probability("confidence", self.confidence)
+            check_probability("confidence", self.confidence)
             if self.confidence <= 0.5:
                 raise ValueError(f"confidence={self.confidence} must exceed 0.5, as 0.999 does.")
         check_count("n_draws", self.n_draws, 16, MAX_DRAWS, optional=True)
         check_count("population", self.population, 4, 2000)
         check_count("generations", self.generations, 1, 10_000)
-        _check_probability("outer_threshold", self.outer_threshold)
+        check_probability("outer_threshold", self.outer_threshold)
+
+
+# The names in a stored study, which outlive any renaming of the fields.
+_STORED_SETTINGS = {
+    "trend": "trend",
+    "kernel": "kernel",
+    "estimator": "estimator",
+    "confidence": "confidence",
+    "n_draws": "n_draws",
+    "population": "population",
+    "generations": "generations",
+    "adaptive_threshold": "adaptive_threshold",
+    "outer_surrogate": "outer_surrogate",
+    "outer_threshold": "outer_threshold",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The keywords that the sampler and the algorithm share."""
 
-    alpha: float | Sequence[float] = 0.9
+    alpha: float | Sequence[float] | None = None
+    risk: RiskMeasure | Sequence[RiskMeasure] | None = None
     precision: float | None = 0.03
     method: str = "default"
-    reliability: float = 0.9
+    reliability: float | Mapping[Any, float] = USUAL_LEVEL
+    limits: Any = None
     batch_size: int | None = None
     n_startup_trials: int | None = None
     settings: Settings = field(default_factory=Settings)
 
     def __post_init__(self) -> None:
-        several = np.iterable(self.alpha) and not isinstance(self.alpha, str)
-        given: Any = self.alpha
-        levels = tuple(_level("alpha", level) for level in (given if several else [given]))
-        if not levels:
-            raise ValueError("alpha is empty. Pass one level, or one for each objective.")
-        object.__setattr__(self, "alpha", levels if several else levels[0])
-        object.__setattr__(self, "reliability", _level("reliability", self.reliability))
+        if self.alpha is not None and self.risk is not None:
+            raise ValueError("Pass alpha or risk, not both: alpha=a is short for risk=Quantile(a).")
+        object.__setattr__(self, "alpha", _as_alpha(self.alpha))
+        object.__setattr__(self, "risk", _as_risk(self.risk))
+        object.__setattr__(self, "reliability", _as_reliability(self.reliability))
+        object.__setattr__(self, "limits", _as_limits(self.limits))
         if self.precision is not None:
-            _check_probability("precision", self.precision)
-        _check_choice("method", self.method, "default", "paper")
+            check_probability("precision", self.precision)
+        check_choice("method", self.method, "default", "paper")
         check_count("batch_size", self.batch_size, 1, 1000, optional=True)
         check_count("n_startup_trials", self.n_startup_trials, 1, 10_000, optional=True)
         if not isinstance(self.settings, Settings):
             raise TypeError(f"settings is {self.settings!r}. Pass optuna_robustmo.Settings(...).")
+        if self.method == "paper":
+            self._refuse_what_the_paper_lacks()
 
-    def alphas(self, n_objectives: int) -> tuple[float, ...]:
+    def _refuse_what_the_paper_lacks(self) -> None:
+        lacking = {
+            "measures other than Quantile": any(type(m) is not Quantile for m in self._measures),
+            "limits": self.limits is not None,
+            "levels past 0.999": self.rarest < _PAPER_TAIL * (1 - 1e-4),
+        }
+        for what in (what for what, asked in lacking.items() if asked):
+            raise ValueError(f'method="paper" has no {what}. Use the default method.')
+
+    @property
+    def _measures(self) -> tuple[RiskMeasure, ...]:
+        if self.risk is not None:
+            return (self.risk,) if isinstance(self.risk, RiskMeasure) else tuple(self.risk)
+        levels = np.atleast_1d(USUAL_LEVEL if self.alpha is None else self.alpha)
+        return tuple(Quantile(level) for level in levels)
+
+    def measures(self, n_objectives: int) -> tuple[RiskMeasure, ...]:
         if n_objectives > MAX_OBJECTIVES:
             raise ValueError(
                 f"There are {n_objectives} objectives, and the limit is {MAX_OBJECTIVES}. "
                 "Turn some into constraints, or combine them."
             )
-        if not isinstance(self.alpha, Sequence):
-            return (self.alpha,) * n_objectives
-        if len(self.alpha) != n_objectives:
+        measures = self._measures
+        if not isinstance(self.risk or self.alpha, tuple):
+            return measures * n_objectives
+        if len(measures) != n_objectives:
+            name, what = ("risk", "measure") if self.risk else ("alpha", "level")
             raise ValueError(
-                f"alpha has {len(self.alpha)} levels for {n_objectives} objectives. "
-                "Pass one number, or one level for each objective."
+                f"{name} has {len(measures)} {what}s for {n_objectives} objectives. "
+                f"Pass a single {what}, or one for each objective."
             )
-        return tuple(self.alpha)
+        return measures
+
+    @property
+    def is_joint(self) -> bool:
+        return isinstance(self._measures[0], JointQuantile)
+
+    def reliability_of(self, name: Any) -> float:
+        if isinstance(self.reliability, Mapping):
+            return self.reliability.get(name, USUAL_LEVEL)
+        return self.reliability
 
     @property
     def rarest(self) -> float:
-        """The smallest tail probability that any quantile depends on."""
-        levels = np.append(self.alpha, self.reliability)
-        return float(np.minimum(levels, 1 - levels).min())
+        """The smallest tail probability that any measure or reliability depends on."""
+        named = self.reliability if isinstance(self.reliability, Mapping) else ()
+        levels = [self.reliability_of(name) for name in (None, *named)]
+        return min(measure.tail for measure in (*self._measures, *map(Quantile, levels)))
 
     @property
     def draw_tail(self) -> float:
         """Draws beyond this tail are pulled in: too rare to matter, too far to extrapolate to."""
-        return round(min(self.rarest, 0.1) / 100, 12)
+        return round(min(self.rarest, USUAL_TAIL) / 100, 12)
 
     @property
     def run_tail(self) -> float:
         confidence = self.settings.confidence
         return self.draw_tail if confidence is None else 1 - confidence
 
+    def to_json(self) -> dict[str, Any]:
+        """Dicts become pairs, since JSON would turn an index into a name."""
+        risk = [measure.to_json() for measure in self._measures] if self.risk else None
+        reliability = self.reliability
+        return {
+            "alpha": list(self.alpha) if isinstance(self.alpha, tuple) else self.alpha,
+            "risk": risk[0] if risk and isinstance(self.risk, RiskMeasure) else risk,
+            "precision": plain(self.precision),
+            "method": self.method,
+            "reliability": _pairs(reliability) if isinstance(reliability, Mapping) else reliability,
+            "limits": self.limits and _pairs(self.limits),
+            "batch_size": plain(self.batch_size),
+            "n_startup_trials": plain(self.n_startup_trials),
+            "settings": {
+                key: plain(getattr(self.settings, name)) for key, name in _STORED_SETTINGS.items()
+            },
+        }
 
-def check_count(name: str, value: Any, least: int, most: float, *, optional: bool = False) -> None:
-    if value is None and optional:
-        return
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
-        raise TypeError(f"{name}={value!r} must be an integer.")
-    if not least <= int(value) <= most:
-        raise ValueError(f"{name}={value} must be at least {least} and at most {most}.")
-
-
-def _check_choice(name: str, value: Any, *choices: Any) -> None:
-    if value not in choices:
-        raise ValueError(f"{name}={value!r} is unknown. Pass one of {list(choices)}.")
-
-
-def _check_probability(name: str, value: Any) -> None:
-    if not is_number(value):
-        raise TypeError(f"{name}={value!r} must be a number between 0 and 1.")
-    if not 0 < value < 1:
-        remedy = f" For {value:g} %, pass {value / 100:g}." if 1 < value < 100 else ""
-        raise ValueError(f"{name}={value} must lie strictly between 0 and 1.{remedy}")
-
-
-def _level(name: str, value: Any) -> float:
-    _check_probability(name, value)
-    if min(value, 1 - value) < MIN_TAIL * (1 - 1e-4):
-        raise ValueError(
-            f"{name}={value} is past the limit of {MIN_TAIL} to {1 - MIN_TAIL}. "
-            "Rarer events call for a reliability method such as subset simulation."
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Options:
+        risk, reliability = stored.get("risk"), stored["reliability"]
+        if risk:
+            several = isinstance(risk, list)
+            risk = list(map(measure_from_json, risk)) if several else measure_from_json(risk)
+        settings = {name: stored["settings"][key] for key, name in _STORED_SETTINGS.items()}
+        return cls(
+            alpha=stored["alpha"],
+            risk=risk,
+            precision=stored["precision"],
+            method=stored["method"],
+            reliability=dict(reliability) if isinstance(reliability, list) else reliability,
+            limits=dict(stored.get("limits") or ()),
+            batch_size=stored["batch_size"],
+            n_startup_trials=stored["n_startup_trials"],
+            settings=Settings(**settings),
         )
-    return float(value)
+
+
+def _pairs(mapping: Mapping[Any, Any]) -> list[list[Any]]:
+    return [list(pair) for pair in mapping.items()]
+
+
+def _is_list(given: Any) -> bool:
+    return np.iterable(given) and not isinstance(given, str | Mapping)
+
+
+def _as_alpha(given: Any) -> Any:
+    if not _is_list(given):
+        return None if given is None else as_level("alpha", given)
+    if not (levels := tuple(as_level("alpha", level) for level in given)):
+        raise ValueError("alpha is empty. Pass one level, or one for each objective.")
+    return levels
+
+
+def _as_risk(given: Any) -> Any:
+    if given is None:
+        return None
+    measures = tuple(given) if _is_list(given) else (given,)
+    for measure in measures or [given]:
+        if measure in MEASURES:
+            raise TypeError(f"risk holds a class. Call it, as in {measure.__name__}().")
+        if not isinstance(measure, RiskMeasure):
+            names = ", ".join(kind.__name__ for kind in MEASURES)
+            raise TypeError(f"risk holds {measure!r}. Pass a measure, or a list of them: {names}.")
+    if any(isinstance(m, JointQuantile) for m in measures) and len(set(measures)) > 1:
+        raise ValueError("JointQuantile bounds all objectives together, so pass it alone.")
+    return measures if _is_list(given) else given
+
+
+def _as_reliability(given: Any) -> Any:
+    if _is_list(given):
+        raise TypeError("reliability must be a number, or a dict by constraint name.")
+    if not isinstance(given, Mapping):
+        return as_level("reliability", given)
+    return {plain(k): as_level(f"reliability[{k!r}]", level) for k, level in given.items()}
+
+
+def _as_limits(given: Any) -> dict[Any, float] | None:
+    if not (given is None or _is_list(given) or isinstance(given, Mapping)):
+        raise TypeError(f"limits={given!r} must be a dict by an objective's name or index.")
+    pairs = enumerate(given) if _is_list(given) else (given or {}).items()
+    return {plain(k): as_finite(f"limits[{k!r}]", v) for k, v in pairs if v is not None} or None

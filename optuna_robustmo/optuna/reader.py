@@ -167,7 +167,7 @@ class StudyReader:
 
     def history(self) -> list[Cycle]:
         cycles = {
-            cycle["n_runs"]: Cycle(**cycle)
+            cycle["n_runs"]: Cycle.from_json(cycle)
             for entry in self.entries.values()
             for cycle in entry.records.get(stored.CYCLES, {}).get("cycles", [])
         }

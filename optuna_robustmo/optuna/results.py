@@ -59,11 +59,11 @@ def robust_front(
     space = reader.space(design_constraints)
     if not space.variables:
         raise ValueError("The study has no model runs of its own yet. Call study.optimize first.")
-    task = Task(space, signs_of(study), options, setup.get("seed", 0))
+    task = Task(space, signs_of(study), options, setup.get("seed", 0), study.metric_names)
     optimizer = Optimizer(task, records.get(stored.HINTS, {}).get("hints"))
     optimizer.tell(reader.runs(space))
     optimizer.history = reader.history()
-    return optimizer.front(study.metric_names)
+    return optimizer.front()
 
 
 def validate(
@@ -83,7 +83,8 @@ def validate(
                 **{n: v for n, v in proposal.design.items() if n in nominal},
             }
             try:
-                yield np.ravel(objective(BuiltTrial(params, proposal.errors, number))).astype(float)
+                trial = BuiltTrial(params, proposal.errors, number)
+                yield np.ravel(objective(trial)).astype(float), trial.constraints
             except Exception as error:
                 n_raised += 1
                 if n_raised == number + 1 >= min(20, len(proposals)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ class Session:
     ) -> None:
         self.study, self.options, self._constraints = study, options, design_constraints
         self._signs = signs_of(study)
-        options.alphas(len(self._signs))
+        options.measures(len(self._signs))
         records = stored.read_study(study)
         earlier = records.get(stored.SETUP, {})
         if earlier.get("design_constraints") and design_constraints is None:
@@ -168,12 +168,15 @@ class Session:
         if optimizer is None or not optimizer.history:
             return
         cycles, optimizer.history = optimizer.history, []
-        stored.write_study(self.study, stored.HINTS, hints=optimizer.hints)
+        stored.write_study(self.study, stored.HINTS, hints=optimizer.warm_start.to_json())
         if quiet:
             return
         earlier = stored.read_trial(self.study, trial).get(stored.CYCLES, {}).get("cycles", [])
         stored.write_trial(
-            self.study, trial, stored.CYCLES, cycles=[*earlier, *map(asdict, cycles)]
+            self.study,
+            trial,
+            stored.CYCLES,
+            cycles=[*earlier, *(cycle.to_json() for cycle in cycles)],
         )
         for cycle in cycles:
             reached = (

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from optuna import Study
@@ -12,7 +11,7 @@ from optuna.trial import FrozenTrial, Trial
 
 from ..core.inputs.laws import Law, law_from_json
 from ..core.inputs.variables import Tolerance
-from ..core.settings import Options, Settings
+from ..core.settings import Options
 from . import private
 
 FORMAT = 1
@@ -66,12 +65,11 @@ def write_trial(study: Study, trial: Trial | FrozenTrial, key: str, /, **content
 
 
 def options_to_json(options: Options) -> dict[str, Any]:
-    # The round trip makes lists of tuples, and Python numbers of NumPy's.
-    return json.loads(json.dumps(asdict(options), default=lambda number: number.item()))
+    return options.to_json()
 
 
 def options_from_json(stored: Mapping[str, Any]) -> Options:
-    return Options(**{**stored, "settings": Settings(**stored["settings"])})
+    return Options.from_json(stored)
 
 
 def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]:

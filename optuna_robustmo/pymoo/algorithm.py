@@ -117,7 +117,7 @@ class RobustQuantileNSGA2(Algorithm):
                     f"A run has {len(f)} objectives and {len(g)} constraints, but the problem has "
                     f"{self.problem.n_obj} and {self.problem.n_ieq_constr}. Evaluate it first."
                 )
-            constraints = {f"G[{index}]": value for index, value in enumerate(g.tolist())}
+            constraints = dict(enumerate(g.tolist()))
             runs.append(Run(number, self._inputs(member.X), f.tolist(), constraints))
         self._optimizer.tell(runs)
         encode = self.problem._space.encode

@@ -11,7 +11,7 @@ from pymoo.core.problem import Problem
 
 from ..core.arrays import Array
 from ..core.inputs.draws import draw_sample
-from ..core.risk.evaluator import quantile
+from ..core.measures import quantile
 from ..core.settings import MAX_DRAWS, Options, check_count
 from .evaluation import run_model
 from .problem import RobustProblem, as_robust
@@ -40,7 +40,8 @@ class QuantileProblem(Problem):
         options = Options(alpha=alpha, reliability=reliability)
         check_count("n_samples", n_samples, 1, 16 * MAX_DRAWS)
         check_count("seed", seed, 0, math.inf)
-        self._levels = [*options.alphas(inner.n_obj), *[reliability] * inner.n_ieq_constr]
+        self._levels = [measure.level for measure in options.measures(inner.n_obj)]
+        self._levels += [reliability] * inner.n_ieq_constr
         self._draws = draw_sample(space, n_samples, n_noisy=0, tail=0.0, seed=seed).draws
         self._keys = keys = [variable.name for variable in space.design]
         sizes = {

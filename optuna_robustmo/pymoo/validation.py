@@ -31,7 +31,8 @@ def validate(result: Result, design: Any, *, n_runs: int = 500) -> Validation:
     def run(proposals: list[Proposal]) -> Iterator[Any]:
         for start in range(0, len(proposals), _BATCH):
             x = problem._pack([proposal.inputs for proposal in proposals[start : start + _BATCH]])
-            yield from run_model(problem.problem, x)[0]
+            for f, g in zip(*run_model(problem.problem, x)[:2], strict=True):
+                yield f, dict(enumerate(g))
 
     keys = [variable.name for variable in problem._space.design]
     return validate_design(result.front, problem._unpack(design, keys), run, n_runs)

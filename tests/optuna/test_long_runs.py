@@ -107,7 +107,7 @@ def test_a_trial_failed_for_a_lost_heartbeat_is_no_model_failure():
     study = optimised(linear, 12)
     linear(trial := study.ask())
     study._storage.set_trial_state_values(trial._trial_id, optuna.trial.TrialState.FAIL)
-    assert not robust_front(study)._predictor.quantiles.surrogate.data.failed.any()
+    assert not robust_front(study)._predictor.evaluator.surrogate.data.failed.any()
 
 
 def test_a_loaded_study_gives_the_same_front_without_its_sampler(tmp_path):

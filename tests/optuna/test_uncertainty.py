@@ -190,7 +190,7 @@ def test_a_rough_deterministic_model_is_not_taken_for_a_noisy_one():
         return x + 0.1 * np.sin(60 * x + 90 * y), -x
 
     front = robust_front(optimised(objective, 40, batch_size=4))
-    assert not any(front._predictor.quantiles.surrogate.noisy)
+    assert not front._predictor.evaluator.surrogate.noisy
     assert (front.joint_yield == 1).all()
 
 

@@ -6,16 +6,16 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
+from .. import tuning
 from ..arrays import Array, new_rows
 from ..inputs.laws import Column, Law
 from ..inputs.space import Space
+from ..problem.runs import Batch
 from ..search.nsga2 import feasible_designs
 
 _POOL = 256
 _SWAPS_PER_RUN = 12
 _MAX_SWAPS = 1500
-# Quantiles are decided in the tails, so the initial runs spread wider than the laws.
-_WIDENING = 1.3
 _GRID = (np.arange(256) + 0.5) / 256
 
 
@@ -40,8 +40,8 @@ class Filler:
         )
         self._lead_values = [space.laws[c].ppf(_widen(space.laws[c], _GRID)) for c in self._leads]
 
-    def hypercube(self, taken: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Designs and draws that complete the `taken` points to an optimised Latin hypercube."""
+    def hypercube(self, taken: Array, size: int, rng: np.random.Generator) -> Batch:
+        """Runs that complete the `taken` points to an optimised Latin hypercube."""
         fixed = self._to_unit(taken)
         fresh = np.empty((size, len(self._n_levels)))
         for axis, n_levels in enumerate(self._n_levels):
@@ -58,10 +58,11 @@ class Filler:
             order = np.argsort(~good, kind="stable")
             designs, draws, points, good = designs[order], draws[order], points[order], good[order]
             others = np.vstack([taken, points[good]])
-            designs[~good], draws[~good] = self.farthest(others, int((~good).sum()), rng)
-        return designs, draws
+            instead = self.farthest(others, int((~good).sum()), rng)
+            designs[~good], draws[~good] = instead.designs, instead.draws
+        return Batch.of(designs, draws, "initial design")
 
-    def farthest(self, taken: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def farthest(self, taken: Array, size: int, rng: np.random.Generator) -> Batch:
         """Allowed runs far from the `taken` points, which recur only if nothing else is left."""
         space = self._space
         if space.all_runs is not None and len(space.all_runs[0]):
@@ -85,7 +86,7 @@ class Filler:
             chosen.append(best)
             untried[best] = False
             distance = np.minimum(distance, self._distances(unit, unit[[best]])[:, 0])
-        return designs[chosen], draws[chosen]
+        return Batch.of(designs[chosen], draws[chosen], "space filling")
 
     def _from_unit(self, unit: Array) -> tuple[Array, Array]:
         space = self._space
@@ -144,7 +145,7 @@ def _widen(law: Law, u: Array) -> Array:
         return u
     if law.levels is not None and law.atoms is not None:
         return law.atoms[np.minimum(u * len(law.atoms), len(law.atoms) - 1).astype(int)]
-    return special.ndtr(_WIDENING * special.ndtri(u))
+    return special.ndtr(tuning.INITIAL_WIDENING * special.ndtri(u))
 
 
 def _emptiest(taken: Array, size: int, n_levels: int, rng: np.random.Generator) -> Array:

@@ -11,46 +11,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array, first_occurrences, new_rows
 from ..inputs.space import Space
 from ..pareto import spaced
-from ..problem.runs import Data
-from ..risk.estimate import caution
-from ..risk.evaluator import Quantiles
-from ..search.nsga2 import to_genes, violation
+from ..problem.goals import Caution
+from ..problem.outputs import Data
+from ..problem.runs import Batch
+from ..risk.evaluator import Evaluator
+from ..search.nsga2 import to_genes
 from ..search.shortlist import depths
-
-# A level's gain is judged as if it were this many standard deviations better than its estimate.
-_DOUBT = 3.0
-_N_HOSTS = 4
-# Distances from a bound, in shares of the variable's range
-_ON_BOUND, _STEP, _NEARBY = 0.08, 0.25, 0.4
-_LEAST_WINDOW = 8
-_STUCK_SHARE = 0.6
+from .plan import Request
 
 
 @dataclass(frozen=True)
-class LevelChallenges:
-    """A design and a draw for each promising level that only the initial runs had, best first.
+class LevelProbes:
+    """A run for each promising level that only the initial runs had, best first.
 
     `columns` names the variable that takes the level.
     """
 
-    designs: Array
-    draws: Array
+    runs: Batch
     columns: Array
+    n_initial: int
 
     def __len__(self) -> int:
-        return len(self.designs)
-
-    @classmethod
-    def none(cls, space: Space) -> LevelChallenges:
-        return cls(*_no_runs(space), np.empty(0, int))
+        return len(self.runs)
 
     @classmethod
     def of(
         cls,
-        quantiles: Quantiles,
+        evaluator: Evaluator,
         front: Array,
         scale: Array,
         *,
@@ -58,36 +49,45 @@ class LevelChallenges:
         n_initial: int,
         tail: float,
         rng: np.random.Generator,
-    ) -> LevelChallenges:
+    ) -> LevelProbes:
         """Those that might beat the designs `front` by `least_gain`, as a share of `scale`."""
-        space, points, m = quantiles.surrogate.space, quantiles.surrogate.data.points, len(scale)
+        space, points = evaluator.surrogate.space, evaluator.surrogate.data.points
+        none = cls(Batch.empty(space), np.empty(0, int), n_initial)
         if not len(front):
-            return cls.none(space)
-        values = quantiles(front)[:, :m]
+            return none
+        values = evaluator(front, Caution()).objectives
         tried = np.vstack([points[n_initial:, : len(space.design)], front])
-        designs, columns = _with_untried_levels(space, front[spaced(values, _N_HOSTS)], tried, rng)
+        hosts = front[spaced(values, tuning.N_PROBE_HOSTS)]
+        designs, columns = _with_untried_levels(space, hosts, tried, rng)
         if not len(designs):
-            return cls.none(space)
+            return none
 
-        hopes = quantiles(designs, caution(quantiles, -_DOUBT, -1.0))
-        held, hoped = (depths((x[:, :m] - values.min(0)) / scale) for x in (values, hopes))
-        gains = (held.min(1)[:, None] - hoped).max(0) * (violation(hopes, m) == 0)
+        best_case = evaluator(designs, Caution(-tuning.PROBE_SDS, -1.0, -1.0))
+        held, promised = (
+            depths((x - values.min(0)) / scale) for x in (values, best_case.objectives)
+        )
+        gains = (held.min(1)[:, None] - promised).max(0) * best_case.feasible
         rows = np.argsort(-gains, kind="stable")[: (gains > least_gain).sum()]
         if not len(rows):
-            return cls.none(space)
+            return none
         rows = rows[
             first_occurrences(np.column_stack([columns[rows], designs[rows, columns[rows]]]))
         ]
-        deciding = quantiles.band(0, designs[rows], 1).draws[:, 0]
-        draws = space.clip_draws(quantiles.sample.draws[deciding], tail)
-        new = new_rows(space.build(designs[rows], draws), points)
-        return cls(designs[rows[new]], draws[new], columns[rows[new]])
+        deciding = evaluator.band(evaluator.goals.objectives[0], designs[rows], 1).draws[:, 0]
+        draws = space.clip_draws(evaluator.sample.draws[deciding], tail)
+        runs = Batch.of(designs[rows], draws, "level probe")
+        new = new_rows(runs.points(space), points)
+        return cls(runs[new], columns[rows[new]], n_initial)
 
-    def first(self, size: int, tried: Array) -> tuple[Array, Array]:
-        """The best `size` of them whose level none of the points `tried` has."""
-        levels = self.designs[np.arange(len(self)), self.columns]
-        rows = np.flatnonzero((tried[:, self.columns] != levels).all(0))[:size]
-        return self.designs[rows], self.draws[rows]
+    def due(self, request: Request, *, urgent: bool) -> Batch:
+        """The best of those whose level is not being run. Unless `urgent`, they take turns."""
+        numbers = len(request.taken) + np.arange(request.size)
+        turns = (numbers % tuning.PROBE_EVERY == 0) & (
+            numbers >= tuning.PROBE_AFTER * self.n_initial
+        )
+        levels = self.runs.designs[np.arange(len(self)), self.columns]
+        untried = (request.taken[self.n_initial :, self.columns] != levels).all(0)
+        return self.runs[np.flatnonzero(untried)[: (urgent | turns).sum()]]
 
 
 def _with_untried_levels(
@@ -107,38 +107,40 @@ def _with_untried_levels(
     return np.vstack(designs), np.array(columns, int)
 
 
-def bound_challenge(
-    space: Space, data: Data, taken: Array, n_initial: int, tail: float
-) -> tuple[Array, Array]:
+def bound_probe(space: Space, data: Data, n_initial: int, request: Request) -> Batch:
     """A recent run with one variable moved off the bound that it has stuck to, if there is one."""
+    taken, tail = request.taken, request.tail
     # The window grows, so a variable that belongs on its bound is tested ever more rarely.
-    start = max(len(taken) - max(len(taken) // 4, _LEAST_WINDOW), n_initial)
-    if len(taken) - start < _LEAST_WINDOW:
-        return _no_runs(space)
+    start = max(len(taken) - max(len(taken) // 4, tuning.LEAST_STUCK_WINDOW), n_initial)
+    if len(taken) - start < tuning.LEAST_STUCK_WINDOW:
+        return Batch.empty(space)
     finished = data.points[start:][~data.failed[start:]][::-1]
     conditions = [variable.condition for variable in space.variables if variable.condition]
     for (column, variable), bound in itertools.product(enumerate(space.design), (0, 1)):
         if variable.levels is not None or variable.name in space.held:
             continue
         distance = np.abs(variable.to_unit(taken[start:, column]) - bound)
-        on_bound = distance < _ON_BOUND
-        if on_bound.mean() < _STUCK_SHARE or (~on_bound & (distance < _NEARBY)).any():
+        on_bound = distance < tuning.ON_BOUND
+        if (
+            on_bound.mean() < tuning.STUCK_SHARE
+            or (~on_bound & (distance < tuning.NEAR_BOUND)).any()
+        ):
             continue
-        for point in finished[np.abs(variable.to_unit(finished[:, column]) - bound) < _ON_BOUND]:
+        for point in finished[
+            np.abs(variable.to_unit(finished[:, column]) - bound) < tuning.ON_BOUND
+        ]:
             design, draw = space.split(point)
-            design[:, column] = variable.from_unit(np.array([abs(bound - _STEP)]))
+            design[:, column] = variable.from_unit(np.array([abs(bound - tuning.PROBE_STEP)]))
             draw = space.clip_draws(draw, tail)
             moved = space.build(design, draw)
             if (
                 # A coarse grid may have no value at that distance.
-                _ON_BOUND <= abs(variable.to_unit(moved[0, column]) - bound) < _NEARBY
+                tuning.ON_BOUND
+                <= abs(variable.to_unit(moved[0, column]) - bound)
+                < tuning.NEAR_BOUND
                 and all(rule.holds(moved) == rule.holds(point[None]) for rule in conditions)
                 and not space.violations(design).any()
                 and new_rows(moved, taken)
             ):
-                return design, draw
-    return _no_runs(space)
-
-
-def _no_runs(space: Space) -> tuple[Array, Array]:
-    return np.empty((0, len(space.design))), np.empty((0, len(space.variables)))
+                return Batch.of(design, draw, "bound probe")
+    return Batch.empty(space)

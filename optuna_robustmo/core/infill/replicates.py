@@ -4,33 +4,35 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from .. import tuning
 from ..inputs.variables import Numeric, Uncertain
-from ..surrogate.fit import Surrogate
-from ..surrogate.replicates import TWIN_OFFSET, Twins
-
-# The share of an output's standard deviation past which a nugget could be noise that matters.
-_SUSPICIOUS = 0.01
+from ..problem.outputs import FAILURE
+from ..problem.runs import Batch
+from ..surrogate.models import Surrogate
+from ..surrogate.replicates import originals
+from .plan import Request
 
 
 def suspects_noise(surrogate: Surrogate) -> bool:
-    """Whether the nugget is large, and no twin has shown yet what it stands for."""
-    n_runs = len(surrogate.data.points)
-    if surrogate.noise_known or n_runs < max(15, 2.5 * surrogate.space.n_varying):
+    """Whether the nugget is large, and no replicate has shown yet what it stands for."""
+    least = max(tuning.NOISE_TEST_RUNS, tuning.NOISE_TEST_RUNS_AN_INPUT * surrogate.space.n_varying)
+    if surrogate.is_replicate.any() or len(surrogate.data.points) < least:
         return False
-    models = surrogate.models[: surrogate.data.outputs.shape[1]]
-    return any(m.nugget(m.features_).mean() > _SUSPICIOUS**2 * m.latent_.var() for m in models)
+    fits = [model.kriging for name, model in surrogate.models.items() if name != FAILURE]
+    return any(
+        fit.nugget(fit.features_).mean() > tuning.SUSPICIOUS_NUGGET**2 * fit.latent_.var()
+        for fit in fits
+    )
 
 
-def twin_run(surrogate: Surrogate, taken: Array, tail: float) -> tuple[Array, Array]:
-    """The design and draw of a run next to a recent one, if one is called for. Otherwise none."""
-    space, data = surrogate.space, surrogate.data
-    n_design = len(space.design)
-    nothing = np.empty((0, n_design)), np.empty((0, len(space.variables)))
+def replicate(surrogate: Surrogate, request: Request) -> Batch:
+    """A run next to a recent one, if one is called for."""
+    space, data, tail = surrogate.space, surrogate.data, request.tail
+    nothing = Batch.empty(space)
     if not suspects_noise(surrogate):
         return nothing
-    under_way = np.vstack([data.points[~data.failed], taken[len(data.points) :]])
-    if Twins.find(surrogate.encoder(under_way), np.zeros((len(under_way), 1))).is_repeat.any():
+    under_way = np.vstack([data.points[~data.failed], request.taken[len(data.points) :]])
+    if (originals(surrogate.encoder(under_way)) < np.arange(len(under_way))).any():
         return nothing
     for point in data.points[~data.failed][::-1][:20]:
         for column, axis in surrogate.encoder.axes.items():
@@ -42,12 +44,12 @@ def twin_run(surrogate: Surrogate, taken: Array, tail: float) -> tuple[Array, Ar
             ):
                 continue
             nearby = point.copy()
-            nearby[column] = axis.nudged(point[column], TWIN_OFFSET)
+            nearby[column] = axis.nudged(point[column], tuning.REPLICATE_OFFSET)
             design, draw = space.split(nearby)
             within = np.allclose(space.clip_draws(draw, tail), draw, rtol=1e-12, atol=0)
             same = np.allclose(space.build(design, draw), nearby, rtol=1e-9, atol=0, equal_nan=True)
             if within and same and not space.violations(design).any():
-                return design, draw
+                return Batch.of(design, draw, "replicate")
     return nothing
 
 

@@ -13,15 +13,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..arrays import Array, chunks
 from .kernels import TRENDS, Trend
-from .likelihood import (
-    JITTER,
-    SHORTEST_SCALES,
-    Hyperparameters,
-    Likelihood,
-    flexible_blocks,
-    nuggets,
-    plain_blocks,
-)
+from .likelihood import JITTER, Likelihood, nuggets
+from .priors import SHORTEST_SCALES, Hyperparameters, flexible_blocks, plain_blocks
 from .warp import Warp
 
 _logger = logging.getLogger(__name__)
@@ -194,6 +187,11 @@ class Kriging(RegressorMixin, BaseEstimator):
         """The matrix that takes the outputs to `weights_`."""
         trend = self.root_.T @ (self._white_basis @ self._trend_root)
         return self.root_.T @ self.root_ - trend @ trend.T
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of each run, given all the others (Dubrule 1983)."""
+        precision = np.maximum(np.diag(self.projection()), 1e-300)
+        return self.latent_ - self.weights_ / precision, np.sqrt(self.variance_ / precision)
 
     def _identifiable_trend(self, features: Array, groups: Array) -> Trend:
         """The trend asked for, or a lower degree while the runs cannot determine it."""

@@ -3,48 +3,51 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array
-from ..problem.runs import Data
+from ..infill.plan import Infill
+from ..problem.goals import Caution
+from ..problem.outputs import Data
+from ..problem.state import WarmStart
 from ..problem.task import Task
-from ..risk.estimate import Estimate
-from ..risk.evaluator import Quantiles
+from ..risk.evaluator import Evaluator
 from ..search.nsga2 import Archive, Evaluate, search
 from ..search.outer import first_size, outer_search
-from ..surrogate.fit import Surrogate
+from ..search.selection import Selection
+from ..surrogate.models import Surrogate
 from ..surrogate.propagation import has_fast_path
+from ..tuning import Effort
 
-# From the number of runs wanted, the points run or running, and those of them that the surrogate
-# has not seen, to at most that many designs and draws.
-Choose: TypeAlias = Callable[[int, Array, Array], tuple[Array, Array]]
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reached` is the figure that must fall to `threshold`, and `obstacle` what holds it back."""
+
+    reached: float
+    threshold: float | None
+    converged: bool
+    infeasible: bool
+    obstacle: str | None = None
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """The outcome of one cycle.
+    """The outcome of one cycle. `infills` are the reasons for further runs, the first foremost."""
 
-    `front` indexes the `estimate`, and `errors` is the error of each quantile. `reached` is the
-    figure that must fall to `precision`. `hints` is plain data from which the next cycle starts.
-    """
-
-    estimate: Estimate
-    front: Array
-    errors: Array
-    reached: float
-    threshold: float | None
-    converged: bool
-    hopeless: bool
-    hints: dict[str, Any]
-    choose: Choose
+    front: Selection
+    verdict: Verdict
+    infills: Sequence[Infill]
+    warm_start: WarmStart
 
     @property
     def surrogate(self) -> Surrogate:
-        return self.estimate.quantiles.surrogate
+        return self.front.estimate.evaluator.surrogate
 
 
 class Method(ABC):
@@ -64,23 +67,21 @@ class Method(ABC):
     def batch_size(self, n_runs: int) -> int: ...
 
     @abstractmethod
-    def assess(self, data: Data, hints: dict[str, Any], *, final: bool) -> Assessment:
-        """Fit, search and judge. A `final` assessment is the answer, and takes more care."""
+    def assess(self, data: Data, warm: WarmStart, effort: Effort) -> Assessment:
+        """Fit, search, estimate, judge and plan."""
 
-    def _search(
+    def _evolve(
         self,
-        quantiles: Quantiles,
-        shifts: Any,
+        evaluator: Evaluator,
+        caution: Caution,
         start: Array,
         generations: int,
-        hints: dict[str, Any],
+        warm: WarmStart,
         rng: np.random.Generator,
-    ) -> Archive:
-        """NSGA-II on the quantiles, through the outer surrogate where that applies."""
+    ) -> tuple[Archive, WarmStart]:
+        """NSGA-II on the criteria, through the outer surrogate where that applies."""
         task, settings = self.task, self.task.options.settings
-
-        def evaluate(designs: Array) -> Array:
-            return quantiles(designs, shifts)
+        evaluate = partial(evaluator, caution=caution)
 
         def evolve(function: Evaluate) -> Archive:
             return search(
@@ -94,30 +95,20 @@ class Method(ABC):
                 tolerance=self.search_tolerance,
             )
 
-        surrogate = quantiles.surrogate
-        outer = settings.outer_surrogate
+        surrogate, outer = evaluator.surrogate, settings.outer_surrogate
         if outer is None:
-            slow = not has_fast_path(surrogate.models[0], surrogate.encoder)
-            outer = slow and len(quantiles.sample) * generations > 20_000
+            first = surrogate.models[evaluator.goals.objectives[0].output].kriging
+            long = len(evaluator.sample) * generations > tuning.OUTER_SURROGATE_WORK
+            outer = long and not has_fast_path(first, surrogate.encoder)
         if not outer:
-            return evolve(evaluate)
-        archive, hints["outer_size"] = outer_search(
+            return evolve(evaluate), warm
+        archive, size = outer_search(
             evolve,
             evaluate,
             surrogate.encoder,
-            self._previous(hints),
-            n_objectives=task.n_objectives,
-            size=hints.get("outer_size", first_size(len(task.space.design))),
+            warm.designs(task.space),
+            size=warm.outer_size or first_size(len(task.space.design)),
             threshold=settings.outer_threshold,
             rng=rng,
         )
-        return archive
-
-    def _previous(self, hints: dict[str, Any]) -> Array:
-        """The last cycle's best designs, moved into today's space."""
-        space = self.task.space
-        genes = np.array(hints.get("designs", []), float).reshape(-1, len(space.design))
-        return space.designs_from_unit(genes)
-
-    def _remember(self, designs: Array) -> list[list[float]]:
-        return np.nan_to_num(self.task.space.designs_to_unit(designs), nan=0.5).round(5).tolist()
+        return archive, replace(warm, outer_size=size)

@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, new_rows, spread_out
-from ..infill.clustering import gower_representatives
-from ..pareto import FRONT_SIZE, non_dominated, thin
-from ..problem.runs import Data
-from ..risk.estimate import Estimate, caution
-from ..risk.evaluator import Z95, Quantiles, quantile
-from ..search.nsga2 import random_designs, violation
+from .. import tuning
+from ..arrays import Array
+from ..infill.paper import enrichment_order, next_in_plan
+from ..infill.replicates import replicate
+from ..pareto import non_dominated, thin
+from ..problem.goals import Caution
+from ..problem.outputs import Data
+from ..problem.runs import Batch
+from ..problem.state import WarmStart, genes_of
+from ..problem.task import Stream
+from ..risk.estimate import Estimate
+from ..risk.evaluator import Evaluator
+from ..search.nsga2 import random_designs
+from ..search.selection import Selection, front_scale
 from ..search.shortlist import shortlist
 from ..surrogate.fit import SurrogateFitter
-from .base import Assessment, Method
+from ..tuning import FRONT_SIZE, Z95, Effort
+from .base import Assessment, Method, Verdict
 
 N_DRAWS = 5000
 BATCH_SIZE = 5
+_LEAST_DRAWS_IN_TAIL = 50
 _GENERATIONS_A_CYCLE = 20
 _FIRST_THRESHOLD = 0.3
+# A quantile below this share of the spread of the first responses counts as zero.
+_NEAR_ZERO = 0.1
 
 
 class PaperMethod(Method):
@@ -33,125 +44,79 @@ class PaperMethod(Method):
     def batch_size(self, n_runs: int) -> int:
         return BATCH_SIZE
 
-    def assess(self, data: Data, hints: dict[str, Any], *, final: bool) -> Assessment:
-        task, options, m = self.task, self.task.options, self.task.n_objectives
-        settings = options.settings
-        rng = task.rng(1, len(data.points))
-        n_initial, batch = self.n_initial, options.batch_size or BATCH_SIZE
-        cycle = 1 + max(len(data.points) - n_initial, 0) // batch
+    def assess(self, data: Data, warm: WarmStart, effort: Effort) -> Assessment:
+        task, options, settings = self.task, self.task.options, self.task.options.settings
+        rng, is_answer = task.rng(Stream.SEARCH, len(data.points)), effort is tuning.ANSWER
+        batch = options.batch_size or BATCH_SIZE
+        cycle = 1 + max(len(data.points) - self.n_initial, 0) // batch
 
         # Step 2
         fitter = SurrogateFitter(task.space, data, options, flexible=False)
-        surrogate = fitter.fit({}, thorough=True)
-        n_draws = settings.n_draws or max(N_DRAWS, round(50 / options.rarest))
-        quantiles = task.quantiles(surrogate, n_draws, crude=True)
+        surrogate = fitter.fit(WarmStart(), thorough=True)
+        n_draws = settings.n_draws or max(N_DRAWS, round(_LEAST_DRAWS_IN_TAIL / options.rarest))
+        evaluator = Evaluator.of(task, surrogate, n_draws, crude=True)
 
-        # Step 3
-        hints = dict(hints)
-        generations = settings.generations if final else _GENERATIONS_A_CYCLE * cycle
+        # Step 3. This method never tests a doubtful failing region again, so it keeps it.
+        caution = Caution(constraint=Z95 if is_answer else 0.0, failure=-1.0)
+        most = settings.generations
+        generations = most if is_answer else min(_GENERATIONS_A_CYCLE * cycle, most)
         start = random_designs(task.space, settings.population, rng)
-        shifts = caution(quantiles, 0.0, Z95 if final else 0.0)
-        if surrogate.failure_model:
-            shifts[-1] = -1.0  # This method never tests a doubtful region again, so it keeps it.
-        found = self._search(
-            quantiles, shifts, start, min(generations, settings.generations), hints, rng
-        )
+        found, warm = self._evolve(evaluator, caution, start, generations, warm, rng)
         select = partial(thin, size=min(settings.population, FRONT_SIZE))
-        designs = shortlist(found, select, shifts, quantiles=quantiles, final=final)
-        estimate = Estimate.of(quantiles, designs, final=final)
-        allowed = violation(estimate.shifted(shifts), m) == 0
-        feasible = allowed.any()
-        hints["designs"] = self._remember(designs)
+        designs = shortlist(found, select, caution, evaluator, effort)
+        estimate = Estimate.of(evaluator, designs, effort)
+        allowed = estimate.scores(caution).feasible
 
         # Steps 4 and 5
-        errors, least_known = relative_errors(quantiles, designs, n_initial)
+        errors, least_known = relative_errors(evaluator, designs, self.n_initial)
         outliers = are_outliers(errors)
         worst = np.where(outliers, 0, errors).max(0)
         threshold = options.precision
         if threshold is not None and settings.adaptive_threshold:
             threshold = max(threshold, _FIRST_THRESHOLD / 2 ** (cycle - 1))
-        reached = float(worst.max()) if feasible else np.inf
-        front = non_dominated(estimate.shifted(0.0)[:, :m], allowed & ~outliers.any(1))  # Step 8
+        reached = float(worst.max()) if allowed.any() else np.inf
+        converged = options.precision is not None and reached <= options.precision
 
         # Step 6
-        ranked = enrichment_order(quantiles, designs, errors, worst, threshold or 0.0, batch, rng)
-        draws = quantiles.sample.draws[least_known[ranked[:, 0], ranked[:, 1]]]
-        plan = designs[ranked[:, 0]], task.space.clip_draws(draws, options.run_tail)
+        ranked = enrichment_order(task.space, designs, errors, worst, threshold or 0.0, batch, rng)
+        draws = evaluator.sample.draws[least_known[ranked[:, 0], ranked[:, 1]]]
+        draws = task.space.clip_draws(draws, options.run_tail)
+        plan = Batch.of(designs[ranked[:, 0]], draws, "enrichment")
+
+        # Step 8
+        rows = non_dominated(estimate.values(), allowed & ~outliers.any(1))
+        shown = errors[: len(errors) * allowed.any(), : task.n_objectives]
         return Assessment(
-            estimate=estimate,
-            front=front,
-            errors=errors[:, :m] if feasible else errors[:0, :m],
-            reached=reached,
-            threshold=threshold,
-            converged=options.precision is not None and reached <= options.precision,
-            hopeless=not feasible,
-            hints=hints,
-            choose=partial(_next_in_plan, *plan, task.space.build(*plan)),
+            Selection(estimate, rows, shown, front_scale(estimate.values()[rows], evaluator)),
+            Verdict(reached, threshold, converged, infeasible=not allowed.any()),
+            [partial(replicate, surrogate), partial(next_in_plan, task.space, plan)],
+            replace(warm, genes=genes_of(task.space, designs)),
         )
 
 
-def relative_errors(quantiles: Quantiles, designs: Array, n_initial: int) -> tuple[Array, Array]:
-    """By design and output: the paper's eta, and the draw of largest Kriging variance."""
-    surrogate, m = quantiles.surrogate, quantiles.n_objectives
-    shape = (len(designs), len(quantiles.levels) - surrogate.data.failed.any())
-    errors, least_known = np.zeros(shape), np.zeros(shape, int)
-    for output in range(shape[1]):
-        mean, sd = quantiles.latent(output, designs), quantiles.pointwise_sd(output, designs)
+def relative_errors(evaluator: Evaluator, designs: Array, n_initial: int) -> tuple[Array, Array]:
+    """By design and criterion: the paper's eta, and the draw of largest Kriging variance."""
+    surrogate, errors, least_known = evaluator.surrogate, [], []
+    for criterion in (c for c in evaluator.goals.criteria if c.role != "failure"):
+        output = criterion.output
+        mean, sd = evaluator.latent(output, designs), evaluator.pointwise_sd(output, designs)
         low, middle, high = (
-            surrogate.models[output].warp_.inverse(
-                quantile(mean + z * sd, quantiles.levels[output])
-            )
+            surrogate.models[output].kriging.warp_.inverse(criterion.measure.of(mean + z * sd))
             for z in (-Z95, 0.0, Z95)
         )
-        responses = surrogate.data.outputs[:, output]
+        responses = surrogate.data.outputs[output].values
         spread = np.std(responses[~np.isnan(responses)][:n_initial]) or 1.0
-        if output < m:
-            # A quantile near zero gives way to the spread of the first responses.
-            near_zero = np.abs(middle) < 0.1 * spread
-            errors[:, output] = (high - low) / np.where(near_zero, spread, np.abs(middle))
+        if criterion.role == "objective":
+            near_zero = np.abs(middle) < _NEAR_ZERO * spread
+            errors.append((high - low) / np.where(near_zero, spread, np.abs(middle)))
         else:
             # The paper has no model constraints. One counts while it may still be violated.
-            errors[:, output] = (high - low) / spread * (high > 0)
-        least_known[:, output] = sd.argmax(1)
-    return errors, least_known
+            errors.append((high - low) / spread * (high > 0))
+        least_known.append(sd.argmax(1))
+    return np.column_stack(errors), np.column_stack(least_known)
 
 
 def are_outliers(errors: Array) -> Array:
     """The interdecile rule of step 5."""
     first, last = np.quantile(errors, [0.1, 0.9], axis=0)
     return errors > last + 1.5 * (last - first)
-
-
-def enrichment_order(
-    quantiles: Quantiles,
-    designs: Array,
-    errors: Array,
-    worst: Array,
-    threshold: float,
-    batch: int,
-    rng: np.random.Generator,
-) -> Array:
-    """Pairs of a design and an output: the paper's two sets, then more for further workers."""
-    space = quantiles.surrogate.space
-    unit = np.nan_to_num(space.designs_to_unit(designs), nan=-1.0)
-    unconverged = [output for output in np.argsort(-worst) if worst[output] > threshold]
-    pairs = [(int(errors[:, output].argmax()), output) for output in unconverged]
-
-    inexact = np.setdiff1d(np.flatnonzero(errors.max(1) > threshold), [row for row, _ in pairs])
-    n_clusters = min(batch - len(pairs), len(inexact))
-    categorical = space.is_categorical[: len(space.design)]
-    if n_clusters > 0:
-        central = inexact[gower_representatives(unit[inexact], categorical, n_clusters, rng)]
-        pairs += [(row, errors[row].argmax()) for row in central]
-
-    used = np.array([row for row, _ in pairs] or [errors.max(1).argmax()])
-    return np.array(
-        pairs + [(row, errors[row].argmax()) for row in spread_out(unit, len(unit), used)]
-    )
-
-
-def _next_in_plan(
-    designs: Array, draws: Array, points: Array, size: int, taken: Array, unseen: Array
-) -> tuple[Array, Array]:
-    rows = new_rows(points, taken)
-    return designs[rows[:size]], draws[rows[:size]]

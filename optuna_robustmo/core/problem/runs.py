@@ -15,24 +15,56 @@ from ..settings import MAX_CONSTRAINTS
 
 
 @dataclass(frozen=True)
+class Batch:
+    """Runs to make: a design and a draw for each, and the reason why it was chosen."""
+
+    designs: Array
+    draws: Array
+    reasons: tuple[str, ...]
+
+    @classmethod
+    def of(cls, designs: Array, draws: Array, reason: str) -> Batch:
+        return cls(designs, draws, (reason,) * len(designs))
+
+    @classmethod
+    def empty(cls, space: Space) -> Batch:
+        return cls(np.empty((0, len(space.design))), np.empty((0, len(space.variables))), ())
+
+    def __len__(self) -> int:
+        return len(self.designs)
+
+    def __getitem__(self, rows: Any) -> Batch:
+        reasons = tuple(np.array(self.reasons, object)[rows])
+        return Batch(self.designs[rows], self.draws[rows], reasons)
+
+    def __add__(self, other: Batch) -> Batch:
+        designs = np.vstack([self.designs, other.designs])
+        return Batch(designs, np.vstack([self.draws, other.draws]), self.reasons + other.reasons)
+
+    def points(self, space: Space) -> Array:
+        return space.build(self.designs, self.draws)
+
+
+@dataclass(frozen=True)
 class Proposal:
     """A run to make: `inputs` is what the model receives, from `design` and its `errors`."""
 
     design: dict[Any, Any]
     errors: dict[Any, float]
     inputs: dict[Any, Any]
+    reason: str
 
 
-def as_proposals(space: Space, designs: Array, draws: Array) -> list[Proposal]:
+def as_proposals(space: Space, batch: Batch) -> list[Proposal]:
     toleranced = [
         (i, v) for i, v in enumerate(space.design) if isinstance(v, Numeric) and v.tolerance
     ]
-    inputs = space.decode(space.build(designs, draws))
     errors = [
         {v.name: float(draw[i]) for i, v in toleranced if not np.isnan(design[i])}
-        for design, draw in zip(designs, draws, strict=True)
+        for design, draw in zip(batch.designs, batch.draws, strict=True)
     ]
-    return [Proposal(*parts) for parts in zip(space.decode(designs), errors, inputs, strict=True)]
+    designs, inputs = space.decode(batch.designs), space.decode(batch.points(space))
+    return [Proposal(*parts) for parts in zip(designs, errors, inputs, batch.reasons, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -42,7 +74,7 @@ class Run:
     number: int
     inputs: Mapping[Any, Any]
     objectives: Sequence[float] | None
-    constraints: Mapping[str, float] = field(default_factory=dict)
+    constraints: Mapping[Any, float] = field(default_factory=dict)
 
     @property
     def failed(self) -> bool:
@@ -51,33 +83,6 @@ class Run:
         # A constraint of minus infinity is met with room to spare, which is no failure.
         met = np.array(list(self.constraints.values())) < np.inf
         return not (np.isfinite(self.objectives).all() and met.all())
-
-
-@dataclass(frozen=True)
-class Data:
-    """All finished runs as arrays. `outputs` is NaN where a run failed or reported nothing."""
-
-    points: Array
-    outputs: Array
-    failed: Array
-    constraint_names: tuple[str, ...]
-
-    @classmethod
-    def from_runs(cls, space: Space, runs: Sequence[Run], signs: Array) -> Data:
-        runs = sorted(runs, key=lambda run: run.number)
-        failed = np.array([run.failed for run in runs], bool)
-        good = [run for run, lost in zip(runs, failed, strict=True) if not lost]
-        names = sorted({name for run in good for name in run.constraints})
-        check_constraint_count(len(names))
-        outputs = np.full((len(runs), len(signs) + len(names)), np.nan)
-        for row, run in zip(np.flatnonzero(~failed), good, strict=True):
-            outputs[row] = [
-                *signs * run.objectives,
-                *(run.constraints.get(n, np.nan) for n in names),
-            ]
-        for column in outputs.T:
-            column[np.isneginf(column)] = column[np.isfinite(column)].min(initial=0.0)
-        return cls(space.encode([run.inputs for run in runs]), outputs, failed, tuple(names))
 
 
 def check_constraint_count(count: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._extras import import_extra
 from ..arrays import Array, one_blas_thread
+from ..measures import RiskMeasure
 from ..methods.base import Assessment
 from ..problem.task import Task
 from . import tables
@@ -25,8 +26,11 @@ class Prediction:
 
     Attributes:
         designs: Nominal design values, in the user's own types.
-        quantiles, lower, upper: (n_designs, n_objectives): estimates and their 95 % intervals.
-        joint_yield: The probability of meeting all quantiles and model constraints at once.
+        values, lower, upper: (n_designs, n_objectives): the estimates of the risk measures, and
+            their 95 % intervals. `quantiles` is the same array as `values`.
+        reliabilities: By constraint, the probability that it holds at each design.
+        success: The probability that the model runs without failing.
+        joint_yield: The probability of meeting all values and model constraints at once.
         feasible: Whether each design surely meets all constraints, and would not often fail.
         objective_names: The study's metric names, or "f1", "f2" and so on.
     """
@@ -38,7 +42,13 @@ class Prediction:
     joint_yield: Array
     feasible: Array
     objective_names: tuple[str, ...]
+    reliabilities: dict[Any, Array] = field(kw_only=True)
+    success: Array = field(kw_only=True)
     _predictor: Predictor = field(kw_only=True)
+
+    @property
+    def values(self) -> Array:
+        return self.quantiles
 
     def __len__(self) -> int:
         return len(self.designs)
@@ -91,7 +101,9 @@ class RobustFront(Prediction):
         converged: Whether the requested precision was met.
         precision: The precision reached.
         n_runs: Completed model runs.
-        alpha: The quantile level of each objective.
+        risk: The measure of each objective.
+        alpha: The level of each, or NaN for a measure without one.
+        relative: Whether each objective spans decades, and so is judged on a log scale.
         directions: "minimize" or "maximize" for each objective.
         history: Each cycle's errors.
         message: How far the front can be trusted or, if it is empty, why.
@@ -104,6 +116,8 @@ class RobustFront(Prediction):
     directions: tuple[str, ...]
     history: tuple[Cycle, ...]
     message: str
+    risk: tuple[RiskMeasure, ...] = field(kw_only=True)
+    relative: tuple[bool, ...] = field(kw_only=True)
 
     def predict(self, designs: Mapping[Any, Any] | Sequence[Mapping[Any, Any]]) -> Prediction:
         """Quantiles and intervals of any design, or list of designs, without a model run."""
@@ -149,25 +163,24 @@ def make_front(
     task: Task,
     answer: Assessment,
     history: Sequence[Cycle],
-    names: Sequence[str] | None,
     *,
     exhausted: bool,
 ) -> RobustFront:
-    predictor = Predictor(task, answer.estimate.quantiles)
-    fields = predictor.report(answer.estimate)
-    order = answer.front[np.argsort(answer.estimate.latent[answer.front, 0], kind="stable")]
-    designs = fields.pop("designs")
+    front = answer.front
+    predictor = Predictor(task, front.estimate.evaluator)
+    order = front.rows[np.argsort(front.values[:, 0], kind="stable")]
     converged = len(order) > 0 and (
-        answer.converged or (exhausted and task.options.precision is not None)
+        answer.verdict.converged or (exhausted and task.options.precision is not None)
     )
     return RobustFront(
-        designs=[designs[row] for row in order],
-        **{name: values[order] for name, values in fields.items()},
-        objective_names=tuple(names or (f"f{i + 1}" for i in range(task.n_objectives))),
+        **predictor.report(front.estimate, order),
+        objective_names=task.objective_names,
         converged=converged,
-        precision=answer.reached,
-        n_runs=int((~answer.surrogate.data.failed).sum()),
-        alpha=task.options.alphas(task.n_objectives),
+        precision=answer.verdict.reached,
+        n_runs=answer.surrogate.data.n_completed,
+        risk=task.measures,
+        alpha=tuple(measure.level for measure in task.measures),
+        relative=(False,) * task.n_objectives,
         directions=tuple("minimize" if sign > 0 else "maximize" for sign in task.signs),
         history=tuple(history),
         message=_verdict(task, answer, converged) if len(order) else _why_empty(task, answer),
@@ -177,28 +190,29 @@ def make_front(
 
 def _verdict(task: Task, answer: Assessment, converged: bool) -> str:
     target = task.options.precision
-    known = f"known to {answer.reached:.1%}"
+    known = f"known to {answer.verdict.reached:.1%}"
     if converged:
         return f"Converged: {known} (target {target:.1%})."
     if target is None:
         return f"Not converged, as no precision was asked for: the front is {known}."
-    if answer.reached <= target:
+    if answer.verdict.reached <= target:
         return f"Not converged: the front seems {known}, but it takes more runs to trust that."
-    return f"Not converged: the front is uncertain by {answer.reached:.1%} (target {target:.1%})."
+    reached = answer.verdict.reached
+    return f"Not converged: the front is uncertain by {reached:.1%} (target {target:.1%})."
 
 
 def _why_empty(task: Task, answer: Assessment) -> str:
     data = answer.surrogate.data
-    reliability = task.options.reliability
+    reliability = task.options.reliability_of(None)
     reasons = []
-    if data.constraint_names:
-        names = ", ".join(map(repr, data.constraint_names))
+    if data.constraints:
+        names = ", ".join(map(repr, data.constraints))
         reasons.append(f"meets the model constraints ({names}) with probability {reliability:g}")
     if data.failed.any():
         reasons.append(f"runs without failing with probability {reliability:g}")
     remedy = (
         "Lower `reliability`, relax the constraints or widen the bounds."
-        if answer.hopeless
+        if answer.verdict.infeasible
         else "More runs may find one."
     )
     return f"No feasible design: none was found that surely {' and '.join(reasons)}. {remedy}"

@@ -2,28 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pymoo.decomposition.asf import ASF
 
 from ..arrays import Array
-
-
-def by_objective(given: Any, names: Sequence[str], what: str, default: float) -> Array:
-    """One number for each objective, from a sequence or from a dict by name or index."""
-    values = [None] * len(names)
-    if isinstance(given, Mapping):
-        for key, value in given.items():
-            if key not in names and key not in range(len(names)):
-                raise ValueError(f"{what} names {key!r}, but the objectives are {list(names)}.")
-            values[names.index(key) if key in names else key] = value
-    elif given is not None:
-        if not np.iterable(given) or len(given) != len(names):  # type: ignore[arg-type]
-            raise ValueError(f"{what} needs one entry for each of the objectives {list(names)}.")
-        values = list(given)
-    return np.array([default if value is None else value for value in values], float)
+from ..problem.task import by_objective
 
 
 def pick_row(

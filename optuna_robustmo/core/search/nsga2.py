@@ -18,15 +18,16 @@ from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from ..arrays import Array, first_occurrences, row_keys
 from ..inputs.space import Space
 from ..pareto import hypervolume_share, non_dominated, pareto_rank
+from ..problem.goals import Scores
 
 CROSSOVER = 0.9
 MUTATION = 0.5
 # Genes reach past the bounds and are clipped, or an optimum on a bound would never be hit.
 _OVERSHOOT = 0.02
 _PATIENCE = 10
+N_LEAST_INFEASIBLE = 8
 
-# From designs to their objectives, followed by margins that are feasible at 0 or less.
-Evaluate: TypeAlias = Callable[[Array], Array]
+Evaluate: TypeAlias = Callable[[Array], Scores]
 
 
 class NoFeasibleDesignError(ValueError):
@@ -38,19 +39,14 @@ class Archive:
     """Every design that a search saw and that meets the design constraints."""
 
     designs: Array
-    values: Array
+    scores: Scores
 
 
-def violation(values: Array, n_objectives: int) -> Array:
-    return np.maximum(values[:, n_objectives:], 0).sum(1)
-
-
-def best_rows(values: Array, n_objectives: int) -> Array:
+def best_rows(scores: Scores) -> Array:
     """The feasible front or, if there is none, the few least infeasible rows."""
-    excess = violation(values, n_objectives)
-    if excess.min() > 0:
-        return excess.argsort(kind="stable")[:8]
-    return non_dominated(values[:, :n_objectives], excess == 0)
+    if not scores.feasible.any():
+        return scores.violation.argsort(kind="stable")[:N_LEAST_INFEASIBLE]
+    return non_dominated(scores.objectives, scores.feasible)
 
 
 def breed(space: Space, parents: Array, rng: np.random.Generator) -> Array:
@@ -84,12 +80,13 @@ class _Designs(Problem):
 
     def __init__(self, space: Space, evaluate: Evaluate, n_objectives: int) -> None:
         super().__init__(n_var=len(space.design), n_obj=n_objectives, n_ieq_constr=1, xl=0, xu=1)
-        self.space, self._values = space, evaluate
+        self.space, self._scores = space, evaluate
         self._seen: set[bytes] = set()
-        self.batches: list[tuple[Array, Array]] = []
+        self.batches: list[Archive] = []
 
     def archive(self) -> Archive:
-        return Archive(*(np.concatenate(part) for part in zip(*self.batches, strict=True)))
+        designs = np.vstack([batch.designs for batch in self.batches])
+        return Archive(designs, Scores.joined([batch.scores for batch in self.batches]))
 
     def population(self, unit: Array, keep: int | None = None) -> Population:
         """The new designs among `unit`, evaluated. With `keep`, only that many promising ones."""
@@ -103,13 +100,10 @@ class _Designs(Problem):
         # A design constraint outranks any model constraint.
         objectives, violations = np.zeros((len(new), self.n_obj)), 2 + np.log1p(broken)
         if allowed.any():
-            values = self._values(designs[allowed])
-            self.batches.append((designs[allowed], values))
-            excess = violation(values, self.n_obj)
-            objectives[allowed], violations[allowed] = (
-                values[:, : self.n_obj],
-                excess / (1 + excess),
-            )
+            scores = self._scores(designs[allowed])
+            self.batches.append(Archive(designs[allowed], scores))
+            objectives[allowed] = scores.objectives
+            violations[allowed] = scores.violation / (1 + scores.violation)
         rows = np.arange(len(new))
         if keep is not None:
             rank = np.zeros(len(new))
@@ -190,9 +184,9 @@ def search(
     while algorithm.has_next():
         algorithm.tell(infills=algorithm.ask())
         if algorithm.n_gen % _PATIENCE == 0 and problem.batches:
-            values = problem.archive().values
-            front = values[best_rows(values, n_objectives)]
-            if earlier is not None and _gain(earlier, front, values, n_objectives) < tolerance:
+            seen = problem.archive().scores
+            front = seen[best_rows(seen)]
+            if earlier is not None and _gain(earlier, front, seen) < tolerance:
                 break
             earlier = front
     if not problem.batches:
@@ -203,13 +197,12 @@ def search(
     return problem.archive()
 
 
-def _gain(earlier: Array, front: Array, values: Array, n_objectives: int) -> float:
+def _gain(earlier: Scores, front: Scores, seen: Scores) -> float:
     """The share of the front's hypervolume that is new. Infinite until both fronts are feasible."""
-    if violation(earlier, n_objectives).any():
+    if not earlier.feasible.all():
         return np.inf
-    objectives = slice(n_objectives)
-    scale = np.maximum(np.ptp(front, axis=0), 1e-3 * np.ptp(values, axis=0))[objectives]
-    return hypervolume_share(earlier[:, objectives], front[:, objectives], scale + 1e-300)
+    scale = np.maximum(np.ptp(front.objectives, axis=0), 1e-3 * np.ptp(seen.objectives, axis=0))
+    return hypervolume_share(earlier.objectives, front.objectives, scale + 1e-300)
 
 
 def to_genes(space: Space, designs: Array, rng: np.random.Generator) -> Array:
@@ -226,8 +219,8 @@ def random_designs(space: Space, size: int, rng: np.random.Generator) -> Array:
 def feasible_designs(space: Space, rng: np.random.Generator) -> Array:
     """Designs that meet the design constraints, however small a part of the space that leaves."""
 
-    def scatter(designs: Array) -> Array:
-        return rng.random((len(designs), 2))
+    def scatter(designs: Array) -> Scores:
+        return Scores(rng.random((len(designs), 2)), np.empty((len(designs), 0)))
 
     start = random_designs(space, 2000, rng)
     designs = search(space, scatter, 2, start, population=60, generations=60, rng=rng).designs

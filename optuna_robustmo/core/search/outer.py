@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, first_occurrences
 from ..kriging.model import Kriging
 from ..pareto import spaced
+from ..problem.goals import Scores
 from ..surrogate.features import Encoder
 from .nsga2 import Archive, Evaluate, best_rows, random_designs
 
@@ -28,7 +29,6 @@ def outer_search(
     encoder: Encoder,
     previous: Array,
     *,
-    n_objectives: int,
     size: int,
     threshold: float,
     rng: np.random.Generator,
@@ -46,21 +46,25 @@ def outer_search(
 
     designs = np.vstack([random_designs(space, size, rng), previous])
     designs = designs[first_occurrences(designs)]
-    values, known = evaluate(designs), features(designs)
-    tuning = rng.permutation(len(designs))[:_TUNED_ON]
-    models = [Kriging(groups=groups, max_iter=30).fit_arrays(known, y, tuning) for y in values.T]
+    scores, known = evaluate(designs), features(designs)
+    tune_on = rng.permutation(len(designs))[:_TUNED_ON]
+    models = [
+        [Kriging(groups=groups, max_iter=30).fit_arrays(known, y, tune_on) for y in part.T]
+        for part in (scores.objectives, scores.margins)
+    ]
 
-    def predict(candidates: Array) -> Array:
+    def predict(candidates: Array) -> Scores:
         at = features(candidates)
-        return np.column_stack([model.warp_.inverse(model.mean(at)) for model in models])
+        objectives, margins = ([m.warp_.inverse(m.mean(at)) for m in part] for part in models)
+        return Scores.of_columns(len(at), objectives, margins)
 
     found = search(predict)
-    best = best_rows(found.values, n_objectives)
-    best = best[spaced(found.values[best, :n_objectives], _CHECKED)]
+    best = best_rows(found.scores)
+    best = best[spaced(found.scores.objectives[best], _CHECKED)]
     exact = evaluate(found.designs[best])
-    error = np.abs(exact - found.values[best])[:, :n_objectives].max(0)
-    if (error > threshold * np.ptp(exact[:, :n_objectives], axis=0)).any():
+    error = np.abs(exact.objectives - found.scores.objectives[best]).max(0)
+    if (error > threshold * np.ptp(exact.objectives, axis=0)).any():
         size = min(round(size * _GROWTH), _MAX_SIZE)
     allowed = space.violations(designs) == 0
-    merged = np.vstack([found.designs[best], designs[allowed]]), np.vstack([exact, values[allowed]])
-    return Archive(*merged), size
+    merged = np.vstack([found.designs[best], designs[allowed]])
+    return Archive(merged, Scores.joined([exact, scores[allowed]])), size

@@ -8,12 +8,14 @@ from functools import cache
 import numpy as np
 from pymoo.util.ref_dirs import get_reference_directions
 
+from .. import tuning
 from ..arrays import Array
+from ..pareto import non_dominated
+from ..problem.goals import Caution, Scores
 from ..risk.estimate import Estimate
-from ..risk.evaluator import Quantiles
-from .nsga2 import Archive, best_rows, violation
-
-_ROUNDS = 4
+from ..risk.evaluator import Evaluator
+from ..tuning import Effort
+from .nsga2 import Archive, best_rows
 
 
 @cache
@@ -43,37 +45,37 @@ def contenders(front: Array) -> Array:
 def shortlist(
     found: Archive,
     select: Callable[[Array], Array],
-    shifts: Array,
-    *,
-    quantiles: Quantiles,
-    final: bool,
+    caution: Caution,
+    evaluator: Evaluator,
+    effort: Effort,
 ) -> Array:
-    """The designs that `select` takes from the archive's front, feasible by `quantiles` if any are.
+    """The designs that `select` takes from the archive's front, feasible by `evaluator` if any are.
 
     The search judged the constraints roughly, and its best designs lie right on their edges. So its
     margins are corrected by what the careful estimate finds there, until the two agree.
     """
-    m, constraints = quantiles.n_objectives, quantiles.constraints()
-    values, confirmed = found.values.copy(), np.zeros(len(found.values), bool)
-    for attempt in range(_ROUNDS):
-        rows = best_rows(values, m)
-        if not violation(values[rows], m).any():
-            rows = rows[select(values[rows, :m])]
-        if values.shape[1] == m:
+    constraints = evaluator.of_constraints()
+    objectives, margins = found.scores.objectives, found.scores.margins.copy()
+    confirmed = np.zeros(len(objectives), bool)
+    for attempt in range(tuning.SHORTLIST_ROUNDS):
+        scores = Scores(objectives, margins)
+        rows = best_rows(scores)
+        if scores[rows].feasible.all():
+            rows = rows[select(objectives[rows])]
+        if not margins.size:
             break
-        margins = Estimate.of(constraints, found.designs[rows], final=final).shifted(shifts[m:])
-        confirmed[rows] = (margins <= 0).all(1)
+        careful = Estimate.of(constraints, found.designs[rows], effort).scores(caution).margins
+        confirmed[rows] = (careful <= 0).all(1)
         if confirmed[rows].all() and attempt:
             break
         # The design nearest to each edge tells by how much the search was off.
-        error = (margins - values[rows, m:])[margins.argmax(0), range(margins.shape[1])]
-        binding = (margins > 0).any(0) if attempt else margins.max(0) > -0.05
+        error = (careful - margins[rows])[careful.argmax(0), range(careful.shape[1])]
+        binding = careful.max(0) > (0 if attempt else -tuning.NEARLY_BINDING)
         if not binding.any():
             break
-        values[:, m:] += np.where(binding, error + 0.3 * attempt * np.abs(error), 0)
-        values[rows, m:] = margins
+        margins += np.where(binding, error + tuning.SHORTLIST_OVERSHOOT * attempt * abs(error), 0)
+        margins[rows] = careful
     if confirmed.any() and not confirmed[rows].all():
-        known = np.flatnonzero(confirmed)
-        rows = known[best_rows(values[known, :m], m)]
-        rows = rows[select(values[rows, :m])]
+        rows = non_dominated(objectives, confirmed)
+        rows = rows[select(objectives[rows])]
     return found.designs[rows]

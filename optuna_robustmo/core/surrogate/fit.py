@@ -1,61 +1,29 @@
-"""One Kriging model for each output, and what the runs reveal about steps, noise and failures."""
+"""Fit one model for each output, and find the steps that they share."""
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array
 from ..inputs.space import Space
-from ..kriging.likelihood import Hyperparameters
 from ..kriging.model import Kriging
-from ..problem.runs import Data
+from ..kriging.priors import Hyperparameters
+from ..problem.outputs import FAILURE, Data
+from ..problem.state import WarmStart
 from ..settings import Options
+from .failures import failure_limit
 from .features import Encoder, Step
-from .replicates import Twins
+from .models import OutputModel, Surrogate
+from .replicates import Replicates
 from .steps import candidate_steps, most_likely, neighbouring_steps
 
-# The cost of a likelihood is cubic in the runs, so the hyperparameters see at most this many.
-MAX_TUNING_RUNS = 300
-# Past this many, Kriging itself keeps a subset.
-MAX_EXACT_RUNS = 1200
-MAX_STEPS = 6
-# A step must gain this much log posterior. Kinks can fake a smaller gain.
-_STEP_GAIN = 16.0
-# Fitting a candidate step is slow, so only those with this score are tried.
-_STEP_SCORE = 3.0
-_STEP_RUNS = range(20, 2 * MAX_TUNING_RUNS)
-
-
-@dataclass(frozen=True)
-class Surrogate:
-    """`noisy` tells which outputs have noise of their own. `noise_known` is false until tested."""
-
-    encoder: Encoder
-    models: list[Kriging]
-    noisy: list[bool]
-    noise_known: bool
-    data: Data
-
-    @property
-    def space(self) -> Space:
-        return self.encoder.space
-
-    @property
-    def failure_model(self) -> Kriging | None:
-        return self.models[-1] if self.data.failed.any() else None
-
-    def hints(self) -> dict[str, Any]:
-        """Plain data from which the next fit starts."""
-        return {
-            "steps": [list(astuple(step)) for step in self.encoder.steps],
-            "models": [
-                {name: np.round(values, 4).tolist() for name, values in m.hyperparameters_.items()}
-                for m in self.models
-            ],
-        }
+Fits: TypeAlias = dict[str, Kriging]
+Starts: TypeAlias = Mapping[str, Hyperparameters]
 
 
 def subset(rows: Array, size: int) -> Array:
@@ -73,44 +41,49 @@ class SurrogateFitter:
     def __init__(self, space: Space, data: Data, options: Options, *, flexible: bool) -> None:
         self._data, self._settings, self._flexible = data, options.settings, flexible
         self._encoder = Encoder.for_points(space, data.points[~data.failed], options.draw_tail)
-        self._twins = Twins.find(self._encoder(data.points), data.outputs)
-        self._rows = []
-        for output, noisy in zip(data.outputs.T, self._twins.noisy, strict=True):
+        values = {name: output.values for name, output in data.outputs.items() if name != FAILURE}
+        self._replicates = Replicates.find(self._encoder(data.points), values)
+        self._rows = {}
+        for name, column in values.items():
             # A repeat of a deterministic run says nothing, and would force the nugget to zero.
-            usable = ~np.isnan(output) & (noisy | ~self._twins.is_repeat)
-            self._rows.append(subset(np.flatnonzero(usable), MAX_EXACT_RUNS))
+            usable = (name in self._replicates.noisy) | ~self._replicates.is_replicate
+            rows = np.flatnonzero(usable & ~np.isnan(column))
+            self._rows[name] = subset(rows, tuning.MAX_EXACT_RUNS)
 
-    def fit(self, hints: dict[str, Any], *, thorough: bool) -> Surrogate:
-        """Continue from `hints`. A thorough fit also starts afresh and looks for steps."""
-        data = self._data
-        earlier = [*hints.get("models", []), *[None] * (len(self._rows) + 1)]
-        steps = tuple(Step(*step) for step in hints.get("steps", []))
+    def fit(self, warm: WarmStart, *, thorough: bool) -> Surrogate:
+        """Continue from `warm`. A thorough fit also starts afresh and looks for steps."""
+        data, starts = self._data, warm.hyperparameters
         encoder = self._relocate(
-            replace(self._encoder, steps=steps), earlier, reach=10 if thorough else 4
+            replace(self._encoder, steps=tuple(Step(*step) for step in warm.steps)),
+            starts,
+            tuning.THOROUGH_STEP_REACH if thorough else tuning.WARM_STEP_REACH,
         )
-        models = self._fit(encoder, earlier, 60 if thorough else 15, restart=thorough)
+        iterations = tuning.THOROUGH_ITERATIONS if thorough else tuning.WARM_ITERATIONS
+        fits = self._fit(encoder, starts, iterations, restart=thorough)
         if thorough and self._flexible:
-            encoder, models = self._add_steps(*self._drop_steps(encoder, models))
-        noisy = list(self._twins.noisy)
-        if data.failed.any():
-            rows = subset(np.arange(len(data.failed)), MAX_EXACT_RUNS)
+            encoder, fits = self._add_steps(*self._drop_steps(encoder, fits))
+        models = {
+            name: OutputModel(fit, self._rows[name], name in self._replicates.noisy)
+            for name, fit in fits.items()
+        }
+        if FAILURE in data.outputs:
+            rows = subset(np.arange(len(data.failed)), tuning.MAX_EXACT_RUNS)
             # An edge would drive the length scales to nothing: off the fast path, and so short
             # that every gap between runs would look half failed.
-            model = Kriging(groups=encoder.groups, warp=False, shortest=(0.25, 0.05), max_iter=40)
-            model.set_params(start=earlier[len(models)], restart=thorough)
-            tuning = subset(np.arange(len(rows)), MAX_TUNING_RUNS)
-            models.append(
-                model.fit_arrays(encoder(data.points[rows]), data.failed[rows] * 1.0, tuning)
-            )
-            noisy.append(False)
-        return Surrogate(encoder, models, noisy, bool(self._twins.is_repeat.any()), data)
+            fit = Kriging(groups=encoder.groups, warp=False, shortest=(0.25, 0.05), max_iter=40)
+            fit.set_params(start=starts.get(FAILURE), restart=thorough)
+            tune_on = subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS)
+            fit.fit_arrays(encoder(data.points[rows]), data.outputs[FAILURE].values[rows], tune_on)
+            models[FAILURE] = OutputModel(fit, rows, limit=failure_limit(fit))
+        return Surrogate(encoder, models, self._replicates.is_replicate, data)
 
     def _fit(
-        self, encoder: Encoder, starts: list[Any], max_iter: int, *, restart: bool = False
-    ) -> list[Kriging]:
-        features = encoder(self._data.points)
-        return [
-            Kriging(
+        self, encoder: Encoder, starts: Starts, max_iter: int, *, restart: bool = False
+    ) -> Fits:
+        features, fits = encoder(self._data.points), {}
+        for name, rows in self._rows.items():
+            noisy, start = name in self._replicates.noisy, starts.get(name)
+            fits[name] = Kriging(
                 kernel=self._settings.kernel,
                 trend=self._settings.trend,
                 estimator=self._settings.estimator,
@@ -119,16 +92,15 @@ class SurrogateFitter:
                 noisy=noisy,
                 start=start,
                 restart=restart,
-                max_iter=max_iter if start else 100,
+                max_iter=max_iter if start else tuning.COLD_ITERATIONS,
             ).fit_arrays(
-                features[rows], output[rows], subset(np.arange(len(rows)), MAX_TUNING_RUNS)
+                features[rows],
+                self._data.outputs[name].values[rows],
+                subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS),
             )
-            for output, rows, noisy, start in zip(
-                self._data.outputs.T, self._rows, self._twins.noisy, starts, strict=False
-            )
-        ]
+        return fits
 
-    def _relocate(self, encoder: Encoder, starts: list[Any], reach: int) -> Encoder:
+    def _relocate(self, encoder: Encoder, starts: Starts, reach: int) -> Encoder:
         """Move each step to the gap between runs that explains them best."""
         for index, step in enumerate(encoder.steps):
             before, after = encoder.steps[:index], encoder.steps[index + 1 :]
@@ -139,53 +111,53 @@ class SurrogateFitter:
                 encoder = replace(encoder, steps=(*before, most_likely(moves, misfits), *after))
         return encoder
 
-    def _drop_steps(self, encoder: Encoder, models: list[Kriging]) -> tuple[Encoder, list[Kriging]]:
+    def _drop_steps(self, encoder: Encoder, fits: Fits) -> tuple[Encoder, Fits]:
         n_plain = encoder.groups.max() + 1 - len(encoder.steps)
         for index in reversed(range(len(encoder.steps))):
             fewer = replace(encoder, steps=encoder.steps[:index] + encoder.steps[index + 1 :])
-            starts = [_without(model.hyperparameters_, n_plain + index) for model in models]
-            if _misfit(self._fit(fewer, starts, 0)) - _misfit(models) > 15 * _STEP_GAIN:
-                continue  # No refit could make up for that.
-            simpler = self._fit(fewer, starts, 30)
-            if _loss(simpler) < _loss(models) + _STEP_GAIN * 0.8:
-                encoder, models = fewer, simpler
-        return encoder, models
+            starts = {k: _without(fit.hyperparameters_, n_plain + index) for k, fit in fits.items()}
+            if _misfit(self._fit(fewer, starts, 0)) - _misfit(fits) > tuning.CERTAIN_STEP_GAIN:
+                continue
+            simpler = self._fit(fewer, starts, tuning.TRIAL_ITERATIONS)
+            if _loss(simpler) < _loss(fits) + tuning.KEPT_STEP_GAIN:
+                encoder, fits = fewer, simpler
+        return encoder, fits
 
-    def _add_steps(self, encoder: Encoder, models: list[Kriging]) -> tuple[Encoder, list[Kriging]]:
-        rows = max(self._rows, key=len)
-        if len(rows) not in _STEP_RUNS:
-            return encoder, models
-        while len(encoder.steps) < MAX_STEPS:
+    def _add_steps(self, encoder: Encoder, fits: Fits) -> tuple[Encoder, Fits]:
+        rows = max(self._rows.values(), key=len)
+        if len(rows) not in tuning.STEP_RUNS:
+            return encoder, fits
+        while len(encoder.steps) < tuning.MAX_STEPS:
             complete = [
-                model
-                for model, own in zip(models, self._rows, strict=True)
-                if np.array_equal(own, rows) and not model.is_constant_
+                fit
+                for name, fit in fits.items()
+                if np.array_equal(self._rows[name], rows) and not fit.is_constant_
             ]
             candidates = candidate_steps(encoder, self._data.points[rows], complete)
             for score, step in candidates[:2]:
-                if score < _STEP_SCORE:
-                    return encoder, models
+                if score < tuning.STEP_SCORE:
+                    return encoder, fits
                 more = replace(encoder, steps=(*encoder.steps, step))
-                starts = [_with_step(model.hyperparameters_, step.column) for model in models]
-                richer = self._fit(more, starts, 30)
-                if _loss(richer) < _loss(models) - _STEP_GAIN:
-                    encoder, models = more, richer
+                starts = {k: _with_step(v.hyperparameters_, step.column) for k, v in fits.items()}
+                richer = self._fit(more, starts, tuning.TRIAL_ITERATIONS)
+                if _loss(richer) < _loss(fits) - tuning.STEP_GAIN:
+                    encoder, fits = more, richer
                     break
             else:
                 break
-        return encoder, models
+        return encoder, fits
 
 
-def _loss(models: list[Kriging]) -> float:
-    return sum(model.loss_ for model in models if not model.is_constant_)
+def _loss(fits: Fits) -> float:
+    return sum(fit.loss_ for fit in fits.values() if not fit.is_constant_)
 
 
-def _misfit(models: list[Kriging]) -> float:
+def _misfit(fits: Fits) -> float:
     """Minus the log likelihood, less the terms that only the warp and the priors change."""
     return sum(
-        len(model.root_) / 2 * np.log(model.variance_) - np.log(np.diag(model.root_)).sum()
-        for model in models
-        if not model.is_constant_
+        len(fit.root_) / 2 * np.log(fit.variance_) - np.log(np.diag(fit.root_)).sum()
+        for fit in fits.values()
+        if not fit.is_constant_
     )
 
 

@@ -1,48 +1,54 @@
 """Tell noise inside the model from detail that the surrogate has not resolved yet.
 
 The likelihood cannot: a kink and noise both look like a nugget. Two runs at almost the same point
-can, so the method spends one run on such a twin when the nugget is large.
+can, so the method spends a run on such a replicate when the nugget is large.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array, chunks
 from ..kriging.kernels import squared_distances
 
-TWIN_OFFSET = 2e-4
-_TWIN_RADIUS = 3 * TWIN_OFFSET
-# No deterministic output moves by more standard deviations than this over one unit of a feature.
-_STEEPEST = 15.0
+
+def originals(features: Array) -> Array:
+    """For each row, the first row that lies next to it, which may be itself."""
+    first = np.arange(len(features))
+    for part in chunks(len(features), len(features)):
+        close = squared_distances(features[part], features) < (3 * tuning.REPLICATE_OFFSET) ** 2
+        first[part] = close.argmax(1)
+    return first
 
 
 @dataclass(frozen=True)
-class Twins:
-    """`is_repeat` marks the runs with an earlier twin, and `noisy` the outputs that differ."""
+class Replicates:
+    """`is_replicate` marks the runs next to an earlier one, and `noisy` the outputs that differ."""
 
-    is_repeat: Array
-    noisy: list[bool]
+    is_replicate: Array
+    noisy: frozenset[str]
 
     @classmethod
-    def find(cls, features: Array, outputs: Array) -> Twins:
-        rows = np.flatnonzero(~np.isnan(outputs).all(1))
-        features, values = features[rows], outputs[rows]
-        partner = np.arange(len(rows))
-        for part in chunks(len(rows), len(rows)):
-            close = squared_distances(features[part], features) < _TWIN_RADIUS**2
-            partner[part] = close.argmax(1)
+    def find(cls, features: Array, outputs: Mapping[str, Array]) -> Replicates:
+        table = np.column_stack(list(outputs.values()))
+        rows = np.flatnonzero(~np.isnan(table).all(1))
+        features, values = features[rows], table[rows]
+        partner = originals(features)
         later = np.flatnonzero(partner < np.arange(len(rows)))
-        is_repeat = np.zeros(len(outputs), bool)
-        is_repeat[rows[later]] = ~np.isnan(values[partner[later]]).any(1)
+        is_replicate = np.zeros(len(table), bool)
+        is_replicate[rows[later]] = ~np.isnan(values[partner[later]]).any(1)
 
         distance = np.linalg.norm(features[later] - features[partner[later]], axis=1)
-        noisy = []
-        for column in values.T:
+        noisy = set()
+        for name, column in zip(outputs, values.T, strict=True):
             difference = np.abs(column[later] - column[partner[later]])
-            allowed = (_STEEPEST * distance + 1e-9) * np.nanstd(column - np.nanmin(column))
+            spread = np.nanstd(column - np.nanmin(column))
+            allowed = (tuning.STEEPEST_SLOPE * distance + 1e-9) * spread
             # A single pair can straddle a jump, so among many pairs one is not enough.
-            noisy.append(bool((difference > allowed).sum() > len(later) / 4))
-        return cls(is_repeat, noisy)
+            if (difference > allowed).sum() > len(later) / 4:
+                noisy.add(name)
+        return cls(is_replicate, frozenset(noisy))

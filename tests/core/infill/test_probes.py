@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import QUICK, fitted_quantiles, uncertain
+from support import QUICK, fitted_evaluator, uncertain
 
-from optuna_robustmo.core.infill.probes import LevelChallenges, bound_challenge
+from optuna_robustmo.core.infill.plan import Request
+from optuna_robustmo.core.infill.probes import LevelProbes, bound_probe
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Condition, Numeric
 from optuna_robustmo.core.optimizer import Optimizer
-from optuna_robustmo.core.problem.runs import Data, Run
+from optuna_robustmo.core.problem.outputs import Data
+from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.settings import Options
 
@@ -19,7 +21,7 @@ LOAD = (uncertain("z", stats.norm(1.0, 0.1)),)
 FREE = Numeric("y", 0.0, 1.0)
 
 
-def challenge_after(values, variable=None, others=(), more_taken=(), **keywords):
+def probe_after(values, variable=None, others=(), more_taken=(), **keywords):
     space = Space((variable or Numeric("x", 2.0, 6.0), FREE, *others), LOAD, **keywords)
     ys = np.linspace(0, 1, len(values))
     runs = [
@@ -28,12 +30,14 @@ def challenge_after(values, variable=None, others=(), more_taken=(), **keywords)
     ]
     data = Data.from_runs(space, runs, np.ones(1))
     taken = np.vstack([data.points, space.encode(more_taken)])
-    return space.decode(space.build(*bound_challenge(space, data, taken, 2, 1e-3)))
+    return space.decode(
+        bound_probe(space, data, 2, Request(1, taken, taken[:0], 1e-3)).points(space)
+    )
 
 
 @pytest.mark.parametrize(("bound", "inside"), [(2.0, 3.0), (6.0, 5.0)])
 def test_a_stuck_variable_alone_is_moved_in_a_copy_of_the_latest_run(bound, inside):
-    assert challenge_after([3.0, 5.0] + [bound] * 8) == [{"x": inside, "y": 1.0, "z": 1.1}]
+    assert probe_after([3.0, 5.0] + [bound] * 8) == [{"x": inside, "y": 1.0, "z": 1.1}]
 
 
 @pytest.mark.parametrize(
@@ -50,36 +54,37 @@ def test_a_stuck_variable_alone_is_moved_in_a_copy_of_the_latest_run(bound, insi
     ids=["early", "seen", "running", "held", "forbidden", "coarse", "lacks an input"],
 )
 def test_no_run_is_spent_where_it_is_needless_or_not_allowed(why_not):
-    assert challenge_after(**{"values": [2.0] * 10, **why_not}) == []
+    assert probe_after(**{"values": [2.0] * 10, **why_not}) == []
 
 
-def level_challenges(n_initial=40, **keywords):
+def level_probes(n_initial=40, **keywords):
     offsets = {"held": 0.0, "better": -0.3, "best": -0.6, "poor": 2.0}
     space = Space((Categorical("kind", tuple(offsets)), FREE), LOAD)
-    quantiles = fitted_quantiles(space, lambda w: offsets[w["kind"]] + w["y"] + w["z"])
-    encoder = quantiles.surrogate.encoder
+    evaluator = fitted_evaluator(space, lambda w: offsets[w["kind"]] + w["y"] + w["z"])
+    encoder = evaluator.surrogate.encoder
     encoder = replace(encoder, space=replace(space, **keywords))
-    quantiles.surrogate = replace(quantiles.surrogate, encoder=encoder)
+    evaluator.surrogate = replace(evaluator.surrogate, encoder=encoder)
     front = space.encode_designs([{"kind": "held", "y": 0.0}])
     rng = np.random.default_rng(0)
-    found = LevelChallenges.of(
-        quantiles, front, np.ones(1), least_gain=0.03, n_initial=n_initial, tail=1e-3, rng=rng
+    found = LevelProbes.of(
+        evaluator, front, np.ones(1), least_gain=0.03, n_initial=n_initial, tail=1e-3, rng=rng
     )
     return space, found
 
 
-def test_levels_are_challenged_by_promise_at_the_draw_that_decides():
-    space, found = level_challenges()
-    assert [design["kind"] for design in space.decode(found.designs)] == ["best", "better"]
-    np.testing.assert_allclose(found.draws[:, -1], stats.norm(1.0, 0.1).ppf(0.9), atol=0.01)
+def test_levels_are_probed_by_promise_at_the_draw_that_decides():
+    space, found = level_probes()
+    assert [design["kind"] for design in space.decode(found.runs.designs)] == ["best", "better"]
+    np.testing.assert_allclose(found.runs.draws[:, -1], stats.norm(1.0, 0.1).ppf(0.9), atol=0.01)
     running = space.encode([{"kind": "best", "y": 0.5, "z": 1.0}])
-    assert space.decode(found.first(2, running)[0]) == [{"kind": "better", "y": 0.0}]
+    request = Request(2, np.tile(running, (41, 1)), running, 1e-3)
+    assert space.decode(found.due(request, urgent=True).designs) == [{"kind": "better", "y": 0.0}]
 
 
 def test_tried_and_forbidden_levels_are_left_alone():
-    assert not level_challenges(n_initial=5)[1]
-    space, found = level_challenges(constraints=lambda design: [design["kind"] == "best"])
-    assert [design["kind"] for design in space.decode(found.designs)] == ["better"]
+    assert not level_probes(n_initial=5)[1]
+    space, found = level_probes(constraints=lambda design: [design["kind"] == "best"])
+    assert [design["kind"] for design in space.decode(found.runs.designs)] == ["better"]
 
 
 def test_an_optimum_just_inside_a_bound_is_found_though_distant_runs_deny_it():

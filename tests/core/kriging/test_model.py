@@ -7,8 +7,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric
-from optuna_robustmo.core.kriging.likelihood import Likelihood, flexible_blocks, plain_blocks
+from optuna_robustmo.core.kriging.likelihood import Likelihood
 from optuna_robustmo.core.kriging.model import Kriging
+from optuna_robustmo.core.kriging.priors import flexible_blocks, plain_blocks
 from optuna_robustmo.core.surrogate.features import Encoder
 
 rng = np.random.default_rng(0)

@@ -1,13 +1,22 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import column, fitted_quantiles, linear, linear_quantiles, optimised, uncertain
+from support import (
+    column,
+    fitted_evaluator,
+    kriging_of,
+    linear,
+    linear_quantiles,
+    optimised,
+    uncertain,
+)
 
 from optuna_robustmo import Settings, robust_front
 from optuna_robustmo.core.infill.clustering import gower, gower_centres
+from optuna_robustmo.core.infill.paper import enrichment_order
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
-from optuna_robustmo.core.methods.paper import are_outliers, enrichment_order, relative_errors
+from optuna_robustmo.core.methods.paper import are_outliers, relative_errors
 from optuna_robustmo.problems import example_2
 
 SPACE = Space((Numeric("x", 0, 1),), (uncertain("z", stats.norm()),))
@@ -16,24 +25,24 @@ SMALL = {"population": 30, "generations": 20, "n_draws": 1000}
 
 
 @pytest.fixture(scope="module")
-def quantiles():
-    return fitted_quantiles(
+def evaluator():
+    return fitted_evaluator(
         SPACE, lambda w: 10 + np.sin(6 * w["x"]) * w["z"], n_runs=10, flexible=False
     )
 
 
-def test_the_relative_error_is_the_papers_formula(quantiles):
-    errors, least_known = relative_errors(quantiles, DESIGNS, 10)
-    points = SPACE.build(np.tile(DESIGNS[3], (256, 1)), quantiles.sample.draws)
-    mean, sd = quantiles.surrogate.models[0].predict(quantiles.surrogate.encoder(points), True)
+def test_the_relative_error_is_the_papers_formula(evaluator):
+    errors, least_known = relative_errors(evaluator, DESIGNS, 10)
+    points = SPACE.build(np.tile(DESIGNS[3], (256, 1)), evaluator.sample.draws)
+    mean, sd = kriging_of(evaluator).predict(evaluator.surrogate.encoder(points), True)
     low, middle, high = (np.sort(mean + z * sd)[229] for z in (-1.96, 0, 1.96))
     assert errors[3, 0] == pytest.approx((high - low) / middle, rel=1e-4)
     assert least_known[3, 0] == sd.argmax()
 
 
 def test_a_quantile_of_zero_has_a_finite_error():
-    quantiles = fitted_quantiles(SPACE, lambda w: w["x"] - 0.5, n_runs=10, flexible=False)
-    assert relative_errors(quantiles, DESIGNS, 10)[0].max() < 0.01
+    evaluator = fitted_evaluator(SPACE, lambda w: w["x"] - 0.5, n_runs=10, flexible=False)
+    assert relative_errors(evaluator, DESIGNS, 10)[0].max() < 0.01
 
 
 def test_outliers_follow_the_interdecile_rule():
@@ -49,11 +58,11 @@ def test_cluster_centres_are_means_and_modes():
     assert gower(unit[:1], unit[2:3], categorical) == pytest.approx(1.2 / 3)
 
 
-def test_enrichment_takes_the_worst_design_then_one_from_each_cluster(quantiles):
+def test_enrichment_takes_the_worst_design_then_one_from_each_cluster():
     errors = np.zeros((21, 2))
     errors[[0, 1, 2, 18, 19, 20], 0], errors[10, 0] = 0.1, 0.5
     pairs = enrichment_order(
-        quantiles, DESIGNS, errors, errors.max(0), 0.03, 3, np.random.default_rng(0)
+        SPACE, DESIGNS, errors, errors.max(0), 0.03, 3, np.random.default_rng(0)
     )
     assert pairs[0].tolist() == [10, 0]
     assert sorted(pairs[1:3, 0]) == [1, 19]

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import Z90, fitted_quantiles, uncertain
+from support import Z90, fitted_evaluator, kriging_of, objectives_of, uncertain
 
 from optuna_robustmo import Tolerance
 from optuna_robustmo.core.inputs.space import Space
@@ -55,18 +55,19 @@ def designs_of(space):
 @pytest.mark.parametrize("flexible", [False, True])
 @pytest.mark.parametrize("scale", [None, 0.1, 0.02])
 def test_the_fast_path_equals_the_direct_one(space, options, flexible, scale):
-    quantiles = fitted_quantiles(
+    evaluator = fitted_evaluator(
         space, model, n_runs=30, n_draws=1100, flexible=flexible, **options
     )
-    encoder, kriging = quantiles.surrogate.encoder, quantiles.surrogate.models[0]
+    encoder, kriging = evaluator.surrogate.encoder, kriging_of(evaluator)
     if scale:
         start = {"scale": [np.log(scale)]}
         kriging = Kriging(**{**kriging.get_params(), "start": start, "max_iter": 0, "noisy": True})
         kriging.fit(
-            encoder(quantiles.surrogate.data.points), quantiles.surrogate.data.outputs[:, 0]
+            encoder(evaluator.surrogate.data.points),
+            evaluator.surrogate.data.outputs["objective 0"].values,
         )
-    fast = Propagator(kriging, encoder, quantiles.sample.draws)
-    direct, designs = DirectPath(kriging, encoder, quantiles.sample.draws), designs_of(space)
+    fast = Propagator(kriging, encoder, evaluator.sample.draws)
+    direct, designs = DirectPath(kriging, encoder, evaluator.sample.draws), designs_of(space)
     for what in ["mean", "variance", *["nugget"] * flexible]:
         np.testing.assert_allclose(fast(what, designs), getattr(direct, what)(designs), atol=1e-6)
     assert all(isinstance(path, ProductPath) for path in fast._paths.values())
@@ -82,8 +83,8 @@ def test_clipped_tolerances_have_an_exact_fast_path(condition, flexible):
         Numeric("single", 2, 2, tolerance=Tolerance(wide, clip=True)),
     )
     space = replace(space, design=space.design + more)
-    quantiles = fitted_quantiles(space, lambda w: model(w) * np.exp(w["u"]), flexible=flexible)
-    parts = quantiles.surrogate.models[0], quantiles.surrogate.encoder, quantiles.sample.draws
+    evaluator = fitted_evaluator(space, lambda w: model(w) * np.exp(w["u"]), flexible=flexible)
+    parts = kriging_of(evaluator), evaluator.surrogate.encoder, evaluator.sample.draws
     corners = space.designs_from_unit(np.repeat([[0.0], [1.0]], len(space.design), axis=1))
     fast, designs = Propagator(*parts), np.vstack([designs_of(space), corners])
     np.testing.assert_allclose(fast("mean", designs), DirectPath(*parts).mean(designs), atol=1e-6)
@@ -93,8 +94,8 @@ def test_clipped_tolerances_have_an_exact_fast_path(condition, flexible):
 def test_an_error_that_is_rounded_away_leaves_the_quantile_alone():
     error = Tolerance(stats.norm(0, 0.1), clip=True)
     space = Space((Numeric("x", 0, 4, step=1, tolerance=error, built_on_grid=True),))
-    quantiles = fitted_quantiles(space, lambda w: w["x"])
-    assert quantiles(np.array([[2.0]])) == pytest.approx(2, abs=0.01)
+    evaluator = fitted_evaluator(space, lambda w: w["x"])
+    assert objectives_of(evaluator, np.array([[2.0]])) == pytest.approx(2, abs=0.01)
 
 
 @pytest.mark.parametrize("kernel", ["gaussian", "matern52"])
@@ -103,23 +104,25 @@ def test_a_linear_model_with_normal_inputs_gives_the_closed_form(kernel):
         (Numeric("x", 0, 1, tolerance=Tolerance(stats.norm(0, 0.1))),),
         (uncertain("z", stats.norm(5, 2)),),
     )
-    quantiles = fitted_quantiles(space, lambda w: 10 * w["x"] - w["z"], n_draws=8192, kernel=kernel)
+    evaluator = fitted_evaluator(space, lambda w: 10 * w["x"] - w["z"], n_draws=8192, kernel=kernel)
     x = np.linspace(0, 1, 5)[:, None]
-    np.testing.assert_allclose(quantiles(x), 10 * x - 5 + Z90 * np.hypot(1, 2), atol=0.02)
+    np.testing.assert_allclose(
+        objectives_of(evaluator, x), 10 * x - 5 + Z90 * np.hypot(1, 2), atol=0.02
+    )
 
 
 def test_a_scenario_exactly_at_the_level_takes_the_lower_value():
     space = Space((Numeric("x", 0, 1),), (uncertain("s", {"calm": 0.9, "storm": 0.1}),))
-    quantiles = fitted_quantiles(space, lambda w: w["x"] + 5 * (w["s"] == "storm"))
-    assert quantiles(np.array([[0.5]])) == pytest.approx(0.5, abs=0.01)
+    evaluator = fitted_evaluator(space, lambda w: w["x"] + 5 * (w["s"] == "storm"))
+    assert objectives_of(evaluator, np.array([[0.5]])) == pytest.approx(0.5, abs=0.01)
 
 
 def test_a_step_in_an_uncertain_input_is_found():
     space = replace(make_space(), environment=(uncertain("life", stats.norm(32, 2)),))
-    quantiles = fitted_quantiles(space, lambda w: w["x"] * w["y"] + (w["life"] < 30.5), n_runs=50)
-    (step,) = quantiles.surrogate.encoder.steps
+    evaluator = fitted_evaluator(space, lambda w: w["x"] * w["y"] + (w["life"] < 30.5), n_runs=50)
+    (step,) = evaluator.surrogate.encoder.steps
     assert step.threshold == pytest.approx(30.5, abs=0.2)
 
 
 def test_a_smooth_model_gets_no_step():
-    assert fitted_quantiles(make_space(), model, n_runs=60).surrogate.encoder.steps == ()
+    assert fitted_evaluator(make_space(), model, n_runs=60).surrogate.encoder.steps == ()

@@ -8,6 +8,7 @@ from optuna_robustmo.core.infill.initial import Filler
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric
 from optuna_robustmo.core.pareto import thin
+from optuna_robustmo.core.problem.goals import Scores
 from optuna_robustmo.core.search.nsga2 import (
     best_rows,
     breed,
@@ -41,12 +42,12 @@ def test_the_search_finds_a_known_constrained_front():
     space, rng = Space(design, constraints=lambda d: [0.2 - d["x"]]), np.random.default_rng(0)
 
     def evaluate(d):
-        return np.column_stack([d[:, 0], 1 - d[:, 0] + d[:, 1] + (d[:, 2] != 1), d[:, 0] - 0.8])
+        return Scores(np.c_[d[:, 0], 1 - d[:, 0] + d[:, 1] + (d[:, 2] != 1)], d[:, [0]] - 0.8)
 
     found = search(
         space, evaluate, 2, random_designs(space, 50, rng), population=50, generations=40, rng=rng
     )
-    best = found.designs[best_rows(found.values, 2)]
+    best = found.designs[best_rows(found.scores)]
     assert 0.2 <= best[:, 0].min() < 0.21
     assert 0.79 < best[:, 0].max() <= 0.8
     assert np.median(best[:, 1]) == 0
@@ -66,13 +67,13 @@ def test_the_initial_design_is_an_optimised_balanced_hypercube():
     space = Space((*(Numeric(name, 0, 1) for name in "xyz"), Categorical("c", tuple("abcd"))))
     first = np.array([[0.52, 0.11, 0.93, 2]])
     designs = np.vstack(
-        [first, Filler(space, 1e-3).hypercube(first, 19, np.random.default_rng(0))[0]]
+        [first, Filler(space, 1e-3).hypercube(first, 19, np.random.default_rng(0)).designs]
     )
     assert (np.arange(20) == np.sort(np.floor(20 * designs[:, :3]), axis=0).T).all()
     assert np.bincount(designs[:, 3].astype(int)).tolist() == [5] * 4
 
     space = Space(space.design[:3])
-    designs = Filler(space, 1e-3).hypercube(first[:0, :3], 20, np.random.default_rng(0))[0]
+    designs = Filler(space, 1e-3).hypercube(first[:0, :3], 20, np.random.default_rng(0)).designs
     plain = [pdist(qmc.LatinHypercube(3, rng=seed).random(20)).min() for seed in range(30)]
     assert pdist(designs).min() > max(plain)
 

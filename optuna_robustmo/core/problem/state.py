@@ -1,0 +1,73 @@
+"""What one cycle leaves the next."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs.space import Space
+from ..kriging.priors import Hyperparameters
+
+# Raise this when a field changes its meaning, so that stored ones are ignored.
+_VERSION = 2
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """Where the last fit and the last search ended. Without it a cycle only takes longer.
+
+    Attributes:
+        layout: What must stay the same for the rest to apply.
+        hyperparameters: By output.
+        steps: The column, threshold and range of each.
+        restarted: The number of runs at the last fit from scratch.
+        genes: The last designs, in unit coordinates.
+        nearly_known: Whether the search has moved on to its final optimism.
+        outer_size: The designs behind the outer surrogate.
+    """
+
+    layout: list[Any] = field(default_factory=list)
+    hyperparameters: Mapping[str, Hyperparameters] = field(default_factory=dict)
+    steps: Sequence[Sequence[Any]] = ()
+    restarted: int = 0
+    genes: Sequence[Sequence[float]] = ()
+    nearly_known: bool = False
+    outer_size: int | None = None
+
+    def designs(self, space: Space) -> Array:
+        """The last designs, moved into today's space."""
+        return space.designs_from_unit(np.array(self.genes, float).reshape(-1, len(space.design)))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "version": _VERSION,
+            "layout": self.layout,
+            "hyperparameters": dict(self.hyperparameters),
+            "steps": [list(step) for step in self.steps],
+            "restarted": self.restarted,
+            "genes": [list(row) for row in self.genes],
+            "nearly_known": self.nearly_known,
+            "outer_size": self.outer_size,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any] | None) -> WarmStart:
+        if not stored or stored.get("version") != _VERSION:
+            return cls()
+        return cls(
+            layout=stored["layout"],
+            hyperparameters=stored["hyperparameters"],
+            steps=stored["steps"],
+            restarted=stored["restarted"],
+            genes=stored["genes"],
+            nearly_known=stored["nearly_known"],
+            outer_size=stored["outer_size"],
+        )
+
+
+def genes_of(space: Space, designs: Array) -> list[list[float]]:
+    return np.nan_to_num(space.designs_to_unit(designs), nan=0.5).round(5).tolist()

@@ -1,0 +1,183 @@
+"""Every number that steers the method, with its reason. The priors are in `kriging.priors`.
+
+"Sd" is a standard deviation of an estimate, and "range" the front's range in an objective.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+Z95 = 1.96
+FRONT_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard one assessment works."""
+
+    # Draws behind an estimate, and behind the search for the best designs, which only ranks them
+    n_draws: int
+    n_search_draws: int
+    # Draws that stand for a measure in its variance
+    band_size: int
+    counts_sampling_error: bool
+    # A fit starts afresh, and looks for steps, once the runs have grown by this factor.
+    restart_growth: float
+    n_random_designs: int
+    optimistic_generations: int
+    # None leaves it to `Settings.generations`.
+    generations: int | None
+    # None keeps only the best design in each direction.
+    shortlist_size: int | None
+    # Sds by which a design is judged worse than its estimate
+    prudence: float
+    # The share of the range that an untried level must promise, to be probed
+    least_probe_gain: float
+
+
+# A cycle continues the last one's searches, so a few generations suffice.
+CYCLE = Effort(
+    n_draws=2048,
+    n_search_draws=256,
+    band_size=24,
+    counts_sampling_error=False,
+    restart_growth=1.15,
+    n_random_designs=100,
+    optimistic_generations=4,
+    generations=2,
+    shortlist_size=None,
+    prudence=0.0,
+    least_probe_gain=0.03,
+)
+ANSWER = Effort(
+    n_draws=16384,
+    n_search_draws=1024,
+    band_size=128,
+    counts_sampling_error=True,
+    # It keeps to the fit that the latest runs have put to the test, if there is one.
+    restart_growth=1.15**2,
+    n_random_designs=1000,
+    optimistic_generations=20,
+    generations=None,
+    shortlist_size=120,
+    # Or a wild guess in an unexplored corner could push well-known designs off the front.
+    prudence=0.5,
+    # It must not wait for a run that no cycle would make.
+    least_probe_gain=0.06,
+)
+
+# Draws
+
+# Rarer levels get more draws, by this power of their rarity.
+DRAW_GROWTH = 0.6
+SEARCH_BAND_SIZE = 8
+# The sampling error comes from this many blocks of the draws.
+N_BLOCKS = 8
+
+# The fit
+
+# The cost of a likelihood is cubic in the runs, so the hyperparameters see at most this many.
+MAX_TUNING_RUNS = 300
+# Past this many, Kriging itself keeps a subset.
+MAX_EXACT_RUNS = 1200
+# L-BFGS iterations from nothing, in a thorough fit, to try a step, and from the last cycle's fit
+COLD_ITERATIONS, THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS = 100, 60, 30, 15
+
+# Steps
+
+MAX_STEPS = 6
+# Fewer runs can show a step anywhere; with more, looking for one is slow.
+STEP_RUNS = range(20, 2 * MAX_TUNING_RUNS)
+# The log posterior that a new step must gain, and an old one keep. Kinks can fake less.
+STEP_GAIN, KEPT_STEP_GAIN = 16.0, 12.8
+# No refit could make up for the loss of a step that gains this much.
+CERTAIN_STEP_GAIN = 240.0
+# Fitting a candidate step is slow, so only those with this score are tried.
+STEP_SCORE = 3.0
+# Gaps between runs on either side that a step may move by, in a thorough fit and in a warm one
+THOROUGH_STEP_REACH, WARM_STEP_REACH = 10, 4
+
+# Noise
+
+# A replicate lies this far from its original, as a feature: a cache cannot answer it.
+REPLICATE_OFFSET = 2e-4
+# No deterministic output moves by more of its standard deviations over one unit of a feature.
+STEEPEST_SLOPE = 15.0
+# The share of an output's standard deviation past which a nugget could be noise that matters
+SUSPICIOUS_NUGGET = 0.01
+# Before this many runs, in all and for each input, any model leaves much unexplained.
+NOISE_TEST_RUNS, NOISE_TEST_RUNS_AN_INPUT = 15, 2.5
+
+# Intervals
+
+# The Kriging variance ignores that the hyperparameters are estimates, and that a front collects
+# the designs whose errors flatter them. Times INFLATION + EARLY_INFLATION / runs, it gives 95 %
+# intervals their coverage on the benchmarks.
+INFLATION, EARLY_INFLATION = 3.1, 31.0
+# A draw that is known less well than the band may lie this many of its extra sds higher.
+UNRESOLVED_SDS = 3.0
+# Draws examined for that: enough to have this many in the tail, up to a limit
+UNRESOLVED_IN_TAIL, MAX_UNRESOLVED_DRAWS = 12.8, 512
+# For a front that shrinks to a point, this share of the runs' interdecile range is its range,
+POINT_FRONT_SCALE = 0.2
+# and for an objective that is flat along a front, this share.
+FLAT_FRONT_SCALE = 0.01
+
+# The optimistic bound
+
+# In sds. The more ways there are to vary a design, the more often one beats its estimate.
+LEAST_OPTIMISM, OPTIMISM_GROWTH = 0.8, 0.6
+# No study stops on less than this, which applies from the precision NEARLY_KNOWN on.
+FINAL_OPTIMISM, NEARLY_KNOWN = 1.1, 0.05
+
+# The search
+
+# It ends when ten generations gain less than this share of the hypervolume.
+SEARCH_TOLERANCE = 2e-4
+# It starts from the last designs, this many pairs of their children, and the latest runs.
+N_START_PAIRS, N_START_RUNS = 40, 20
+N_FIRST_DESIGNS = 1000
+# Off the fast path, a search with more draws times generations runs on the outer surrogate.
+OUTER_SURROGATE_WORK = 20_000
+# Rounds in which the careful estimate corrects the search's margins, each by this much more
+SHORTLIST_ROUNDS, SHORTLIST_OVERSHOOT = 4, 0.3
+# A margin within this share of its output's span may be binding.
+NEARLY_BINDING = 0.05
+
+# The choice of runs
+
+# Measures are decided in the tails, so the initial runs spread this much wider than the laws.
+INITIAL_WIDENING = 1.3
+INITIAL_RUNS_AN_INPUT, EXTRA_INITIAL_RUNS = 1.5, 3
+# One more run changes a surrogate less the more it has seen: a batch grows by one for each so many.
+RUNS_A_BATCH_STEP = 40
+N_CANDIDATE_RUNS = 400
+# What an error on the front, and an unresolved draw there, weigh against an equal optimistic gain
+ERROR_WEIGHT, UNRESOLVED_WEIGHT = 2.5, 0.3
+# Extra candidates lie this far from a band's centre, in units of a draw's own distance. The centre
+# measures the band's average most directly, and the far ones test the slopes.
+CANDIDATE_SPREADS = (0.0, 0.5, 1.6, 1.6)
+RECENT_FAILURES = 30
+
+# Probes
+
+# One run in this many may probe a level, until nothing else keeps the study from stopping.
+PROBE_EVERY = 8
+# Levels are probed once the runs number this many initial designs.
+PROBE_AFTER = 1.5
+# A level's gain is judged as if it were this many sds better, in this many designs of the front.
+PROBE_SDS, N_PROBE_HOSTS = 3.0, 4
+# Distances from a bound, in shares of a variable's range: on it, the probe's, and near it
+ON_BOUND, PROBE_STEP, NEAR_BOUND = 0.08, 0.25, 0.4
+# A variable is stuck if this share of the latest runs, at least so many, had it on a bound.
+STUCK_SHARE, LEAST_STUCK_WINDOW = 0.6, 8
+
+# The stop
+
+# A handful of runs can fit any story.
+LEAST_RUNS, LEAST_RUNS_AN_INPUT = 20, 3
+# To give up on finding a feasible design takes many more.
+INFEASIBLE_RUNS, INFEASIBLE_RUNS_AN_INPUT = 30, 10
+# The precision is that of all designs but the worst tenth.
+PRECISION_QUANTILE = 0.9
+WARN_AFTER_FAILURES, STOP_AFTER_FAILURES = 5, 20
