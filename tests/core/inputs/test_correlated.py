@@ -110,7 +110,7 @@ def test_initial_runs_fill_the_cloud_of_correlated_variables():
     space = space_of(Correlated({"a": stats.norm(), "b": stats.norm()}, 0.95))
     filler, rng, points = Filler(space, 1e-6), np.random.default_rng(0), np.empty((0, 2))
     for _ in range(4):
-        points = np.vstack([points, space.build(*filler.hypercube(points, 5, rng))])
+        points = np.vstack([points, filler.hypercube(points, 5, rng).points(space)])
     across = (points[:, 1] - 0.95 * points[:, 0]) / np.sqrt(1 - 0.95**2)
     assert stats.kstest(across, stats.norm(0, 1.3).cdf).statistic < 0.15
 
