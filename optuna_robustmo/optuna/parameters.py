@@ -13,8 +13,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+from ..core.inputs.distributions import on_grid, truncated
 from ..core.inputs.laws import MAX_ATOMS, Discrete, Law
-from ..core.inputs.parsing import on_grid, truncated
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
 

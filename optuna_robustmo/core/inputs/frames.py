@@ -37,7 +37,11 @@ def index_of(table: Any) -> Any:
 
 def as_cells(column: Any) -> list[Any]:
     """One column. A library's own mark for a missing value, such as `pandas.NA`, becomes NaN."""
+    if type(column) is np.ndarray and column.ndim == 1 and column.dtype.kind in "fiub":
+        return list(column.tolist())
     if (series := as_series(column)) is not None:
+        if (series.dtype.is_float() or series.dtype.is_integer()) and not series.null_count():
+            return list(series.to_list())
         pairs = zip(series.to_list(), series.is_null().to_list(), strict=True)
         return [math.nan if null and cell is not None else plain(cell) for cell, null in pairs]
     if hasattr(column, "to_pylist"):
@@ -46,6 +50,8 @@ def as_cells(column: Any) -> list[Any]:
 
 
 def _cell(cell: Any) -> Any:
+    if type(cell) in (float, int, str):
+        return cell
     # These turn up in dicts and lists made from a pandas frame or a masked array.
     missing = type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant")
     return math.nan if missing else plain(cell)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .correlated import Correlated
+from .distributions import is_distribution, refuse_multivariate
 from .frames import as_columns
 from .laws import Column, Law
-from .parsing import measurements, refuse_multivariate
+from .parsing import measurements
 
 _WHAT = "The table of joint measurements"
 
@@ -21,15 +23,23 @@ def as_joint_laws(source: Any) -> dict[Any, Law]:
     if isinstance(source, Correlated):
         return dict(source.laws)
     refuse_multivariate(source, "The joint law")
-    if isinstance(source, dict) and any(
-        hasattr(law, "ppf") or hasattr(law, "icdf") for law in source.values()
-    ):
+    if isinstance(source, dict) and any(map(is_distribution, source.values())):
         raise TypeError(f"{_WHAT} holds distributions. Pass them as Correlated(laws, correlation).")
-    columns = as_columns(source, _WHAT)
-    return _laws_of_table({n: measurements(c, f"The column {n!r}") for n, c in columns.items()})
+    checked = {
+        name: measurements(column, f"The column {name!r}")
+        for name, column in as_columns(source, _WHAT).items()
+    }
+    # 1 equals 1.0 and True, so the types are part of what the cache compares.
+    content: Any = tuple(
+        (name, tuple(c), labels, type(c[0])) for name, (c, labels) in checked.items()
+    )
+    return dict(_laws_of_table(content))
 
 
-def _laws_of_table(columns: dict[Any, tuple[list[Any], bool]]) -> dict[Any, Law]:
+@lru_cache(maxsize=8)
+def _laws_of_table(content: tuple[tuple[Any, tuple[Any, ...], bool, type], ...]) -> dict[Any, Law]:
+    """Cached, since an objective passes its table again in each trial."""
+    columns = {name: (list(values), labels) for name, values, labels, _ in content}
     ranks = np.column_stack(
         [
             stats.rankdata([str(v) for v in values] if labels else values)

@@ -7,17 +7,15 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special, stats
 
 from ..arrays import Array
+from .inversion import EXTREME, TABLE_SCORES, Quantiles, invert, is_slow
 
-# No draw goes further into a tail than this probability.
-EXTREME = 1e-10
-TABLE_SCORES = np.linspace(special.ndtri(EXTREME), -special.ndtri(EXTREME), 2049)
 MAX_ATOMS = 10_000
 
 
@@ -106,7 +104,16 @@ class ScipyLaw(Law):
         return family
 
     def ppf(self, u: Any) -> Array:
-        return np.asarray(self._family.ppf(np.clip(u, EXTREME, 1 - EXTREME), *self.parameters))
+        family, u = self._family, np.clip(u, EXTREME, 1 - EXTREME)
+        if not is_slow(family):
+            return np.asarray(family.ppf(u, *self.parameters))
+        loc, scale = (*self.parameters[family.numargs :], 1.0)[:2]
+        return np.asarray(loc + scale * _inverted(family, self.parameters[: family.numargs])(u))
+
+    def _to_json(self, *, counted: bool) -> dict[str, Any]:
+        # JSON has no infinity, which is a bound of a law that is truncated on one side.
+        parameters = [x if np.isfinite(x) else str(x) for x in self.parameters]
+        return {**super()._to_json(counted=counted), "parameters": parameters}
 
     @property
     def is_continuous(self) -> bool:
@@ -251,6 +258,11 @@ class Coupled(Law):
         return self.marginal.bounds(tail)
 
 
+@lru_cache(maxsize=128)
+def _inverted(family: Any, shapes: tuple[float, ...]) -> Quantiles:
+    return invert(family, shapes)
+
+
 def _midpoints(probabilities: Array) -> Array:
     return (np.cumsum(probabilities) - probabilities / 2)[probabilities > 0]
 
@@ -260,6 +272,8 @@ def law_from_json(stored: Mapping[str, Any]) -> Law:
         law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column, Coupled)
     }
     content: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
+    if "parameters" in content:
+        content["parameters"] = tuple(map(float, content["parameters"]))
     if "marginal" in content:
         content["marginal"] = law_from_json(content["marginal"])
     return kinds[content.pop("kind")](**content)

@@ -11,8 +11,10 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import listing, plain, suggestion
+from .distributions import refuse_multivariate
 from .laws import Law
-from .parsing import as_law, refuse_multivariate
+from .parsing import as_law
+from .slips import check_tolerance
 
 # A positive property whose largest value is this many times its smallest acts by its ratios.
 _LOG_RATIO = 8.0
@@ -117,6 +119,8 @@ class Numeric:
                 f"{self.name!r} has the bounds [{self.low}, {self.high}]. "
                 "Give it finite bounds, the lower one first."
             )
+        if tolerance := self.tolerance:
+            check_tolerance(self.name, tolerance.law, tolerance.relative, self.low, self.high)
 
     @property
     def grid_size(self) -> float:
