@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.inputs.variables import Categorical, Condition, Numeric, Uncertain, Variable, to_number
 
-_RECENT = 12
-_MAX_RECENT_CHANGES = 5
+# A parameter counts as removed once this many complete trials in a row have done without it.
+_TRIALS_WITHOUT = 6
+# From this many changes of a range or law, a categorical parameter is asked to explain them.
+_MIN_CHANGES = 3
 _MIN_RUNS_A_SIDE = 3
 
 
@@ -25,15 +27,34 @@ class Sighting:
     elsewhere, only stand in until the objective declares its own.
     """
 
+    number: int
     variables: Mapping[str, Variable]
     params: Mapping[str, Any]
     complete: bool
     foreign: bool
 
 
-def infer_variables(
-    sightings: Sequence[Sighting],
-) -> tuple[tuple[Numeric | Categorical, ...], tuple[Uncertain, ...]]:
+@dataclass
+class Inferred:
+    """The variables, and what no rule explains.
+
+    Attributes:
+        changes: By parameter and trial number, whether its range or law changed there.
+        vanishing: Parameters that every trial had, until the last few.
+        removed: Parameters that varied, and that the objective no longer suggests.
+        superseded: Those of `removed` that were unconditional: their runs are of another model.
+    """
+
+    design: list[Numeric | Categorical] = field(default_factory=list)
+    environment: list[Uncertain] = field(default_factory=list)
+    changes: dict[str, dict[int, bool]] = field(default_factory=dict)
+    vanishing: list[str] = field(default_factory=list)
+    removed: list[str] = field(default_factory=list)
+    superseded: list[str] = field(default_factory=list)
+
+
+def infer_variables(sightings: Sequence[Sighting], ranks: Mapping[str, int]) -> Inferred:
+    """`ranks` gives the order in which the objective suggests its parameters, where known."""
     forms: dict[str, list[tuple[Sighting, Variable]]] = {}
     for sighting in sorted(sightings, key=lambda s: (s.foreign, not s.complete)):
         for name in sighting.variables:
@@ -44,18 +65,20 @@ def infer_variables(
     complete = [sighting for sighting in sightings if sighting.complete]
     present = {name: np.array([name in s.variables for s in complete], bool) for name in forms}
 
-    design: list[Numeric | Categorical] = []
-    environment: list[Uncertain] = []
+    def place(name: str) -> tuple[bool, int, int]:
+        # A parameter's parents are present whenever it is, so they come first in this order.
+        uncertain = isinstance(forms[name][-1][1], Uncertain)
+        return uncertain, -present[name].sum(), ranks.get(name, len(ranks))
+
+    inferred = Inferred()
     values: list[Array] = []
-    # A parameter's parents are present whenever it is, so they come first in this order.
-    order = sorted(forms, key=lambda n: (isinstance(forms[n][-1][1], Uncertain), -present[n].sum()))
-    for name in order:
+    for name in sorted(forms, key=place):
         seen = [pair for pair in forms[name] if not pair[0].foreign] or forms[name]
-        for variable in _resolve(name, seen, present[name], complete, design, values):
+        for variable in _resolve(name, seen, present[name], complete, inferred, values):
             if isinstance(variable, Uncertain):
-                environment.append(variable)
+                inferred.environment.append(variable)
                 continue
-            design.append(variable)
+            inferred.design.append(variable)
             given = [
                 s.params.get(name, np.nan) if name in s.variables else np.nan for s in complete
             ]
@@ -65,7 +88,7 @@ def infer_variables(
                     for x, p in zip(given, present[name], strict=True)
                 ]
             values.append(np.array(given, float))
-    return tuple(design), tuple(environment)
+    return inferred
 
 
 def _resolve(
@@ -73,36 +96,20 @@ def _resolve(
     seen: list[tuple[Sighting, Variable]],
     present: Array,
     complete: list[Sighting],
-    design: list[Numeric | Categorical],
+    inferred: Inferred,
     values: list[Array],
 ) -> list[Variable]:
     """The variables that stand for one parameter: none, one, or one for each of its forms."""
-    forms = [variable for _, variable in seen]
-    changes = [before is not after for before, after in itertools.pairwise(forms)]
+    design, forms = inferred.design, [variable for _, variable in seen]
+    changes = {now.number: a is not b for (_, a), (now, b) in itertools.pairwise(seen)}
     distinct = list({id(form): form for form in forms}.values())
-    if sum(changes) >= len(distinct):
-        # An earlier form came back, so the form may depend on another parameter.
-        known = np.array([not s.foreign for s in complete], bool)
-        parents = [column[known] for column in values]
-        split: list[Variable] = []
-        for form in distinct:
-            used = np.array([s.variables.get(name) is form for s in complete], bool)[known]
-            # Levels not tried yet go to the first form, so that each has exactly one.
-            if used.any() and (
-                rule := _by_levels(used, design, parents, untried=not split, pairs=False)
-            ):
-                split.append(replace(form, condition=rule))
-            elif used.any():
-                split = []
-                break
-        if len(split) > 1 and len({isinstance(form, Uncertain) for form in split}) == 1:
+    came_back = sum(changes.values()) >= len(distinct)
+    if came_back or sum(changes.values()) >= _MIN_CHANGES:
+        split = _split(name, distinct, complete, design, values)
+        if split is None:
+            inferred.changes[name] = changes
+        elif came_back and len(split) > 1:
             return split
-        if sum(changes[-_RECENT:]) > _MAX_RECENT_CHANGES:
-            raise ValueError(
-                f"The range or law of {name!r} keeps changing, and no categorical parameter "
-                "explains it. Keep it fixed: use design_constraints for a bound that depends on "
-                "the design, and suggest_toleranced for a law that does."
-            )
 
     latest = forms[-1]
     if present.all() or not present.any():
@@ -113,7 +120,46 @@ def _resolve(
         return [replace(latest, condition=rule)]
     if len(switches) > 1 and (rule := _by_interval(present, design, values)):
         return [replace(latest, condition=rule)]
-    return [latest] if present[-_RECENT // 2 :].any() else []
+    if present[-_TRIALS_WITHOUT:].any():
+        if len(switches) == 1 and not present[-1] and _varied(name, seen):
+            inferred.vanishing.append(name)
+        return [latest]
+    if _varied(name, seen):
+        inferred.removed.append(name)
+        if len(switches) == 1:
+            inferred.superseded.append(name)
+    return []
+
+
+def _varied(name: str, seen: list[tuple[Sighting, Variable]]) -> bool:
+    """Whether it was ever more than a constant."""
+    return any(
+        isinstance(form, Uncertain) or form.grid_size > 1 or getattr(form, "tolerance", None)
+        for _, form in seen
+    ) or any(sighting.params[name] != seen[0][0].params[name] for sighting, _ in seen)
+
+
+def _split(
+    name: str,
+    forms: list[Variable],
+    complete: list[Sighting],
+    design: list[Numeric | Categorical],
+    values: list[Array],
+) -> list[Variable] | None:
+    """Each form under the levels of one categorical, or None if no such rule explains them."""
+    known = np.array([not s.foreign for s in complete], bool)
+    parents = [column[known] for column in values]
+    split: list[Variable] = []
+    for form in forms:
+        used = np.array([s.variables.get(name) is form for s in complete], bool)[known]
+        if not used.any():
+            continue
+        # Levels not tried yet go to the first form, so that each has exactly one.
+        rule = _by_levels(used, design, parents, untried=not split, pairs=False)
+        if rule is None:
+            return None
+        split.append(replace(form, condition=rule))
+    return split if len({isinstance(form, Uncertain) for form in split}) <= 1 else None
 
 
 def _by_levels(

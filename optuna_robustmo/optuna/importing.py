@@ -14,6 +14,7 @@ from ..core.inputs.cells import is_number
 from ..core.inputs.frames import as_columns
 from ..core.inputs.variables import to_number
 from . import stored
+from .keywords import Setup
 from .reader import StudyReader
 
 
@@ -46,7 +47,7 @@ def add_runs(
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     inputs = [_inputs(row, outputs) for row in rows]
 
-    reader = StudyReader(study, stored.read_study(study).get(stored.SETUP, {}).get("declared", {}))
+    reader = StudyReader(study, Setup.of(study))
     reader.refresh()
     for variable in reader.space(None).variables:
         if variable.name not in columns and variable.condition is None:
@@ -63,7 +64,7 @@ def add_runs(
             state=TrialState.COMPLETE if good else TrialState.FAIL,
             values=[float(row[name]) for name in objectives] if good else None,
             user_attrs=given,
-            system_attrs={stored.PREFIX + stored.IMPORTED: stored.record(inputs=given)},
+            system_attrs=stored.attributes(stored.IMPORTED, inputs=given),
         )
         for name in constraints if good else ():
             trial.set_constraint(name, row[name])

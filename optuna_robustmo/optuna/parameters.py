@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
+from collections.abc import Hashable
 from dataclasses import replace
 
 from optuna.distributions import (
@@ -13,6 +14,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+from ..core.inputs.descriptors import Descriptors, described
 from ..core.inputs.distributions import on_grid, truncated
 from ..core.inputs.laws import MAX_ATOMS, Discrete, Law
 from ..core.inputs.space import check_size
@@ -22,15 +24,30 @@ _MAX_QUIET_CUT = 0.01
 
 
 def to_variable(
-    name: str, distribution: BaseDistribution, source: Law | Tolerance | None
+    name: str,
+    distribution: BaseDistribution,
+    source: Law | Tolerance | None,
+    descriptors: Descriptors | None = None,
 ) -> Variable:
     """`source` is what `suggest_uncertain` or `suggest_toleranced` declared, if anything."""
+    variable = _plain_variable(name, distribution, source)
+    if descriptors is not None:
+        return described(variable, descriptors)
+    check_size([variable])
+    return variable
+
+
+def _plain_variable(
+    name: str, distribution: BaseDistribution, source: Law | Tolerance | None
+) -> Variable:
     if isinstance(source, Law):
         return Uncertain(name, source)
     if isinstance(distribution, CategoricalDistribution):
         variable = Categorical(name, tuple(distribution.choices))
-        check_size([variable])
-        for a, b in itertools.combinations(variable.levels, 2):
+        # A catalogue has too many pairs to compare, unless some are known to be equal.
+        distinct = len({c if isinstance(c, Hashable) else repr(c) for c in variable.levels})
+        suspects = variable.levels if distinct < len(variable.levels) else ()
+        for a, b in itertools.combinations(suspects, 2):
             if a == b:
                 raise ValueError(
                     f"{name!r} has the choices {a!r} and {b!r}, which Optuna cannot tell apart. "

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
+import inspect
+import sys
 from typing import Any
 
 from optuna import Study
 from optuna.samplers import BaseSampler, PartialFixedSampler
+from optuna.storages import RDBStorage, _heartbeat
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 
@@ -40,6 +44,40 @@ def set_trial_attr(study: Study, trial: Trial | FrozenTrial, key: str, value: An
 
 def is_stopping(study: Study) -> bool:
     return study._stop_flag
+
+
+def is_optimizing(study: Study) -> bool:
+    """Whether this thread is inside `study.optimize`, rather than asking and telling."""
+    return study._thread_local.in_optimize_loop
+
+
+def error_of(study: Study, trial: FrozenTrial) -> BaseException | None:
+    """What the objective raised, for a trial that is being told. Optuna passes it to no hook."""
+    frame = inspect.currentframe() if is_optimizing(study) else None
+    while frame is not None:
+        if frame.f_code.co_name == "_run_trial" and "func_err" in frame.f_locals:
+            same = getattr(frame.f_locals.get("trial"), "number", None) == trial.number
+            return frame.f_locals["func_err"] if same else None
+        frame = frame.f_back
+    return sys.exception()
+
+
+def heartbeat(study: Study, trial: FrozenTrial) -> contextlib.AbstractContextManager[None]:
+    """Keeps a trial of `optimize` alive after its objective, where Optuna's own beat ends."""
+    if not is_optimizing(study):
+        return contextlib.nullcontext()
+    return _heartbeat.get_heartbeat_thread(trial._trial_id, study._storage)  # type: ignore[return-value]
+
+
+def has_heartbeat(study: Study, trial: FrozenTrial) -> bool:
+    storage = getattr(study._storage, "_backend", study._storage)
+    if not isinstance(storage, RDBStorage):
+        return False
+    # SQLAlchemy is slow to import.
+    from optuna.storages._rdb.models import TrialHeartbeatModel
+
+    with storage.scoped_session.session_factory() as session:
+        return TrialHeartbeatModel.where_trial_id(trial._trial_id, session) is not None
 
 
 def abandon(study: Study, trial: FrozenTrial) -> None:

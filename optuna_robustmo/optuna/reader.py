@@ -18,20 +18,26 @@ from ..core.inputs.variables import Uncertain, Variable
 from ..core.problem.runs import Run
 from ..core.results.history import Cycle
 from . import private, stored
-from .conditions import Sighting, infer_variables
+from .conditions import Inferred, Sighting, infer_variables
+from .endings import is_result, read_outcome
+from .keywords import Setup
 from .parameters import confine, to_variable
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One trial. `inputs` is what the model has received so far, and `records` our own data."""
+    """One trial. `inputs` is what the model has received so far, and `records` our own data.
+
+    `lost_laws` holds the error for each input whose law stayed behind in another study.
+    """
 
     trial: FrozenTrial
     sighting: Sighting
     inputs: dict[str, Any]
-    records: dict[str, Any]
+    records: Mapping[str, Any]
     finished: bool
     values: list[float] | None
+    lost_laws: dict[str, ValueError]
 
 
 def signs_of(study: Study) -> np.ndarray:
@@ -39,15 +45,17 @@ def signs_of(study: Study) -> np.ndarray:
 
 
 class StudyReader:
-    """`declared` describes the parameters named in the sampler's `tolerances` and `environment`."""
+    """`inferred` is what the latest call of `space` made of the trials."""
 
-    def __init__(self, study: Study, declared: Mapping[str, Any]) -> None:
-        self._study, self.declared = study, declared
+    def __init__(self, study: Study, setup: Setup) -> None:
+        self._study, self.setup = study, setup
+        self.inferred = Inferred()
         self._variables: dict[tuple[Any, ...], Variable] = {}
         self._law_keys: dict[int, str] = {}
         self.entries: dict[int, Entry] = {}
 
     def refresh(self) -> None:
+        self._forget_lost_laws()
         for trial in private.all_trials(self._study):
             known = self.entries.get(trial.number)
             if trial.state != TrialState.WAITING and not (
@@ -56,6 +64,15 @@ class StudyReader:
                 self.entries[trial.number] = self._parse(trial)
         self.entries = dict(sorted(self.entries.items()))
 
+    def _forget_lost_laws(self) -> None:
+        """Have those trials parsed again whose laws the objective has given since."""
+        lacking = {number: entry for number, entry in self.entries.items() if entry.lost_laws}
+        held = stored.read_study(self._study) if lacking else {}
+        for number, entry in lacking.items():
+            keys = (entry.records[stored.INPUT + name]["key"] for name in entry.lost_laws)
+            if any(stored.LAW + key in held for key in keys):
+                del self.entries[number]
+
     @property
     def has_complete_trial(self) -> bool:
         """Until then, the objective may have parameters that it has not shown."""
@@ -63,7 +80,7 @@ class StudyReader:
 
     def variable(self, name: str, distribution: BaseDistribution, own: Any = None) -> Variable:
         """`own` is the trial's record of the input, if one of our suggest functions made it."""
-        description = own or self.declared.get(name)
+        description = own or self.setup.declared.get(name)
         form = description and (description["key"], str(description.get("tolerance")))
         # Under another sampler, the distribution of an uncertain input is just the value drawn.
         key = (
@@ -74,7 +91,8 @@ class StudyReader:
         )
         if key not in self._variables:
             source = stored.restore(self._study, name, description) if description else None
-            variable = to_variable(name, distribution, source if own else None)
+            descriptors = self.setup.descriptors.get(name)
+            variable = to_variable(name, distribution, source if own else None, descriptors)
             if source and not own and not isinstance(variable, Uncertain):
                 variable = confine(variable, source)
             elif source:
@@ -87,33 +105,52 @@ class StudyReader:
         # Another thread may be adding to a running trial.
         params, distributions = dict(trial.params), dict(trial.distributions)
         inputs, variables = {}, {}
+        lost_laws: dict[str, ValueError] = {}
         for name in (name for name in params if name in distributions):
             own = records.get(stored.INPUT + name)
             if own and "tolerance" in own and "as_built" not in own:
                 continue
-            variables[name] = self.variable(name, distributions[name], own)
+            try:
+                variables[name] = self.variable(name, distributions[name], own)
+            except stored.MissingLawError as error:
+                if not own:
+                    raise
+                variables[name] = to_variable(name, distributions[name], None)
+                lost_laws[name] = error
             inputs[name] = own.get("as_built", params[name]) if own else params[name]
         if stored.IMPORTED in records:
             inputs = dict(records[stored.IMPORTED]["inputs"])
 
         ours = stored.START in records
-        if trial.state == TrialState.COMPLETE:
-            finished, values = True, trial.values
-        elif stored.OUTCOME in records:
-            # This also recovers a result whose worker died before Optuna could store it.
-            finished, values = True, records[stored.OUTCOME]["values"]
-        else:
-            # A trial of ours without an outcome lost its worker: the model is not at fault.
-            finished, values = trial.state.is_finished() and not ours, None
+        finished, values = read_outcome(self._study, trial, records)
         foreign = not ours and not any(key.startswith(stored.INPUT) for key in records)
-        complete = (
-            values is not None and np.isfinite(values).all() and stored.IMPORTED not in records
-        )
-        sighting = Sighting(variables, params, bool(complete), foreign)
-        return Entry(trial, sighting, inputs, records, finished, values)
+        complete = is_result(values) and stored.IMPORTED not in records
+        sighting = Sighting(trial.number, variables, params, complete, foreign or bool(lost_laws))
+        return Entry(trial, sighting, inputs, records, finished, values, lost_laws)
+
+    def ranks(self) -> dict[str, int]:
+        """The order of the parameters. A storage need not keep it, so the trials record it."""
+        orders = (entry.records.get(stored.ORDER, {}) for entry in self.entries.values())
+        names = dict.fromkeys(name for order in orders for name in order.get("names", ()))
+        return {name: rank for rank, name in enumerate(names)}
+
+    def lost_law(self) -> ValueError | None:
+        """The error for an input that only copied trials have shown, without its law."""
+        lost = {n: error for e in self.entries.values() for n, error in e.lost_laws.items()}
+        for entry in self.entries.values() if lost else ():
+            if not entry.sighting.foreign:
+                lost = {n: error for n, error in lost.items() if n not in entry.sighting.variables}
+        return next((error for n, error in lost.items() if n not in self.inferred.removed), None)
+
+    def last_refusal(self) -> int:
+        """The last trial that the user has already had a refusal for."""
+        refusals = {n: entry.records.get(stored.REFUSED) for n, entry in self.entries.items()}
+        return max((n + r["later_trials"] for n, r in refusals.items() if r), default=-1)
 
     def space(self, design_constraints: DesignConstraints | None) -> Space:
-        design, environment = infer_variables([entry.sighting for entry in self.entries.values()])
+        sightings = [entry.sighting for entry in self.entries.values()]
+        self.inferred = infer_variables(sightings, self.ranks())
+        design, environment = tuple(self.inferred.design), tuple(self.inferred.environment)
         starts = (
             e.records[stored.START]
             for e in reversed(self.entries.values())
@@ -145,7 +182,10 @@ class StudyReader:
         """The finished runs, except those whose numbers are in `skip`."""
         runs = []
         for number, entry in self.entries.items():
-            if entry.finished and number not in skip and (inputs := self.inputs(entry, space)):
+            if not entry.finished or number in skip:
+                continue
+            inputs = self.inputs(entry, space)
+            if inputs and not any(name in inputs for name in self.inferred.superseded):
                 runs.append(Run(number, inputs, entry.values, entry.trial.constraints))
         return runs
 
@@ -164,6 +204,14 @@ class StudyReader:
             self.entries[number] for number in running if (finished > number).sum() <= patience
         ]
         return [inputs for entry in alive if (inputs := self.inputs(entry, space))]
+
+    def is_claimed(self, claim: Mapping[str, float], excluding: int) -> bool:
+        """Whether another trial has run this point, or still may."""
+        return any(
+            entry.records.get(stored.PROPOSAL, {}).get("inputs") == claim
+            for number, entry in self.entries.items()
+            if number != excluding and (entry.finished or not entry.trial.state.is_finished())
+        )
 
     def history(self) -> list[Cycle]:
         cycles = {

@@ -12,13 +12,14 @@ from optuna import Study
 
 from ..core.inputs.space import DesignConstraints
 from ..core.inputs.variables import Numeric
+from ..core.measures import RiskMeasure
 from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
 from ..core.results.front import RobustFront, predictor_of
 from ..core.results.validation import Validation, validate_design
-from ..core.settings import Options
-from . import private, stored
+from . import checks, private, stored
+from .keywords import Keywords, Setup, merge_options
 from .reader import StudyReader, signs_of
 from .sampler import RobustQuantileSampler
 from .suggest import BuiltTrial
@@ -30,40 +31,52 @@ def robust_front(
     study: Study,
     *,
     alpha: float | Sequence[float] | None = None,
+    risk: RiskMeasure | Sequence[RiskMeasure] | None = None,
+    reliability: float | Mapping[str, float] | None = None,
+    limits: Mapping[Any, float] | Sequence[float | None] | None = None,
     design_constraints: DesignConstraints | None = None,
 ) -> RobustFront:
-    """The designs whose quantiles are Pareto-optimal, from the study's trials alone.
+    """The designs whose risk measures are Pareto-optimal, from the study's trials alone.
 
     It never runs the model, and never changes the study.
 
     Args:
-        alpha: Other quantile levels than those that the study ran with.
+        alpha, risk, reliability, limits: As for the sampler, to ask another question of the same
+            runs. What is left out is as the study ran, and ``limits={}`` lifts its limits.
         design_constraints: Needed if the study had some and was loaded without its sampler.
     """
-    records = stored.read_study(study)
-    setup = records.get(stored.SETUP, {})
-    options = stored.options_from_json(setup["options"]) if setup else Options()
-    if alpha is not None:
-        options = replace(options, alpha=alpha)
-    sampler = private.unwrap(study.sampler)[0]
-    if design_constraints is None and isinstance(sampler, RobustQuantileSampler):
-        design_constraints = sampler._design_constraints
-    if design_constraints is None and setup.get("design_constraints"):
+    keywords = _keywords_of(study)
+    setup = Setup.of(study, keywords)
+    question = {"alpha": alpha, "risk": risk, "reliability": reliability, "limits": limits}
+    options = merge_options(setup.options, {k: v for k, v in question.items() if v is not None})
+    design_constraints = design_constraints or keywords.design_constraints
+    if design_constraints is None and setup.has_design_constraints:
         raise ValueError(
             "This study ran with design_constraints, which cannot be stored. "
             "Pass them again: robust_front(study, design_constraints=...)."
         )
 
-    reader = StudyReader(study, setup.get("declared", {}))
+    reader = StudyReader(study, setup)
     reader.refresh()
     space = reader.space(design_constraints)
     if not space.variables:
         raise ValueError("The study has no model runs of its own yet. Call study.optimize first.")
-    task = Task(space, signs_of(study), options, setup.get("seed", 0), study.metric_names)
-    optimizer = Optimizer(task, records.get(stored.HINTS, {}).get("hints"))
+    if error := reader.lost_law() or checks.restless_error(reader):
+        raise error
+    task = Task(space, signs_of(study), options, setup.seed or 0, study.metric_names)
+    optimizer = Optimizer(task, stored.read_study(study).get(stored.WARM_START, {}).get("hints"))
     optimizer.tell(reader.runs(space))
     optimizer.history = reader.history()
-    return optimizer.front()
+    front = optimizer.front()
+    message = " ".join([front.message, *checks.removal_notes(reader)])
+    return replace(
+        front, message=message, converged=front.converged and not reader.inferred.vanishing
+    )
+
+
+def _keywords_of(study: Study) -> Keywords:
+    sampler = private.unwrap(study.sampler)[0]
+    return sampler._keywords if isinstance(sampler, RobustQuantileSampler) else Keywords()
 
 
 def validate(
@@ -84,7 +97,9 @@ def validate(
             }
             try:
                 trial = BuiltTrial(params, proposal.errors, number)
-                yield np.ravel(objective(trial)).astype(float), trial.constraints
+                values = np.ravel(np.array(objective(trial), float))
+                # Optuna fails a trial that returns one NaN or None, however many objectives it has.
+                yield (values, trial.constraints) if np.isfinite(values).all() else None
             except Exception as error:
                 n_raised += 1
                 if n_raised == number + 1 >= min(20, len(proposals)):

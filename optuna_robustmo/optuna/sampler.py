@@ -13,14 +13,27 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core.inputs.descriptors import as_descriptors
 from ..core.inputs.parsing import plain
 from ..core.inputs.space import DesignConstraints, check_size
-from ..core.inputs.variables import Numeric, Uncertain, as_declarations
+from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
+from ..core.measures import RiskMeasure
 from ..core.optimizer import CONVERGED, EXHAUSTED
 from ..core.settings import Options, Settings, check_count
 from . import first_values, private, stored
-from .declared import check_declared_names
+from .endings import Interrupt, is_result, write_outcome
+from .keywords import Keywords
 from .session import Session, logger
+
+
+class _LeftOut:
+    """The default of a keyword for which None has a meaning."""
+
+    def __repr__(self) -> str:
+        return "<as stored>"
+
+
+_LEFT_OUT: Any = _LeftOut()
 
 
 class RobustQuantileSampler(BaseSampler):
@@ -38,16 +51,23 @@ class RobustQuantileSampler(BaseSampler):
         study.optimize(objective, n_trials=60)
         print(robust_front(study))
 
+    In a study that is resumed, a keyword that is left out keeps its stored value, and ``{}`` clears
+    a dict. Only `design_constraints` must be passed again.
+
     Args:
-        alpha: The quantile level, or one for each objective.
-        precision: Stop when the front is this well known. `None` never stops.
+        alpha: The quantile level, or one for each objective; 0.9 in a new study.
+        risk: Instead of `alpha`, any risk measure, or one for each objective.
+        precision: Stop when the front is this well known; 0.03 in a new study. `None` never stops.
         method: ``"default"``, or ``"paper"`` for the published algorithm.
-        reliability: The probability with which each model constraint must hold.
+        reliability: The probability with which each model constraint must hold, or a dict of them
+            by constraint name; 0.9 for any other.
+        limits: The worst acceptable value of an objective's measure, by metric name or index.
         batch_size: Runs between two fits of the surrogate.
         n_startup_trials: The size of the initial design.
         seed: The same seed and the same results give the same runs.
         tolerances: Laws of errors for ordinary parameters, by name.
         environment: Laws that make ordinary parameters uncertain, by name.
+        descriptors: For categoricals, by name, the numeric properties of each level.
         design_constraints: A cheap function from a dict of nominal design values to numbers that
             are 0 or less where the design is allowed.
         settings: Kernel, trend and the other finer choices.
@@ -56,31 +76,47 @@ class RobustQuantileSampler(BaseSampler):
     def __init__(
         self,
         *,
-        alpha: float | Sequence[float] = 0.9,
-        precision: float | None = 0.03,
-        method: str = "default",
-        reliability: float = 0.9,
-        batch_size: int | None = None,
-        n_startup_trials: int | None = None,
+        alpha: float | Sequence[float] | None = None,
+        risk: RiskMeasure | Sequence[RiskMeasure] | None = None,
+        precision: float | None = _LEFT_OUT,
+        method: str | None = None,
+        reliability: float | Mapping[str, float] | None = None,
+        limits: Mapping[Any, float] | Sequence[float | None] | None = None,
+        batch_size: int | None = _LEFT_OUT,
+        n_startup_trials: int | None = _LEFT_OUT,
         seed: int | None = None,
         tolerances: Mapping[str, Any] | None = None,
         environment: Mapping[str, Any] | None = None,
+        descriptors: Mapping[str, Any] | None = None,
         design_constraints: DesignConstraints | None = None,
         settings: Settings | None = None,
     ) -> None:
-        self._options = Options(
-            alpha=alpha,
-            precision=precision,
-            method=method,
-            reliability=reliability,
-            batch_size=batch_size,
-            n_startup_trials=n_startup_trials,
-            settings=Settings() if settings is None else settings,
-        )
+        question = {
+            "alpha": alpha,
+            "risk": risk,
+            "reliability": reliability,
+            "limits": limits,
+            "method": method,
+            "settings": settings,
+        }
+        pace = {
+            "precision": precision,
+            "batch_size": batch_size,
+            "n_startup_trials": n_startup_trials,
+        }
+        options: dict[str, Any] = {name: v for name, v in question.items() if v is not None}
+        options |= {name: value for name, value in pace.items() if value is not _LEFT_OUT}
+        checked = Options(**options)
         check_count("seed", seed, 0, math.inf, optional=True)
-        self._seed = seed
-        self._declared = as_declarations(tolerances, environment, design_constraints)
-        self._design_constraints = design_constraints
+        declared = as_declarations(tolerances, environment, design_constraints)
+        self._keywords = Keywords(
+            {name: getattr(checked, name) for name in options},
+            None if seed is None else int(seed),
+            None if tolerances is None else {name: declared[name] for name in tolerances},
+            None if environment is None else {name: declared[name] for name in environment},
+            None if descriptors is None else as_descriptors(descriptors),
+            design_constraints,
+        )
         self._lock = threading.RLock()
         self._session: Session | None = None
 
@@ -89,24 +125,31 @@ class RobustQuantileSampler(BaseSampler):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _lock=threading.RLock())
+        if "_keywords" not in state:
+            self._keywords = _first_release_keywords(self.__dict__)
 
     def _open(self, study: Study) -> Session:
         if self._session is None or not self._session.serves(study):
-            self._session = Session(
-                study, self._options, self._seed, self._declared, self._design_constraints
-            )
+            self._session = Session(study, self._keywords)
         return self._session
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        with self._lock:
-            try:
-                seed = self._open(study).seed
-            except Exception:
-                private.abandon(study, trial)  # Optuna would leave it running.
-                raise
         held = {name: plain(value) for name, value in private.unwrap(study.sampler)[1].items()}
+        try:
+            with self._lock:
+                session = self._open(study)
+        except BaseException:
+            private.abandon(study, trial)  # Optuna would leave it running.
+            raise
         stored.write_trial(
-            study, trial, stored.START, seed=seed, tail=self._options.run_tail, held=held
+            study,
+            trial,
+            stored.START,
+            seed=session.seed,
+            tail=session.options.run_tail,
+            held=held,
+            declared=session.setup.declared,
+            asked=not private.is_optimizing(study),
         )
 
     def infer_relative_search_space(
@@ -125,10 +168,10 @@ class RobustQuantileSampler(BaseSampler):
         with self._lock:
             session = self._open(study)
             space = session.space()
-            if not space.design:
+            if not space.design or session.reader.lost_law():
                 return {}
             proposal, is_last = session.propose(trial, space)
-        if is_last and self._options.precision is not None:
+        if is_last and session.options.precision is not None:
             _stop(study)  # Other threads would find nothing new to run.
         # A parameter holds its nominal value only where `suggest_toleranced` adds the error.
         params = dict(proposal.inputs)
@@ -159,6 +202,7 @@ class RobustQuantileSampler(BaseSampler):
             variable = session.reader.variable(
                 param_name, param_distribution, records.get(stored.INPUT + param_name)
             )
+            session.record_order(trial, [*trial.params, param_name])
             under_way = session.reader.has_complete_trial
         check_size([variable] + [Numeric(name, 0, 1) for name in trial.params])
         if under_way:
@@ -168,7 +212,7 @@ class RobustQuantileSampler(BaseSampler):
             )
         if isinstance(variable, Uncertain):
             number = first_values.draw(
-                variable.law, param_name, trial.number, session.seed, self._options.run_tail
+                variable.law, param_name, trial.number, session.seed, session.options.run_tail
             )
             return _typed(variable.value(number), param_distribution)
         candidates = first_values.spread_values(
@@ -182,25 +226,42 @@ class RobustQuantileSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        # Optuna stores the result only after this hook. Store it first, so no crash can lose it.
-        good = (
-            state == TrialState.COMPLETE and values is not None and all(map(math.isfinite, values))
-        )
-        stored.write_trial(
-            study, trial, stored.OUTCOME, values=list(values or ()) if good else None
-        )
-        with self._lock:
-            session = self._open(study)
-            if not good and session.reader.has_complete_trial:
-                # The error that failed the trial must surface, and not one of ours on top of it.
-                with contextlib.suppress(ValueError, TypeError):
-                    self._judge(session, study, trial)
-            elif good or trial.params:
-                self._judge(session, study, trial)
+        error = private.error_of(study, trial) if state == TrialState.FAIL else None
+        interrupted = isinstance(error, KeyboardInterrupt)
+        values = values if state == TrialState.COMPLETE else None
+        try:
+            # Optuna stores the result only after this hook. Store it first, so no crash loses it.
+            write_outcome(study, trial, values, interrupted=interrupted)
+            if not interrupted:
+                with private.heartbeat(study, trial), self._lock:
+                    self._learn(study, trial, completed=is_result(values))
+        except KeyboardInterrupt as interrupt:
+            self._session = None  # It may have been caught half-way through a change.
+            if not private.is_optimizing(study):
+                raise
+            if state != TrialState.FAIL or error is not None:
+                raise Interrupt from interrupt
+            # After a trial that returned NaN, Optuna's loop lets no exception through unchanged.
+            logger.warning("Stopping at Ctrl-C.")
+            _stop(study)
 
-    def _judge(self, session: Session, study: Study, trial: FrozenTrial) -> None:
+    def _learn(self, study: Study, trial: FrozenTrial, *, completed: bool) -> None:
+        session = self._open(study)
+        session.record_order(trial, list(trial.params))
+        if completed:
+            self._judge(session, study, trial, completed=True)
+        elif trial.params or session.reader.has_complete_trial:
+            # The error that failed the trial must surface, and not one of ours on top of it.
+            with contextlib.suppress(ValueError, TypeError):
+                self._judge(session, study, trial, completed=False)
+
+    def _judge(
+        self, session: Session, study: Study, trial: FrozenTrial, *, completed: bool
+    ) -> None:
         space = session.space()
-        check_declared_names(session, space)
+        session.check(trial, space, completed=completed)
+        if session.reader.inferred.vanishing or session.reader.lost_law():
+            return  # What the model is has yet to show.
         if not space.variables or not (space.design or session.reader.has_complete_trial):
             return
         optimizer = session.optimizer(space)
@@ -216,6 +277,20 @@ class RobustQuantileSampler(BaseSampler):
                 f"{verb} after {len(optimizer.runs)} runs: {reason}. "
                 "The answer is robust_front(study), not study.best_trials."
             )
+
+
+def _first_release_keywords(attributes: dict[str, Any]) -> Keywords:
+    """Take the keywords out of a sampler that was pickled when every one counted as given."""
+    options = dict(vars(attributes.pop("_options")))
+    options["settings"] = Settings(**vars(options["settings"]))
+    declared, seed = attributes.pop("_declared"), attributes.pop("_seed")
+    return Keywords(
+        options,
+        None if seed is None else int(seed),
+        {name: d for name, d in declared.items() if isinstance(d, Tolerance)} or None,
+        {name: d for name, d in declared.items() if not isinstance(d, Tolerance)} or None,
+        design_constraints=attributes.pop("_design_constraints"),
+    )
 
 
 def _typed(value: Any, distribution: BaseDistribution) -> Any:

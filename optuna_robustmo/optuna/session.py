@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,15 +11,16 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from ..core.inputs.laws import Law
-from ..core.inputs.space import DesignConstraints, Space
-from ..core.inputs.variables import Tolerance, to_number
+from ..core.inputs.equalities import refuse_equalities
+from ..core.inputs.space import Space
+from ..core.inputs.variables import to_number
 from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
 from ..core.search.nsga2 import NoFeasibleDesignError
-from ..core.settings import Options
-from . import private, stored
+from . import checks, private, stored
+from .endings import attempt_of
+from .keywords import Keywords, Setup
 from .reader import StudyReader, signs_of
 
 logger = optuna.logging.get_logger("optuna.robustmo")
@@ -29,45 +29,35 @@ _MAX_CLAIMS = 8
 
 
 class Session:
-    def __init__(
-        self,
-        study: Study,
-        options: Options,
-        seed: int | None,
-        declared: Mapping[str, Law | Tolerance],
-        design_constraints: DesignConstraints | None,
-    ) -> None:
-        self.study, self.options, self._constraints = study, options, design_constraints
+    def __init__(self, study: Study, keywords: Keywords) -> None:
+        self.study, self._constraints = study, keywords.design_constraints
         self._signs = signs_of(study)
-        options.measures(len(self._signs))
-        records = stored.read_study(study)
-        earlier = records.get(stored.SETUP, {})
-        if earlier.get("design_constraints") and design_constraints is None:
+        records, earlier = stored.read_study(study), Setup.of(study)
+        if earlier.has_design_constraints and self._constraints is None:
             raise ValueError(
                 "This study ran with design_constraints, which cannot be stored. Pass them to the "
                 "sampler again or, to lift them, pass design_constraints=lambda design: []."
             )
-        self.seed = earlier.get("seed", secrets.randbits(31)) if seed is None else int(seed)
-        described = {
-            name: stored.describe(study, name, source) for name, source in declared.items()
-        }
-        setup: dict[str, Any] = {
-            "options": stored.options_to_json(options),
-            "seed": self.seed,
-            "declared": described or earlier.get("declared", {}),
-            "design_constraints": design_constraints is not None,
-        }
-        for name in ("alpha", "reliability", "method") if earlier else ():
-            before, now = earlier["options"][name], setup["options"][name]
-            if before != now:
-                logger.warning(f"The study ran with {name}={before}, and continues with {now}.")
-        self.reader = StudyReader(study, setup["declared"])
+        setup = earlier.updated(keywords)
+        self.options = setup.options
+        self._task(Space(()), setup.seed or 0).check()
+        # Keywords that do not fit the trials must be refused before they replace the stored ones.
+        self.reader = StudyReader(study, setup)
         self.reader.refresh()
-        if earlier != stored.record(**setup):
-            stored.write_study(study, stored.SETUP, **setup)
-        self._hints = records.get(stored.HINTS, {}).get("hints")
+        self.setup = setup.save(study)
+        self.seed = int(self.setup.seed or 0)
+        for change in (
+            setup.changes_since(earlier, len(self._signs)) if stored.SETUP in records else ()
+        ):
+            logger.warning(change)
+        self._warm_start = records.get(stored.WARM_START, {}).get("hints")
+        self._superseded: list[str] = []
+        self._checked: Space | None = None
         self._optimizer: Optimizer | None = None
         self._announced: set[str] = set()
+
+    def _task(self, space: Space, seed: int) -> Task:
+        return Task(space, self._signs, self.options, seed, self.study.metric_names)
 
     def serves(self, study: Study) -> bool:
         """Whether this is still the same study. A storage may reuse the id of a deleted one."""
@@ -98,12 +88,39 @@ class Session:
         self._announced.add(topic)
         return not known
 
+    def check(self, trial: FrozenTrial, space: Space, *, completed: bool) -> None:
+        """Refuse, or warn of, what the trials have shown to be amiss."""
+        reader = self.reader
+        if completed and (error := checks.restless_error(reader, reader.last_refusal())):
+            # Starting the count afresh lets the study go on once the objective is mended.
+            later = max(reader.entries) - trial.number
+            stored.write_trial(self.study, trial, stored.REFUSED, later_trials=later)
+            raise error
+        warnings = dict(checks.check_declared_names(reader, space))
+        warnings |= {note: note for note in checks.removal_notes(reader)}
+        for topic, warning in warnings.items():
+            if self.is_news(topic):
+                logger.warning(warning)
+        if reader.has_complete_trial and space != self._checked:
+            refuse_equalities(space)
+            self._checked = space
+
+    def record_order(self, trial: FrozenTrial, names: list[str]) -> None:
+        earlier = stored.read_trial(self.study, trial).get(stored.ORDER, {}).get("names", [])
+        names = list(dict.fromkeys([*earlier, *names]))
+        if names != earlier and not self.reader.ranks().keys() >= set(names):
+            stored.write_trial(self.study, trial, stored.ORDER, names=names)
+
     def optimizer(self, space: Space) -> Optimizer:
-        task = Task(space, self._signs, self.options, self.seed)
-        if self._optimizer is None:
-            self._optimizer = Optimizer(task, self._hints)
-        elif self._optimizer.task.space != space:
-            self._optimizer.set_task(task)
+        old, superseded = self._optimizer, self.reader.inferred.superseded
+        if old is None or old.task.space != space or superseded != self._superseded:
+            # In another space, the trials may make other runs.
+            self._optimizer = Optimizer(
+                self._task(space, self.seed), old.warm_start.to_json() if old else self._warm_start
+            )
+            self._optimizer.history = old.history if old else []
+            self._superseded = superseded
+        assert self._optimizer is not None
         told = {run.number for run in self._optimizer.runs}
         self._optimizer.tell(self.reader.runs(space, skip=told))
         return self._optimizer
@@ -111,6 +128,8 @@ class Session:
     def propose(self, trial: FrozenTrial, space: Space) -> tuple[Proposal, bool]:
         """Choose a run and claim it in the storage. Also tells whether it is the last one left."""
         enqueued = trial.system_attrs.get("fixed_params", {})
+        if attempt_of(trial):
+            enqueued = {**enqueued, **trial.params}  # A retry keeps what was suggested before.
         if enqueued:
             # The user's own values stand even where the design constraints would forbid them.
             space = replace(space, held={**space.held, **enqueued})
@@ -134,12 +153,7 @@ class Session:
             proposal = optimizer.ask(size, pending if n_left else [], trial.number)[-1]
             claim = self._claim(trial, space, proposal)
             self.reader.refresh()
-            others = (e.records for n, e in self.reader.entries.items() if n != trial.number)
-            if (
-                enqueued
-                or not n_left
-                or all(r.get(stored.PROPOSAL, {}).get("inputs") != claim for r in others)
-            ):
+            if enqueued or not n_left or not self.reader.is_claimed(claim, trial.number):
                 break
         self.report(trial, quiet=bool(enqueued))
         return proposal, n_left <= 1 and not enqueued
@@ -168,7 +182,7 @@ class Session:
         if optimizer is None or not optimizer.history:
             return
         cycles, optimizer.history = optimizer.history, []
-        stored.write_study(self.study, stored.HINTS, hints=optimizer.warm_start.to_json())
+        stored.write_study(self.study, stored.WARM_START, hints=optimizer.warm_start.to_json())
         if quiet:
             return
         earlier = stored.read_trial(self.study, trial).get(stored.CYCLES, {}).get("cycles", [])

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from optuna import Study
@@ -11,69 +12,120 @@ from optuna.trial import FrozenTrial, Trial
 
 from ..core.inputs.laws import Law, law_from_json
 from ..core.inputs.variables import Tolerance
-from ..core.settings import Options
 from . import private
 
-FORMAT = 1
+FORMAT = 2
 PREFIX = "robustmo:"
 
 # Records of the study
 SETUP = "setup"
-HINTS = "hints"
+WARM_START = "hints"
 LAW = "law:"
 # Records of a trial
 START = "start"
 PROPOSAL = "proposal"
 INPUT = "input:"
+ORDER = "order"
 OUTCOME = "outcome"
 CYCLES = "cycles"
+REFUSED = "refused"
 IMPORTED = "imported"
+# The pieces of a long record
+_PART = "part:"
 
 _MAX_INLINE_LAW = 500
+# MySQL holds 65,535 bytes in an attribute, and JSON within JSON can double in length.
+_PART_LENGTH = 32_000
 
 
-def records(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """Our records among system attributes, by their short names."""
-    ours = {key.removeprefix(PREFIX): v for key, v in list(attrs.items()) if key.startswith(PREFIX)}
-    for record in ours.values():
-        if record["format"] > FORMAT:
-            raise ValueError(
-                f"This study was stored in format {record['format']} by a newer optuna-robustmo. "
-                f"This version reads up to format {FORMAT}: upgrade it."
-            )
-    return ours
+class MissingLawError(ValueError):
+    """Trials were copied without the study that holds their law."""
+
+
+class Records(Mapping[str, Any]):
+    """Our records among system attributes, by their short names. A long one is joined on demand."""
+
+    def __init__(self, attrs: Mapping[str, Any]) -> None:
+        ours = {k.removeprefix(PREFIX): v for k, v in list(attrs.items()) if k.startswith(PREFIX)}
+        for found in ours.values():
+            if found["format"] > FORMAT:
+                raise ValueError(
+                    f"This study was stored in format {found['format']} by a newer "
+                    f"optuna-robustmo. This version reads up to format {FORMAT}: upgrade it."
+                )
+        self._parts = {key: ours.pop(key) for key in list(ours) if key.startswith(_PART)}
+        self._heads = ours
+
+    def __getitem__(self, key: str) -> Any:
+        head = self._heads[key]
+        if "parts" not in head:
+            return head
+        text = "".join(self._parts.get(part, {}).get("text", "") for part in head["parts"])
+        if _digest(text) == head["digest"]:
+            return json.loads(text)
+        if key == WARM_START:
+            return record()  # Another worker is half-way through replacing it.
+        raise ValueError(f"The stored record {PREFIX + key!r} is damaged. Restore the study.")
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._heads
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._heads)
+
+    def __len__(self) -> int:
+        return len(self._heads)
+
+
+def records(attrs: Mapping[str, Any]) -> Mapping[str, Any]:
+    return Records(attrs)
 
 
 def record(**content: Any) -> dict[str, Any]:
     return {"format": FORMAT, **content}
 
 
-def read_study(study: Study) -> dict[str, Any]:
+def attributes(key: str, /, **content: Any) -> dict[str, Any]:
+    """The system attributes that hold one record, in the order in which to write them."""
+    text = json.dumps(record(**content))
+    if len(text) <= 2 * _PART_LENGTH:
+        return {PREFIX + key: record(**content)}
+    # Parts named by their content never change under a reader. But a storage cannot delete any,
+    # so the one record that each cycle rewrites has to reuse its names.
+    digest = _digest(text)
+    stem = key if key == WARM_START else digest
+    parts = {
+        f"{_PART}{stem}:{index}": record(text=text[start : start + _PART_LENGTH])
+        for index, start in enumerate(range(0, len(text), _PART_LENGTH))
+    }
+    whole = {**parts, key: record(parts=list(parts), digest=digest)}
+    return {PREFIX + name: value for name, value in whole.items()}
+
+
+def read_study(study: Study) -> Mapping[str, Any]:
     return records(private.study_attrs(study))
 
 
 def write_study(study: Study, key: str, /, **content: Any) -> None:
-    private.set_study_attr(study, PREFIX + key, record(**content))
+    for name, value in attributes(key, **content).items():
+        private.set_study_attr(study, name, value)
 
 
-def read_trial(study: Study, trial: Trial | FrozenTrial) -> dict[str, Any]:
+def read_trial(study: Study, trial: Trial | FrozenTrial) -> Mapping[str, Any]:
     return records(private.trial_attrs(study, trial))
 
 
 def write_trial(study: Study, trial: Trial | FrozenTrial, key: str, /, **content: Any) -> None:
-    private.set_trial_attr(study, trial, PREFIX + key, record(**content))
+    for name, value in attributes(key, **content).items():
+        private.set_trial_attr(study, trial, name, value)
 
 
-def options_to_json(options: Options) -> dict[str, Any]:
-    return options.to_json()
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def options_from_json(stored: Mapping[str, Any]) -> Options:
-    return Options.from_json(stored)
-
-
-def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]:
-    """How an input is uncertain. A large law is stored once, in the study, and named by its key."""
+def description_of(name: str, source: Law | Tolerance) -> dict[str, Any]:
+    """How an input is uncertain, with its law in full."""
     law = source.law if isinstance(source, Tolerance) else source
     try:
         text = json.dumps(law.to_json(), allow_nan=False)
@@ -84,15 +136,24 @@ def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]
             f"The law of {name!r} cannot be stored in a study. "
             "Its scenarios must be strings, finite numbers, booleans or None."
         )
-    key = law.key
-    description: dict[str, Any] = {"key": key}
-    if len(text) <= _MAX_INLINE_LAW:
-        description["law"] = json.loads(text)
-    elif LAW + key not in read_study(study):
-        write_study(study, LAW + key, law=json.loads(text))
+    description: dict[str, Any] = {"key": _digest(text), "law": json.loads(text)}
     if isinstance(source, Tolerance):
         description["tolerance"] = {"relative": source.relative, "clip": source.clip}
     return description
+
+
+def shorten(study: Study, description: Mapping[str, Any]) -> dict[str, Any]:
+    """A large law is stored once, in the study, and named by its key."""
+    short = dict(description)
+    if len(json.dumps(short.get("law"))) > _MAX_INLINE_LAW:
+        law = short.pop("law")
+        if LAW + short["key"] not in read_study(study):
+            write_study(study, LAW + short["key"], law=law)
+    return short
+
+
+def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]:
+    return shorten(study, description_of(name, source))
 
 
 def restore(study: Study, name: str, description: Mapping[str, Any]) -> Law | Tolerance:
@@ -101,9 +162,9 @@ def restore(study: Study, name: str, description: Mapping[str, Any]) -> Law | To
         description if "law" in description else read_study(study).get(LAW + description["key"])
     )
     if holder is None:
-        raise ValueError(
-            f"The law of {name!r} is stored in the study that these trials came from. "
-            "Copy that study whole, with optuna.copy_study."
+        raise MissingLawError(
+            f"The law of {name!r} is stored in the study that these trials came from. Give it "
+            "again: pass it to the sampler, or run one trial of the objective that suggests it."
         )
     law = law_from_json(holder["law"])
     return Tolerance(law, **description["tolerance"]) if "tolerance" in description else law

@@ -53,6 +53,8 @@ def suggest_toleranced(
         return float(records[key]["as_built"])
     description = stored.describe(study, name, tolerance)
     proposal = _proposal(trial, records, name, description)
+    # Another worker must never see the parameter without its tolerance.
+    stored.write_trial(study, trial, key, **description)
     nominal = trial.suggest_float(name, low, high, log=log, step=step)
     error = proposal.get("errors", {}).get(name)
     if error is None:
@@ -126,7 +128,9 @@ def _suggest(trial: BaseTrial, name: str, law: Law, low: float, high: float) -> 
     return trial.suggest_float(name, low, high)
 
 
-def _proposal(trial: Trial, records: dict[str, Any], name: str, description: Any) -> dict[str, Any]:
+def _proposal(
+    trial: Trial, records: Mapping[str, Any], name: str, description: Any
+) -> dict[str, Any]:
     """Our sampler's proposal, if it was made for this law of the input. Otherwise nothing."""
     if stored.START not in records or not trial.relative_params:
         return {}

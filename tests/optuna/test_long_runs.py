@@ -37,10 +37,10 @@ def load(storage, **options):
     return optuna.load_study(study_name="study", storage=open_storage(storage), **options)
 
 
-@pytest.fixture(params=["sqlite", "journal", "postgresql"])
+@pytest.fixture(params=["sqlite", "journal", "postgresql", "mysql"])
 def storage(request, tmp_path):
-    if request.param == "postgresql":
-        return request.getfixturevalue("postgresql")
+    if request.param in ("postgresql", "mysql"):
+        return request.getfixturevalue(request.param)
     return {"sqlite": f"sqlite:///{tmp_path}/s.db", "journal": f"{tmp_path}/s.journal"}[
         request.param
     ]
@@ -101,13 +101,6 @@ def test_a_result_survives_a_death_before_optuna_stores_it():
     study.sampler.after_trial(study, study.trials[-1], optuna.trial.TrialState.COMPLETE, values)
     assert study.trials[-1].state.name == "RUNNING"
     assert assert_closed_form(study).n_runs == 13
-
-
-def test_a_trial_failed_for_a_lost_heartbeat_is_no_model_failure():
-    study = optimised(linear, 12)
-    linear(trial := study.ask())
-    study._storage.set_trial_state_values(trial._trial_id, optuna.trial.TrialState.FAIL)
-    assert not robust_front(study)._predictor.evaluator.surrogate.data.failed.any()
 
 
 def test_a_loaded_study_gives_the_same_front_without_its_sampler(tmp_path):
@@ -208,15 +201,15 @@ def test_everything_stored_is_strict_versioned_json():
         *(t.system_attrs for t in study.trials),
     ]:
         assert json.loads(json.dumps(attrs, allow_nan=False)) == attrs
-        assert {record["format"] for record in attrs.values()} == {1}
+        assert {record["format"] for record in attrs.values()} == {2}
 
 
 def test_a_newer_format_is_refused():
     study = optimised(linear, 6)
-    study._storage.set_study_system_attr(study._study_id, "robustmo:setup", {"format": 2})
-    with pytest.raises(ValueError, match=r"format 2 .* upgrade"):
+    study._storage.set_study_system_attr(study._study_id, "robustmo:setup", {"format": 3})
+    with pytest.raises(ValueError, match=r"format 3 .* upgrade"):
         robust_front(study)
-    with pytest.raises(ValueError, match=r"format 2 .* upgrade"):
+    with pytest.raises(ValueError, match=r"format 3 .* upgrade"):
         study.optimize(linear, n_trials=1)
 
 

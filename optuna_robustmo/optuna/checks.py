@@ -1,0 +1,75 @@
+"""What the trials reveal about slips in the keywords, and about changes to the objective."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterator
+
+from ..core.inputs.space import Space
+from .keywords import keyword_of
+from .reader import StudyReader
+
+# (changes, trials): a parameter's range or law changes too often to be a change of mind.
+_RESTLESS = ((4, 6), (6, 12))
+
+
+def check_declared_names(reader: StudyReader, space: Space) -> Iterator[tuple[str, str]]:
+    """Yields each name that the objective has not suggested, with a warning.
+
+    It may belong to a branch not taken yet, so it is refused only once that is implausible.
+    """
+    keywords = {name: keyword_of(d) for name, d in reader.setup.declared.items()}
+    keywords |= dict.fromkeys(reader.setup.descriptors, "descriptors")
+    if not keywords:
+        return
+    sightings = (entry.sighting for entry in reader.entries.values())
+    complete = [sighting for sighting in sightings if sighting.complete and not sighting.foreign]
+    names = list(reader.distributions()) if complete else list(keywords)
+    for name, keyword in ((n, k) for n, k in keywords.items() if n not in names):
+        problem = f"{keyword} names {name!r}, but the objective's parameters are {names}"
+        # Siblings such as "depth_a" and "depth_b" look alike without being misspelt.
+        others = [other for other in names if _stem(other) != _stem(name) and other not in keywords]
+        if close := difflib.get_close_matches(str(name), others, 1, 0.8):
+            raise ValueError(f"{problem}. Did you mean {close[0]!r}?")
+        if all(
+            len({repr(s.params[v.name]) for s in complete if v.name in s.params}) == len(v.levels)
+            for v in space.design
+            if v.levels is not None and v.name not in space.held
+        ):
+            raise ValueError(
+                f"{problem}. Correct the name, or pass {keyword} without it, if need be as {{}}."
+            )
+        yield name, f"{problem} so far. Unless it is conditional, correct the name."
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(_[^_]*|\d+)$", "", str(name))
+
+
+def restless_error(reader: StudyReader, after: int = -1) -> ValueError | None:
+    """The refusal of a range or law that follows the design, in the trials past number `after`."""
+    for name, changes in reader.inferred.changes.items():
+        recent = [changed for number, changed in changes.items() if number > after]
+        if recent and recent[-1] and any(sum(recent[-n:]) >= most for most, n in _RESTLESS):
+            return ValueError(
+                f"The range or law of {name!r} keeps changing, and no categorical parameter "
+                "explains it. Keep it fixed: use design_constraints for a bound that depends on "
+                "the design, and suggest_toleranced for a law that does. The study can then go on."
+            )
+    return None
+
+
+def removal_notes(reader: StudyReader) -> list[str]:
+    """What became of the parameters that the objective has stopped suggesting."""
+    inferred = reader.inferred
+    consequences = {
+        **dict.fromkeys(inferred.removed, "the runs that varied it are blurred by it"),
+        **dict.fromkeys(inferred.superseded, "the runs that varied it are left out"),
+        **dict.fromkeys(inferred.vanishing, "the front may be that of the earlier model"),
+    }
+    return [
+        f"The latest trials did not suggest {name!r}, so {consequence}. If it is a constant now, "
+        f"suggest it with that one value, or hold it with PartialFixedSampler: all runs then count."
+        for name, consequence in consequences.items()
+    ]

@@ -1,0 +1,62 @@
+"""How a trial ended: with a result, with a failure of the model, or through no fault of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from optuna import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from . import private, stored
+
+
+class Interrupt(KeyboardInterrupt, Exception):
+    """Ctrl-C after a trial. Optuna's loop turns any that is no `Exception` into another error."""
+
+
+def is_result(values: Sequence[float] | None) -> bool:
+    return values is not None and all(map(math.isfinite, values))
+
+
+def attempt_of(trial: FrozenTrial) -> int:
+    """How many trials this one retries. It starts with a copy of the last one's records."""
+    return len(trial.system_attrs.get("retry_history", ()))
+
+
+def write_outcome(
+    study: Study, trial: FrozenTrial, values: Sequence[float] | None, *, interrupted: bool
+) -> None:
+    stored.write_trial(
+        study,
+        trial,
+        stored.OUTCOME,
+        values=None if values is None else [v if math.isfinite(v) else None for v in values],
+        interrupted=interrupted,
+        attempt=attempt_of(trial),
+    )
+
+
+def read_outcome(
+    study: Study, trial: FrozenTrial, records: Mapping[str, Any]
+) -> tuple[bool, list[float] | None]:
+    """Whether the model ran to its end, and the objectives. One that failed is infinite."""
+    if trial.state == TrialState.COMPLETE:
+        return True, _objectives(trial.values)
+    over, outcome = trial.state.is_finished(), records.get(stored.OUTCOME)
+    if outcome and outcome.get("attempt", attempt_of(trial) if over else 0) == attempt_of(trial):
+        # This also recovers a result whose worker died before Optuna could store it.
+        return not outcome.get("interrupted"), _objectives(outcome["values"])
+    if not over or stored.START not in records or trial.state == TrialState.PRUNED:
+        return over, None
+    # The sampler never heard of this failure. `optimize` would have told it, had the worker lived,
+    # but the result of `ask` may be told by any process.
+    asked = records[stored.START].get("asked", False)
+    return asked and not private.has_heartbeat(study, trial), None
+
+
+def _objectives(values: Sequence[float | None] | None) -> list[float] | None:
+    if values is None:
+        return None
+    return [v if v is not None and math.isfinite(v) else math.inf for v in values]
