@@ -1,0 +1,50 @@
+"""The page as a tree, whose serialiser escapes all text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+
+def tag(name: str, /, *children: Any, **attributes: Any) -> Element:
+    """``tag("p.note", "text", data_row=3)``. Children may be nested in iterables, or be None."""
+    name, *classes = name.split(".")
+    element = Element(name, {"class": " ".join(classes)} if classes else {})
+    for key, value in attributes.items():
+        if value is not None:
+            element.set(key.replace("_", "-"), str(value))
+    for child in _flat(children):
+        if isinstance(child, Element):
+            element.append(child)
+        elif len(element):
+            element[-1].tail = (element[-1].tail or "") + child
+        else:
+            element.text = (element.text or "") + child
+    return element
+
+
+def _flat(children: Iterable[Any]) -> Iterator[Element | str]:
+    for child in children:
+        if isinstance(child, Element | str):
+            yield child
+        elif child is not None:
+            yield from _flat(child)
+
+
+def section(key: str, heading: str, lead: str, *children: Any) -> Element:
+    return tag("section", tag("h2", heading), tag("p.lead", lead), children, id=key)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Element:
+    """On a narrow screen each row is a block, whose cells show their `data-label`."""
+    body = (
+        tag(
+            "tr",
+            tag("th", row[0], scope="row"),
+            (tag("td", c, data_label=h) for h, c in zip(header[1:], row[1:], strict=True)),
+        )
+        for row in rows
+    )
+    head = tag("tr", (tag("th", cell, scope="col") for cell in header))
+    return tag("div.scroll", tag("table.facts", tag("thead", head), tag("tbody", body)))

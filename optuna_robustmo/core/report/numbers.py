@@ -1,0 +1,42 @@
+"""Numbers and counts as a reader expects them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def probability(share: float, required: float = 0.9) -> str:
+    """With two digits of the chance of the opposite, but no finer than the draws can tell.
+
+    Those were made to resolve `required`.
+    """
+    finest = 10.0 ** math.floor(math.log10((1 - required) / 100) + 1e-6)
+    if not math.isfinite(share):
+        return "unknown"
+    if 1 - share < finest:
+        return f"> {100 * (1 - finest):.10g} %"
+    return f"{100 * share:.{max(1, -1 - math.floor(math.log10(1 - share) + 1e-6))}f} %"
+
+
+def digits_for(values: Array) -> int:
+    """Enough significant digits to tell these values apart, even beside a large offset."""
+    finite = values[np.isfinite(values)]
+    if not len(finite) or not np.ptp(finite):
+        return 4
+    return int(np.clip(3.7 + np.log10(np.abs(finite).max() / np.ptp(finite)), 4, 15))
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Without an exponent, unless that would take many zeros."""
+    rounded = float(f"{value:.{digits}g}")
+    if 1e3 <= abs(rounded) < 10.0 ** max(7, digits):
+        return f"{rounded:,.{max(digits, 7)}g}"
+    return f"{rounded:z.{digits}g}"

@@ -1,0 +1,77 @@
+"""Names, levels and measures as plain text, the same in figures, the dashboard and the report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..inputs.space import Space
+from ..measures import JointQuantile, Mean, Quantile, RiskMeasure, per_cent
+from .tables import ABSENT
+
+NOT_APPLICABLE = "n/a"
+
+
+def printable(text: Any) -> str:
+    text = str(text)
+    return text if text.isprintable() else repr(text)
+
+
+def variable_name(name: Any) -> str:
+    """A pymoo problem on arrays names its variables by their columns."""
+    return f"x[{name}]" if isinstance(name, int) else printable(name)
+
+
+def constraint_name(name: Any) -> str:
+    return f"G[{name}]" if isinstance(name, int) else printable(name)
+
+
+def measure_name(measure: RiskMeasure, direction: str) -> str:
+    maximised = direction == "maximize"
+    if isinstance(measure, Mean) and measure.k:
+        return f"mean {'-' if maximised else '+'} {measure.k:g} sd"
+    if isinstance(measure, Quantile) and not isinstance(measure, JointQuantile) and maximised:
+        return f"reached in {per_cent(measure.alpha)}"
+    return measure.label
+
+
+class Wording:
+    """The values and the sources of uncertainty of one space."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        # Variables that exclude each other may share a name.
+        self._levels: dict[Any, dict[str, Any]] = {}
+        for variable in space.variables:
+            known = self._levels.setdefault(variable.name, {})
+            known.update((repr(level), level) for level in variable.levels or ())
+        # Quotes tell 1 from "1", and a choice called "n/a" from a variable that does not apply.
+        self._quoted = {
+            name: len({*map(str, levels.values()), "", NOT_APPLICABLE}) < len(levels) + 2
+            for name, levels in self._levels.items()
+        }
+
+    def levels(self, name: Any) -> list[str]:
+        """Empty for a numeric variable."""
+        return [self.value(name, level) for level in self._levels[name].values()]
+
+    def is_categorical(self, name: Any) -> bool:
+        return bool(self._levels[name])
+
+    def value(self, name: Any, value: Any) -> str:
+        if value is ABSENT:
+            return NOT_APPLICABLE
+        if self.is_categorical(name):
+            return printable(repr(value) if self._quoted[name] else value)
+        return f"{value:.6g}" if isinstance(value, float) else printable(value)
+
+    def design(self, design: Mapping[Any, Any]) -> list[str]:
+        return [f"{variable_name(name)} = {self.value(name, v)}" for name, v in design.items()]
+
+    def source(self, source: str) -> str:
+        """A key of `Predictor.sensitivity`."""
+        for column, variable in enumerate(self._space.variables):
+            if str(variable.name) == source:
+                toleranced = column < len(self._space.design)
+                return variable_name(variable.name) + " (tolerance)" * toleranced
+        return printable(source)
