@@ -1,15 +1,14 @@
 """A real dashboard on loopback, in a real browser."""
 
-import os
-import shutil
 import socketserver
 import threading
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
 import optuna
 import pytest
+from browsers import chromium
 from optuna_dashboard import wsgi
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scipy import stats
 
 from optuna_robustmo import RobustQuantileSampler, Settings, robust_front, suggest_uncertain
@@ -20,14 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalW
 
 FRONT = '[id="user-defined-plot:robustmo-front"]'
 CONVERGENCE = '[id="user-defined-plot:robustmo-convergence"]'
-QUIET_CHROMIUM = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 PATIENCE_MS = 60_000
 
 
@@ -49,15 +40,8 @@ def objective(trial):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        if "CI" in os.environ:
-            pytest.fail("CI must install Chromium.")
-        pytest.skip("Chromium is not on PATH.")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET_CHROMIUM)
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture(scope="module")

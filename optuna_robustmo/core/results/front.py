@@ -18,6 +18,7 @@ from . import tables
 from .history import Cycle
 from .pick import pick_row
 from .predictor import Predictor
+from .summary import write_report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,6 +145,10 @@ class RobustFront(Prediction):
         return dict(
             self.designs[pick_row(self.quantiles, signs, self.objective_names, weights, limits)]
         )
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the report: one file that needs no network, for a reader without Python."""
+        write_report(self, self._predictor, path)
 
     def _title(self) -> str:
         shown = f", {tables.SHOWN_ROWS} shown" if len(self) > tables.SHOWN_ROWS else ""
