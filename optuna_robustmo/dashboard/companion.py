@@ -20,9 +20,12 @@ from optuna.exceptions import DuplicatedStudyError, ExperimentalWarning
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
 
+from ..core.arrays import Array
+from ..core.inputs.space import MAX_LEVELS
 from ..core.inputs.variables import Categorical, Numeric
 from ..core.results.front import RobustFront, predictor_of
 from ..core.results.tables import unused_name
+from ..core.results.wording import constraint_name, measure_name
 from ..optuna import private, stored
 from .notes import restore_users_content, users_content
 
@@ -74,11 +77,12 @@ def replace_companion(
     new.add_trials(trials)
     if content:
         restore_users_content(new, content)
-    levels = ", ".join(f"{level:g}" for level in dict.fromkeys(front.alpha))
+    goals = zip(front.objective_names, front.risk, front.directions, strict=True)
+    values = ", ".join(f"{name} ({measure_name(risk, way)})" for name, risk, way in goals)
     new.set_user_attr(
         SIGNPOST,
         f"Each trial is a robust design of the study {study.study_name!r} after {front.n_runs} "
-        f"model runs, and its values are quantiles at alpha {levels}. {front.message}",
+        f"model runs, and its values are {values}. {front.message}",
     )
     stored.write_study(new, COMPANION, of=study.study_name, name=name, digest=digest)
     stored.write_study(study, _HANDOVER, content=None)
@@ -88,25 +92,38 @@ def replace_companion(
 def as_trials(front: RobustFront) -> list[FrozenTrial]:
     space, trials = predictor_of(front).space, []
     rows = space.encode_designs(front.designs)
+    variables = [_shortlisted(variable, rows[:, i]) for i, variable in enumerate(space.design)]
+    shares = {"joint_yield": front.joint_yield}
+    shares |= {f"{constraint_name(n)}_reliability": v for n, v in front.reliabilities.items()}
+    if (front.success < 1).any():
+        shares["success"] = front.success
     for index, design in enumerate(front.designs):
-        attrs = {"joint_yield": float(front.joint_yield[index])}
+        attrs = {name: float(v[index]) for name, v in shares.items() if np.isfinite(v[index])}
         for suffix, bounds in [("_lower", front.lower), ("_upper", front.upper)]:
             for name, bound in zip(front.objective_names, bounds[index].tolist(), strict=True):
                 attrs[unused_name(name + suffix, attrs)] = bound
         distributions = {
             variable.name: _distribution(variable, design[variable.name])
-            for variable, number in zip(space.design, rows[index], strict=True)
+            for variable, number in zip(variables, rows[index], strict=True)
             if not np.isnan(number)
         }
         trials.append(
             optuna.trial.create_trial(
                 params=dict(design),
                 distributions=distributions,
-                values=front.quantiles[index].tolist(),
+                values=front.values[index].tolist(),
                 user_attrs=attrs,
             )
         )
     return trials
+
+
+def _shortlisted(variable: Numeric | Categorical, codes: Array) -> Numeric | Categorical:
+    """Each trial stores all its choices, and the dashboard draws them: too much for a catalogue."""
+    if not isinstance(variable, Categorical) or len(variable.levels) <= MAX_LEVELS:
+        return variable
+    taken = np.unique(codes[~np.isnan(codes)])
+    return Categorical(variable.name, tuple(map(variable.value, taken)))
 
 
 def _distribution(variable: Numeric | Categorical, value: Any) -> BaseDistribution:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,10 +26,13 @@ def import_dashboard() -> Any:
 def _handles(companion: Study) -> Iterator[tuple[str, optuna.Trial]]:
     """Each design as text, and the kind of trial whose note the dashboard can read and write."""
     storage, study_id = private.storage_of(companion), private.study_id(companion)
+    seen: Counter[str] = Counter()
     for trial in private.all_trials(companion):
         trial_id = storage.get_trial_id_from_study_id_trial_number(study_id, trial.number)
         design = json.dumps(trial.params, sort_keys=True, ensure_ascii=False, default=repr)
-        yield design, optuna.Trial(companion, trial_id)
+        # Under a joint quantile a design has several rows, each with a note of its own.
+        seen[design] += 1
+        yield design + f" ({seen[design]})" * (seen[design] > 1), optuna.Trial(companion, trial_id)
 
 
 def users_content(companion: Study) -> dict[str, Any]:

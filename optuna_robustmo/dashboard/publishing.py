@@ -39,7 +39,7 @@ the trials of the companion study that the user attribute `{SIGNPOST}` names.
 def publish(study: Study, *, design_constraints: DesignConstraints | None = None) -> Study:
     """Write the robust front into the study's storage, and return the companion study.
 
-    The companion's trials are the robust designs, and their values the quantiles. The study itself
+    The companion's trials are the robust designs, and their values the risk measures. The study
     gains figures of the front and of the convergence, and a pointer to the companion. When the
     front has changed, the companion is replaced: users' notes carry over, but the `Study` that an
     earlier call returned is no longer valid.
@@ -60,7 +60,7 @@ def publish(study: Study, *, design_constraints: DesignConstraints | None = None
         if companion and published and published["n_finished"] > n_finished:
             return companion  # A faster worker has published a later front.
         trials = as_trials(front)
-        content: list[Any] = [front.objective_names, front.directions, front.alpha, front.message]
+        content: list[Any] = [front.objective_names, front.directions, front.risk, front.message]
         content += [front.n_runs, *((t.params, t.values, t.user_attrs) for t in trials)]
         digest = hashlib.sha256(repr(content).encode()).hexdigest()
         if companion is None or stored.read_study(companion)[COMPANION]["digest"] != digest:

@@ -69,7 +69,7 @@ def plot_convergence(result: Any) -> Figure:
                 figure.add_scatter(**curve, name=name, legendgroup=name, **shared)
     figure.update_xaxes(title_text="Model runs", row=places[-1]["row"])
     figure.update_yaxes(type="log", tickvals=_TICKS)
-    return figure.update_yaxes(title_text="Quantile error (%)", col=1)
+    return figure.update_yaxes(title_text="Error of the estimates (%)", col=1)
 
 
 def _percent(error: float | None) -> float | None:

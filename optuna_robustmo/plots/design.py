@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
-from ..core.inputs.space import Space
+from ..core.measures import StandardDeviation
 from ..core.results.front import RobustFront, predictor_of
+from ..core.results.summary import steady_objectives
 from . import layout
-from .labels import design_lines, escape, quantile_label, variable_label
+from .labels import escape, measure_noun, objective_label, wording_of
 from .source import as_front
 
 if TYPE_CHECKING:
@@ -19,12 +20,12 @@ if TYPE_CHECKING:
 
 _BINS = 40
 _MAX_NAMED_VARIABLES = 6
-# Below this share of its range over all runs, an objective's scatter may be the surrogate's ripple.
-_STEADY = 1e-3
 
 
 def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> Figure:
-    """A histogram of each objective by the surrogate, with its quantile and 95 % interval.
+    """A histogram of each objective by the surrogate, with its risk measure and 95 % interval.
+
+    A standard deviation is drawn on either side of the mean.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
@@ -37,14 +38,19 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
     prediction = front.predict(predictor_of(front).space.decode(row[None]))
     with one_blas_thread():
         outcomes = predictor_of(front).outcomes(row)
-    figure, places = layout.panels(title, subtitle, _headings(front, _steady(front, outcomes)))
+    figure, places = layout.panels(
+        title, subtitle, _headings(front, steady_objectives(predictor_of(front), outcomes))
+    )
     for objective, place in enumerate(places):
         middles, shares, width = _histogram(outcomes[:, objective])
         top = 1.05 * max(shares)
         low, value, high = (
             float(values[0, objective])
-            for values in (prediction.lower, prediction.quantiles, prediction.upper)
+            for values in (prediction.lower, prediction.values, prediction.upper)
         )
+        origin, sides = 0.0, [1]
+        if isinstance(front.risk[objective], StandardDeviation):
+            origin, sides = float(outcomes[:, objective].mean()), [-1, 1]
         shared = {"showlegend": objective == 0, **place}
         figure.add_bar(
             x=middles,
@@ -56,19 +62,17 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
             **shared,
         )
         figure.add_scatter(
-            x=[value, value],
-            y=[0, top],
+            **_outlines([(value, 0), (value, top)], origin, sides),
             mode="lines",
             line={"color": layout.RED},
-            name="Quantile",
-            legendgroup="quantile",
-            hovertext=f"{quantile_label(front, objective)}: {value:.6g} [{low:.6g}, {high:.6g}]",
+            name=measure_noun(front.risk).capitalize(),
+            legendgroup="measure",
+            hovertext=f"{objective_label(front, objective)}: {value:.6g} [{low:.6g}, {high:.6g}]",
             hoverinfo="text",
             **shared,
         )
         figure.add_scatter(
-            x=[low, low, high, high],
-            y=[0, top, top, 0],
+            **_outlines([(low, 0), (low, top), (high, top), (high, 0)], origin, sides),
             mode="none",
             fill="toself",
             fillcolor=layout.faded(layout.RED, 0.2),
@@ -94,11 +98,11 @@ def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Fi
     row, subtitle = _chosen(front, design)
     with one_blas_thread():
         indices = predictor_of(front).sensitivity(row)
-        steady = _steady(front, predictor_of(front).outcomes(row))
+        steady = steady_objectives(predictor_of(front), predictor_of(front).outcomes(row))
     if not indices:
         return layout.notice(title, "No input of this design is uncertain.")
     sources = sorted(indices, key=lambda source: (indices[source] * ~steady).max())
-    labels = [_source_label(predictor_of(front).space, source) for source in sources]
+    labels = list(map(escape, map(wording_of(front).source, sources)))
     figure, places = layout.panels(
         title, subtitle, _headings(front, steady), shared_yaxes=True, horizontal_spacing=0.04
     )
@@ -127,13 +131,9 @@ def _chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array
         raise TypeError(f"design is {design!r}. Pass a dict, such as front.designs[0].")
     space = predictor_of(front).space
     rows = space.encode_designs([front.pick() if design is None else design])
-    lines = design_lines(space, space.decode(rows)[0])
+    lines = list(map(escape, wording_of(front).design(space.decode(rows)[0])))
     n_more = len(lines) - _MAX_NAMED_VARIABLES
     return rows[0], ", ".join(lines[:_MAX_NAMED_VARIABLES]) + f" and {n_more} more" * (n_more > 0)
-
-
-def _steady(front: RobustFront, outcomes: Array) -> Array:
-    return outcomes.std(0) <= _STEADY * predictor_of(front).spans
 
 
 def _headings(front: RobustFront, steady: Array) -> list[str]:
@@ -141,6 +141,15 @@ def _headings(front: RobustFront, steady: Array) -> list[str]:
         escape(name) + " (hardly varies)" * bool(is_steady)
         for name, is_steady in zip(front.objective_names, steady, strict=True)
     ]
+
+
+def _outlines(
+    corners: list[tuple[float, float]], origin: float, sides: list[int]
+) -> dict[str, list[float | None]]:
+    """The same shape on each side of `origin`, as one trace."""
+    xs = [[*(origin + side * x for x, _ in corners), None] for side in sides]
+    ys = [*(y for _, y in corners), None] * len(sides)
+    return {"x": [x for part in xs for x in part][:-1], "y": ys[:-1]}
 
 
 def _histogram(values: Array) -> tuple[list[float], list[float], float]:
@@ -151,10 +160,3 @@ def _histogram(values: Array) -> tuple[list[float], list[float], float]:
     counts, edges = np.histogram(values, _BINS)
     middles = (edges[:-1] + edges[1:]) / 2
     return middles.tolist(), (counts / len(values)).tolist(), float(edges[1] - edges[0])
-
-
-def _source_label(space: Space, source: str) -> str:
-    for variable in space.variables:
-        if str(variable.name) == source:
-            return variable_label(variable.name) + " (tolerance)" * (variable in space.design)
-    return escape(source)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
-from ..core.results.front import Prediction, predictor_of
+from ..core.results.front import Prediction, RobustFront, predictor_of
+from ..core.results.question import limits_of
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
-from .labels import escape, hover_texts, quantile_label
+from .labels import escape, hover_texts, measure_noun, objective_label
 from .source import as_front
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def plot_front(result: Any, *, color: Any = None) -> Figure:
-    """The quantiles of the robust designs, with 95 % intervals and the design on hover.
+    """The risk measures of the robust designs, with 95 % intervals, and any limits as lines.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
@@ -31,16 +32,17 @@ def plot_front(result: Any, *, color: Any = None) -> Figure:
     title = f"Robust front after {front.n_runs} model runs"
     if not front.designs:
         return layout.notice(title, front.message)
-    titles = [quantile_label(front, i) for i in range(len(front.objective_names))]
+    titles = [objective_label(front, i) for i in range(len(front.objective_names))]
     panels = _ObjectivePanels(title, escape(front.message), titles)
     texts = hover_texts(front)
     for group in groups(front, names):
-        panels.add_points(group, front.quantiles, texts, intervals=front)
+        panels.add_points(group, front.values, texts, intervals=front)
+    panels.finish(front, front.values)
     return panels.figure.update_layout(**legend_layout(names))
 
 
 def plot_robust_vs_nominal(result: Any) -> Figure:
-    """What the designs that ignore uncertainty promise, and the quantiles they really deliver.
+    """What the designs that ignore uncertainty promise, and what they really deliver.
 
     Those nominal designs are the surrogate's Pareto set with each uncertain input at its median,
     or most likely, value. Finding them takes a search, but no model run.
@@ -56,8 +58,10 @@ def plot_robust_vs_nominal(result: Any) -> Figure:
         return layout.notice(title, front.message)
     subtitle = "Nominal designs are optimal only while nothing is uncertain."
     panels = _ObjectivePanels(title, subtitle, list(map(escape, front.objective_names)))
+    noun, drawn = f"{measure_noun(front.risk)}s", [front.values]
     if len(designs):
         nominal = front.predict(predictor.space.decode(designs))
+        drawn += [promised, nominal.values]
         texts = hover_texts(nominal, "Nominal design")
         promises = [
             f"{text}<br>promised: {', '.join(f'{value:.4g}' for value in values)}"
@@ -67,17 +71,18 @@ def plot_robust_vs_nominal(result: Any) -> Figure:
             np.flatnonzero(rows).tolist()
             for rows in (np.ones(len(nominal)), nominal.feasible, ~nominal.feasible)
         )
-        panels.add_links(promised, nominal.quantiles)
+        panels.add_links(promised, nominal.values)
         panels.add_points(
             Group("Nominal: promised", every, layout.GREY, "circle-open"), promised, promises
         )
         for group in (
-            Group("Nominal: quantiles", kept, layout.RED, "square-open"),
-            Group("Nominal: quantiles,<br>not surely feasible", broken, layout.RED, "x"),
+            Group(f"Nominal: {noun}", kept, layout.RED, "square-open"),
+            Group(f"Nominal: {noun},<br>not surely feasible", broken, layout.RED, "x"),
         ):
-            panels.add_points(group, nominal.quantiles, promises)
-    robust = Group("Robust: quantiles", list(range(len(front))), layout.BLUE)
-    panels.add_points(robust, front.quantiles, hover_texts(front))
+            panels.add_points(group, nominal.values, promises)
+    robust = Group(f"Robust: {noun}", list(range(len(front))), layout.BLUE)
+    panels.add_points(robust, front.values, hover_texts(front))
+    panels.finish(front, np.vstack(drawn))
     return panels.figure.update_layout(showlegend=True)
 
 
@@ -148,13 +153,31 @@ class _ObjectivePanels:
                 col=x + 1,
             )
 
+    def finish(self, front: RobustFront, drawn: Array) -> None:
+        """Scale the axes to all that was `drawn`, and add the limits."""
+        logs = [
+            wide and bool((v > 0).all()) for wide, v in zip(front.relative, drawn.T, strict=True)
+        ]
+        limits = limits_of(predictor_of(front).task)
+        style = {"line": {"color": layout.GREY, "dash": "dash", "width": 1}, "name": "limit"}
+        for x, y in self._pairs:
+            place = {"row": y, "col": x + 1}
+            sides = [(x, self.figure.update_xaxes, self.figure.add_vline)]
+            if not self._single:
+                sides.append((y, self.figure.update_yaxes, self.figure.add_hline))
+            for column, update_axis, add_line in sides:
+                if logs[column]:
+                    update_axis(type="log", **place)
+                if limits[column] is not None:
+                    add_line(limits[column], **style, **place)
+
     def _padded(self, values: Array) -> Array:
         return np.column_stack([values, np.zeros(len(values))]) if self._single else values
 
 
 def _bars(prediction: Prediction, group: Group, objective: int) -> dict[str, Any]:
     cells = (group.rows, objective)
-    values = prediction.quantiles[cells]
+    values = prediction.values[cells]
     return {
         "array": (prediction.upper[cells] - values).tolist(),
         "arrayminus": (values - prediction.lower[cells]).tolist(),

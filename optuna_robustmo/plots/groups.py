@@ -7,10 +7,11 @@ from typing import Any
 
 from ..core.results.front import RobustFront, predictor_of
 from ..core.results.tables import ABSENT
-from .labels import levels_of, value_label, variable_label
+from .labels import escape, variable_label, wording_of
 from .layout import COLORS
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross")
+_MAX_LEGEND = 20
 
 
 @dataclass(frozen=True)
@@ -36,25 +37,22 @@ def color_names(front: RobustFront, color: Any) -> list[Any]:
     names = []
     for name in categoricals:
         n_before, n_after = len(groups(front, names)), len(groups(front, [*names, name]))
-        if n_before < n_after and (n_after <= len(COLORS) or not names):
+        if n_before < n_after <= (len(COLORS) if names else _MAX_LEGEND):
             names.append(name)
     return names
 
 
 def groups(front: RobustFront, names: list[Any]) -> list[Group]:
     """In the order of the levels."""
-    space = predictor_of(front).space
-    labels = {
-        name: [value_label(space, name, level) for level in [*levels_of(space, name), ABSENT]]
-        for name in names
-    }
+    wording = wording_of(front)
+    labels = {name: [*wording.levels(name), wording.value(name, ABSENT)] for name in names}
     rows: dict[tuple[int, ...], list[int]] = {}
     for row, design in enumerate(front.designs):
-        key = tuple(labels[n].index(value_label(space, n, design.get(n, ABSENT))) for n in names)
+        key = tuple(labels[n].index(wording.value(n, design.get(n, ABSENT))) for n in names)
         rows.setdefault(key, []).append(row)
     return [
         Group(
-            ", ".join(labels[name][level] for name, level in zip(names, key, strict=True)),
+            ", ".join(escape(labels[name][level]) for name, level in zip(names, key, strict=True)),
             rows[key],
             COLORS[index % len(COLORS)],
             _SYMBOLS[index % len(_SYMBOLS)],

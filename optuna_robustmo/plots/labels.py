@@ -2,74 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-from ..core.inputs.space import Space
-from ..core.results.front import Prediction, RobustFront, predictor_of
-from ..core.results.tables import ABSENT, interval_cells
+import numpy as np
 
-NOT_APPLICABLE = "n/a"
+from ..core.measures import RiskMeasure
+from ..core.report.numbers import probability
+from ..core.results.front import Prediction, RobustFront, predictor_of
+from ..core.results.question import required_reliability
+from ..core.results.tables import interval_cells
+from ..core.results.wording import Wording, constraint_name, measure_name, printable, variable_name
 
 # Plotly reads tags, entities, $TeX$ and %{templates}. It decodes numeric entities last of all.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "%": "&#37;"})
 
 
 def escape(text: Any) -> str:
-    text = str(text)
-    return (text if text.isprintable() else repr(text)).translate(_ENTITIES)
+    return printable(text).translate(_ENTITIES)
 
 
 def variable_label(name: Any) -> str:
-    """A pymoo problem on arrays names its variables by their columns."""
-    return f"x[{name}]" if isinstance(name, int) else escape(name)
+    return escape(variable_name(name))
 
 
-def levels_of(space: Space, name: Any) -> list[Any]:
-    """Empty for a numeric variable. Variables that exclude each other may share a name."""
-    levels = (level for v in space.design if v.name == name for level in v.levels or ())
-    return list({repr(level): level for level in levels}.values())
+def wording_of(prediction: Prediction) -> Wording:
+    return Wording(predictor_of(prediction).space)
 
 
-def value_label(space: Space, name: Any, value: Any) -> str:
-    if value is ABSENT:
-        return NOT_APPLICABLE
-    texts = [str(level) for level in levels_of(space, name)]
-    if not texts:
-        return f"{value:.6g}" if isinstance(value, float) else escape(value)
-    # Quotes tell 1 from "1", and a choice called "n/a" from a variable that does not apply.
-    ambiguous = len({*texts, "", NOT_APPLICABLE}) < len(texts) + 2
-    return escape(repr(value) if ambiguous else value)
+def measure_noun(measures: Sequence[RiskMeasure]) -> str:
+    """One word for all these measures, in a legend."""
+    kinds = {measure.kind for measure in measures}
+    if len(kinds) > 1 or any(getattr(measure, "k", 0) for measure in measures):
+        return "risk measure"
+    return kinds.pop().replace("_", " ")
 
 
-def design_lines(space: Space, design: Mapping[Any, Any]) -> list[str]:
-    return [f"{variable_label(n)} = {value_label(space, n, v)}" for n, v in design.items()]
-
-
-def quantile_label(front: RobustFront, objective: int) -> str:
-    name, level = escape(front.objective_names[objective]), f"{100 * front.alpha[objective]:g} %"
+def objective_label(front: RobustFront, objective: int) -> str:
+    measure = measure_name(front.risk[objective], front.directions[objective])
     # The panels of a matrix are too small for one long line.
-    gap = " " if len(front.alpha) <= 2 else "<br>"
-    if front.directions[objective] == "maximize":
-        return f"{name}{gap}(reached in {level})"
-    return f"{name}{gap}({level} quantile)"
+    gap = " " if len(front.risk) <= 2 else "<br>"
+    return f"{escape(front.objective_names[objective])}{gap}({measure})"
 
 
 def hover_texts(prediction: Prediction, heading: str = "Design") -> list[str]:
-    space = predictor_of(prediction).space
-    columns = zip(prediction.quantiles.T, prediction.lower.T, prediction.upper.T, strict=True)
-    cells = [interval_cells(*column) for column in columns]
+    task, wording = predictor_of(prediction).task, wording_of(prediction)
+    estimates = zip(prediction.values.T, prediction.lower.T, prediction.upper.T, strict=True)
+    columns = [
+        [f"{escape(name)}: {cell}" for cell in interval_cells(*parts)]
+        for name, parts in zip(prediction.objective_names, estimates, strict=True)
+    ]
+    for name, shares in prediction.reliabilities.items():
+        label, required = escape(constraint_name(name)), required_reliability(task, name)
+        columns.append([f"{label} holds: {probability(share, required)}" for share in shares])
+    if (prediction.success < 1).any():
+        columns.append([f"runs without failing: {probability(s)}" for s in prediction.success])
+    if np.isfinite([measure.level for measure in task.measures]).all():
+        columns.append([f"joint yield: {100 * share:.0f} %" for share in prediction.joint_yield])
     return [
-        "<br>".join(
-            [
-                f"<b>{heading} {row}</b>",
-                *design_lines(space, design),
-                *(
-                    f"{escape(n)}: {cells[i][row]}"
-                    for i, n in enumerate(prediction.objective_names)
-                ),
-                f"joint yield: {100 * prediction.joint_yield[row]:.0f} %",
-            ]
-        )
-        for row, design in enumerate(prediction.designs)
+        "<br>".join([f"<b>{heading} {row}</b>", *map(escape, wording.design(design)), *lines])
+        for row, (design, *lines) in enumerate(zip(prediction.designs, *columns, strict=True))
     ]

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric
 from ..core.results.front import RobustFront, predictor_of
 from ..core.results.tables import ABSENT
+from ..core.results.wording import NOT_APPLICABLE, Wording
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
-from .labels import NOT_APPLICABLE, hover_texts, levels_of, value_label, variable_label
+from .labels import escape, hover_texts, variable_label, wording_of
 from .source import as_front
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ _TITLE = "Pareto set"
 _MARGIN = 0.04
 _ABSENT_HEIGHT = -0.12
 _MAX_TICKS = 12
+_MAX_NAMED = 18
 
 
 def plot_pareto_set(
@@ -59,16 +60,17 @@ def _default(front: RobustFront, colored: list[Any]) -> list[Any]:
     space = predictor_of(front).space
     varying = [v for v in space.design if v.grid_size > 1] or list(space.design)
     names = list(dict.fromkeys(v.name for v in varying))
-    numeric = [name for name in names if not levels_of(space, name)]
+    wording = wording_of(front)
+    numeric = [name for name in names if not wording.is_categorical(name)]
     others = [name for name in names if name not in numeric]
     told = len(groups(front, colored + others)) == len(groups(front, colored))
     return numeric if told and _fit_a_plane(front, numeric) else names
 
 
 def _fit_a_plane(front: RobustFront, names: list[Any]) -> bool:
-    space = predictor_of(front).space
+    wording = wording_of(front)
     return len(names) == 2 and all(
-        not levels_of(space, name) and all(name in design for design in front.designs)
+        not wording.is_categorical(name) and all(name in design for design in front.designs)
         for name in names
     )
 
@@ -143,10 +145,10 @@ def _draw_lines(figure: Figure, front: RobustFront, names: list[Any], parts: lis
 
 def _parallel_axis(front: RobustFront, name: Any) -> tuple[list[float], dict[str, float]]:
     """The height of each design on a scale from 0 to 1, and that of each tick."""
-    space = predictor_of(front).space
+    wording = wording_of(front)
     values = [design.get(name, ABSENT) for design in front.designs]
-    if levels_of(space, name):
-        heights, ticks = _level_heights(space, name, values)
+    if wording.is_categorical(name):
+        heights, ticks = _level_heights(wording, name, values)
     else:
         extent = _extent(front, name)
         heights = [_ABSENT_HEIGHT if v is ABSENT else float(extent.to_unit(v)) for v in values]
@@ -159,11 +161,13 @@ def _parallel_axis(front: RobustFront, name: Any) -> tuple[list[float], dict[str
 
 
 def _level_heights(
-    space: Space, name: Any, values: list[Any]
+    wording: Wording, name: Any, values: list[Any]
 ) -> tuple[list[float], dict[str, float]]:
-    taken = [value_label(space, name, value) for value in values]
-    labels = [value_label(space, name, level) for level in levels_of(space, name)]
+    taken = [wording.value(name, value) for value in values]
+    labels = wording.levels(name)
     if len(labels) > _MAX_TICKS:
         labels = [label for label in labels if label in taken]
-    ticks = {label: (index + 0.5) / len(labels) for index, label in enumerate(labels)}
-    return [ticks.get(label, _ABSENT_HEIGHT) for label in taken], ticks
+    heights = {label: (index + 0.5) / len(labels) for index, label in enumerate(labels)}
+    # A catalogue has too many levels to name each; hovering names the rest.
+    ticks = {escape(label): heights[label] for label in labels[:: 1 + len(labels) // _MAX_NAMED]}
+    return [heights.get(label, _ABSENT_HEIGHT) for label in taken], ticks
