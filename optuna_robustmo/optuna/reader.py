@@ -20,6 +20,7 @@ from ..core.results.history import Cycle
 from . import private, stored
 from .conditions import Inferred, Sighting, infer_variables
 from .endings import is_result, read_outcome
+from .imported import ImportedRuns
 from .keywords import Setup
 from .parameters import confine, to_variable
 
@@ -52,6 +53,7 @@ class StudyReader:
         self.inferred = Inferred()
         self._variables: dict[tuple[Any, ...], Variable] = {}
         self._law_keys: dict[int, str] = {}
+        self._imported = ImportedRuns()
         self.entries: dict[int, Entry] = {}
 
     def refresh(self) -> None:
@@ -180,14 +182,19 @@ class StudyReader:
 
     def runs(self, space: Space, skip: Any = ()) -> list[Run]:
         """The finished runs, except those whose numbers are in `skip`."""
-        runs = []
+        runs, imported = [], []
         for number, entry in self.entries.items():
             if not entry.finished or number in skip:
                 continue
             inputs = self.inputs(entry, space)
-            if inputs and not any(name in inputs for name in self.inferred.superseded):
+            if any(name in inputs for name in self.inferred.superseded):
+                continue
+            if stored.IMPORTED in entry.records:
+                imported.append((entry.trial, entry.records[stored.IMPORTED]))
+            elif inputs:
                 runs.append(Run(number, inputs, entry.values, entry.trial.constraints))
-        return runs
+        own = (entry.inputs for entry in self.entries.values() if entry.sighting.complete)
+        return sorted(runs + self._imported.read(imported, space, own), key=lambda run: run.number)
 
     def pending(self, space: Space, excluding: int) -> list[dict[str, Any]]:
         """The runs in progress, without those overtaken so often that their worker must be dead."""

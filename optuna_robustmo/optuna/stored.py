@@ -136,7 +136,7 @@ def description_of(name: str, source: Law | Tolerance) -> dict[str, Any]:
             f"The law of {name!r} cannot be stored in a study. "
             "Its scenarios must be strings, finite numbers, booleans or None."
         )
-    description: dict[str, Any] = {"key": _digest(text), "law": json.loads(text)}
+    description: dict[str, Any] = {"key": law.key, "law": json.loads(text)}
     if isinstance(source, Tolerance):
         description["tolerance"] = {"relative": source.relative, "clip": source.clip}
     return description
@@ -153,6 +153,9 @@ def shorten(study: Study, description: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]:
+    # Writing out a large table again in each trial would cost more than many a model does.
+    if isinstance(source, Law) and source.n_measured and LAW + source.key in read_study(study):
+        return {"key": source.key}
     return shorten(study, description_of(name, source))
 
 

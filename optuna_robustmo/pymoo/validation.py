@@ -34,5 +34,4 @@ def validate(result: Result, design: Any, *, n_runs: int = 500) -> Validation:
             for f, g in zip(*run_model(problem.problem, x)[:2], strict=True):
                 yield f, dict(enumerate(g))
 
-    keys = [variable.name for variable in problem._space.design]
-    return validate_design(result.front, problem._unpack(design, keys), run, n_runs)
+    return validate_design(result.front, design, run, n_runs)

@@ -1,3 +1,6 @@
+import hashlib
+import json
+
 import numpy as np
 import optuna
 import pandas as pd
@@ -213,3 +216,11 @@ def test_correlated_variables_under_another_sampler_and_a_fixed_trial():
     values = np.array([[t.params["a"], t.params["b"]] for t in study.trials])
     assert np.corrcoef(values.T)[0, 1] == pytest.approx(-0.8, abs=0.08)
     assert correlated_sum(optuna.trial.FixedTrial({"b": 1.0})) == 1.0
+
+
+def test_a_measured_law_keeps_the_key_that_format_1_gave_it():
+    """Under another key, a resumed study would take it for a changed law."""
+    trial = optimised(shifted_by(lambda t: suggest_uncertain(t, "z", [1, 2, 4])), 1).trials[0]
+    record = trial.system_attrs["robustmo:input:z"]
+    assert record["law"].pop("n_measured") == 3
+    assert record["key"] == hashlib.sha256(json.dumps(record["law"]).encode()).hexdigest()[:16]

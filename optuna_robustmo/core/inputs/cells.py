@@ -29,7 +29,8 @@ _MAX_LISTED = 12
 
 def plain(value: Any) -> Any:
     """A NumPy scalar as the Python value; anything else as it is."""
-    return value.item() if isinstance(value, np.generic) else value
+    single = isinstance(value, np.generic) or (type(value) is np.ndarray and not value.ndim)
+    return value.item() if single else value
 
 
 def is_number(value: Any) -> bool:

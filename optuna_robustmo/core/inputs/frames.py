@@ -58,7 +58,8 @@ def _cell(cell: Any) -> Any:
 
 
 def is_column(value: Any) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes)
+    sized = hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0
+    return sized and not isinstance(value, str | bytes)
 
 
 def as_columns(table: Any, what: str) -> dict[Any, list[Any]]:

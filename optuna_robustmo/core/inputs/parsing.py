@@ -40,7 +40,7 @@ def as_law(source: Any, what: str) -> Law:
         return from_distribution(source, what)
     if isinstance(getattr(source, "laws", None), dict):
         raise TypeError(f"{what} joins several variables. Give it to suggest_joint or to joint=.")
-    if not is_column(source) or getattr(source, "ndim", 1) == 0:
+    if not is_column(source):
         raise TypeError(f"{what} is {source!r}, which is not a probability law. {_KINDS}")
     if isinstance(source, np.ndarray) and source.shape[1:] == (1,):
         source = source[:, 0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._extras import import_extra
 from ..arrays import Array, one_blas_thread
+from ..inputs.designs import read_designs
 from ..measures import RiskMeasure
 from ..methods.base import Assessment
 from ..problem.task import Task
@@ -120,14 +121,16 @@ class RobustFront(Prediction):
     risk: tuple[RiskMeasure, ...] = field(kw_only=True)
     relative: tuple[bool, ...] = field(kw_only=True)
 
-    def predict(self, designs: Mapping[Any, Any] | Sequence[Mapping[Any, Any]]) -> Prediction:
-        """Quantiles and intervals of any design, or list of designs, without a model run."""
-        listed = [designs] if isinstance(designs, Mapping) else list(designs)
-        if not listed:
-            raise ValueError("There is no design to predict. Pass a dict, or a list of them.")
-        rows = self._predictor.task.space.encode_designs(listed)
+    def predict(self, designs: Any) -> Prediction:
+        """Values and intervals of any designs, without a model run.
+
+        `designs` is a dict, a list of them, a data frame such as the front's own, or a row of one.
+        A design outside the bounds gets a warning, and is not `feasible`.
+        """
+        rows, inside = read_designs(self._predictor.space, designs, self._columns())
         with one_blas_thread():
             fields = self._predictor.describe(rows)
+        fields["feasible"] &= inside
         return Prediction(
             **fields, objective_names=self.objective_names, _predictor=self._predictor
         )

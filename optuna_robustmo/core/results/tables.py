@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import html
+import io
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -38,13 +39,21 @@ def unused_name(name: str, taken: Any) -> str:
 
 def write_csv(columns: dict[Any, list[Any]], path: str | os.PathLike[str]) -> None:
     rows = [list(columns), *zip(*columns.values(), strict=True)]
-    with open(path, "w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([[_csv_cell(cell) for cell in row] for row in rows])
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([[_csv_cell(cell) for cell in row] for row in rows])
+    text = buffer.getvalue()
+    # Without a byte order mark, Excel garbles accents, and takes a leading "ID" for another format.
+    # Other readers stumble over the mark, so a file that can do without it gets none.
+    marked = not text.isascii() or text.startswith("ID")
+    with open(path, "w", newline="", encoding="utf-8-sig" if marked else "utf-8") as file:
+        file.write(text)
 
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, int | float | np.number):
-        return value
+        # A spreadsheet takes "nan" for text, and "-inf" for a formula. It keeps "-1e999" as text,
+        # which programs read as minus infinity.
+        return "" if value != value else "-1e999" if value == -np.inf else value
     text = str(value)
     # A leading apostrophe keeps a spreadsheet from running the cell as a formula.
     risky = text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)

@@ -10,6 +10,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from ..arrays import Array
+from ..inputs.designs import read_design
 from ..inputs.draws import Sample, draw_sample
 from ..problem.runs import Batch, Proposal, Run, as_proposals
 from ..settings import MAX_DRAWS, check_count
@@ -53,7 +54,7 @@ class Validation:
 
 def validate_design(
     front: RobustFront,
-    design: Mapping[Any, Any],
+    design: Any,
     run: Callable[[list[Proposal]], Iterable[tuple[Sequence[float], Mapping[Any, float]] | None]],
     n_runs: int,
 ) -> Validation:
@@ -61,7 +62,7 @@ def validate_design(
     check_count("n_runs", n_runs, 2, MAX_DRAWS)
     predictor = predictor_of(front)
     task, space = predictor.task, predictor.space
-    row = space.encode_designs([design])[0]
+    row = read_design(space, design, front._columns())
     n_noisy = predictor.evaluator.sample.noise.shape[1]
     sample = draw_sample(
         space, n_runs, n_noisy=n_noisy, tail=task.options.run_tail, seed=task.seed + 1
@@ -74,7 +75,7 @@ def validate_design(
     good = np.array([not done.failed for done in runs])
     runs = [done for done in runs if not done.failed]
     if not runs:
-        raise ValueError(f"The model failed in all {len(good)} runs of the design {dict(design)}.")
+        raise ValueError(f"The model failed in all {len(good)} runs of {proposals[0].design}.")
     values = np.array([done.objectives for done in runs], float)
     if values.shape[1:] != (task.n_objectives,):
         raise ValueError(f"The model must return {task.n_objectives} objectives, as in the study.")

@@ -1,0 +1,193 @@
+"""Rows of a user's table as values of a space's variables."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .cells import decimal_mark, is_empty, is_gap, is_number, plain, read_number, tidy
+from .laws import EXTREME
+from .space import Space
+from .variables import Numeric, Uncertain, Variable, to_number
+
+# The prefix of parameters in `study.trials_dataframe()`.
+_PARAMS = "params_"
+# A value that is this many times too large, or too small, is in other units.
+_FAR_ABOVE, _FAR_BELOW = 10.0, 50.0
+_ROUNDING = 1e-9
+
+
+def find_column(name: Any, columns: Collection[Any], taken: Collection[Any] = ()) -> Any:
+    """The column that plainly stands for `name`, or None. Those `taken` stand for themselves."""
+    if name in columns:
+        return name
+    wanted = tidy(str(name))
+    texts = {column: tidy(str(column)) for column in columns if column not in taken}
+    for fitting in (
+        [column for column, text in texts.items() if text in (wanted, _PARAMS + wanted)],
+        [column for column, text in texts.items() if text.casefold() == wanted.casefold()],
+    ):
+        if len(fitting) == 1:
+            return fitting[0]
+    return None
+
+
+def with_numbers(columns: Mapping[Any, list[Any]], labels: Collection[Any]) -> dict[Any, list[Any]]:
+    """Numbers in place of their text, in the columns that are mostly numbers and not `labels`."""
+    numeric = [
+        name for name, column in columns.items() if name not in labels and is_numeric(column)
+    ]
+    common = decimal_mark(cell for name in numeric for cell in columns[name])
+    return {
+        name: _numbers(column, common or decimal_mark(column)) if name in numeric else column
+        for name, column in columns.items()
+    }
+
+
+def is_numeric(column: list[Any]) -> bool:
+    filled = [cell for cell in column if not is_gap(cell)]
+    count = sum(any(read_number(cell, mark) is not None for mark in ".,") for cell in filled)
+    return 2 * count > len(filled)
+
+
+def _numbers(column: list[Any], mark: str | None) -> list[Any]:
+    read = [read_number(cell, mark) for cell in column]
+    other = [read_number(cell, "." if mark == "," else ",") for cell in column]
+    sizes = [abs(a) for a, b in zip(read, other, strict=True) if a and b in (None, a)]
+    usual = statistics.median(sizes) if sizes else math.inf
+    # "1,637" among numbers near 1 is no thousand, whatever the mark. It stays text, to be refused.
+    return [
+        cell if a is None or (b and abs(a) > abs(b) and abs(a * b) > usual**2) else a
+        for cell, a, b in zip(column, read, other, strict=True)
+    ]
+
+
+def read_value(variable: Variable, cell: Any) -> Any:
+    """The number or the level in a cell, or NaN for none. Anything else is refused."""
+    if variable.levels is None:
+        number = float(cell) if isinstance(cell, bool) else read_number(cell)
+        if number is None and is_gap(cell):
+            return math.nan
+        if number is None or math.isinf(number):
+            raise ValueError(f"{variable.name!r} must be a finite number, not {cell!r}.")
+        return number
+    try:
+        return variable.levels[int(to_number(variable, cell))]
+    except ValueError:
+        spelt = [level for level in variable.levels if _spells(cell, plain(level))]
+        if len(spelt) == 1:
+            return spelt[0]
+        if is_gap(cell):
+            return math.nan
+        raise
+
+
+def _spells(cell: Any, level: Any) -> bool:
+    """Whether a file could have turned the level into this cell."""
+    if is_empty(cell):
+        return level is None and isinstance(cell, str)
+    text, name = tidy(str(cell)), tidy(str(level))
+    if isinstance(level, bool) or isinstance(cell, bool):
+        return text.lower() == name.lower() or read_number(cell) == level
+    number = read_number(cell)
+    return text in (name, "'" + name) or (number is not None and number == read_number(level))
+
+
+def is_missing(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)
+
+
+@dataclass
+class Reading:
+    """The inputs of an earlier run, by variable, and what is amiss with them.
+
+    A cell among `faults` makes no sense. A run with `faults`, `lacking` or `far` inputs would
+    mislead the surrogate. `guesses` says where a column or a gap was taken to mean something.
+    """
+
+    inputs: dict[Any, Any] = field(default_factory=dict)
+    faults: dict[Any, str] = field(default_factory=dict)
+    lacking: dict[Any, str] = field(default_factory=dict)
+    far: dict[Any, str] = field(default_factory=dict)
+    guesses: dict[Any, str] = field(default_factory=dict)
+
+
+class RowReader:
+    """Reads earlier runs, whose inputs are as the model received them."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._names = [variable.name for variable in space.variables]
+        self.ranges: dict[Any, tuple[float, float]] = {}
+        for variable in space.variables:
+            if isinstance(variable, Numeric):
+                ends = variable.reach(EXTREME)
+            elif isinstance(variable, Uncertain) and variable.levels is None:
+                ends = variable.law.bounds(EXTREME)
+            else:
+                continue
+            both = [*ends, *self.ranges.get(variable.name, ())]
+            self.ranges[variable.name] = min(both), max(both)
+
+    def column_of(self, name: Any, columns: Collection[Any]) -> Any:
+        return find_column(name, columns, self._names)
+
+    def read(self, cells: Mapping[Any, Any]) -> Reading:
+        reading = Reading()
+        point = np.full((1, len(self._names)), np.nan)
+        for index, variable in enumerate(self._space.variables):
+            name = variable.name
+            applies = variable.condition is None or variable.condition.holds(point)[0]
+            if applies and not is_missing(value := self._value(variable, cells, reading)):
+                reading.inputs[name], point[0, index] = value, to_number(variable, value)
+                if self._is_far(name, value):
+                    low, high = self.ranges[name]
+                    reading.far[name] = (
+                        f"{name!r} is {value:g}, far outside its range of {low:g} to {high:g}. "
+                        "Check its units."
+                    )
+        return reading
+
+    def _value(self, variable: Variable, cells: Mapping[Any, Any], reading: Reading) -> Any:
+        name = variable.name
+        if (column := self.column_of(name, cells)) is None:
+            reading.lacking[name] = f"There is no column {name!r}, which is an input."
+            return math.nan
+        heading = tidy(str(column))
+        if heading == _PARAMS + str(name) and getattr(variable, "tolerance", None):
+            reading.guesses[name] = f"{column!r} is taken for {name!r} as built, not as nominal."
+        elif heading.removeprefix(_PARAMS) != tidy(str(name)).removeprefix(_PARAMS):
+            reading.guesses[name] = f"The column {column!r} is taken for {name!r}."
+        try:
+            value = read_value(variable, cells[column])
+        except ValueError as error:
+            reading.faults[name] = str(error)
+            return math.nan
+        if not is_missing(value):
+            return value
+        # pandas reads levels such as "NA" and "None" as NaN.
+        lost = [level for level in variable.levels or () if is_gap(level)]
+        if is_missing(cells[column]) and len(lost) == 1:
+            reading.guesses[name] = (
+                f"NaN in the column {name!r} is taken for its level {lost[0]!r}."
+            )
+            return lost[0]
+        reading.lacking[name] = f"{name!r} is empty, though that input seems to apply."
+        return math.nan
+
+    def _is_far(self, name: Any, value: Any) -> bool:
+        if name not in self.ranges or not is_number(value):
+            return False
+        low, high = self.ranges[name]
+        size = max(abs(low), abs(high), high - low)
+        return abs(value) > _FAR_ABOVE * size > 0 or 0 < value < low / _FAR_BELOW
+
+    def is_outside(self, name: Any, value: float) -> bool:
+        low, high = self.ranges[name]
+        margin = _ROUNDING * max(abs(low), abs(high))
+        return not low - margin <= value <= high + margin

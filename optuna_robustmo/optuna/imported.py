@@ -1,0 +1,79 @@
+"""Imported runs as the core's. They may be older than the study's knowledge of its inputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial
+
+from ..core.inputs.cells import listing
+from ..core.inputs.rows import RowReader
+from ..core.inputs.space import Space
+from ..core.problem.runs import Run
+
+_logger = optuna.logging.get_logger("optuna.robustmo")
+
+
+def cells_of(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The row behind a record. A result may be an input too, as a length that is minimised."""
+    results = {name: _number(value) for name, value in record.get("results", {}).items()}
+    return {**results, **dict.fromkeys(record.get("empty", ()), math.nan), **record["inputs"]}
+
+
+def outputs_of(
+    trial: FrozenTrial, record: Mapping[str, Any]
+) -> tuple[list[float] | None, dict[str, float]]:
+    """The objectives and the constraints, of which a failed run may have some."""
+    constraints = dict(trial.constraints)
+    if trial.values is not None or "objectives" not in record:
+        return trial.values, constraints
+    values = [_number(record["results"][name]) for name in record["objectives"]]
+    constraints = {name: constraints.get(name, math.nan) for name in record["constraints"]}
+    return values if any(map(math.isfinite, values)) else None, constraints
+
+
+def _number(stored: float | None) -> float:
+    return math.nan if stored is None else stored
+
+
+class ImportedRuns:
+    """Leaves out the runs that would mislead the surrogate, and says so once."""
+
+    def __init__(self) -> None:
+        self._said: set[tuple[Any, bool]] = set()
+
+    def read(
+        self,
+        imported: list[tuple[FrozenTrial, Mapping[str, Any]]],
+        space: Space,
+        own: Iterable[Mapping[str, Any]],
+    ) -> list[Run]:
+        """`own` has the inputs of the study's complete runs."""
+        if not imported or not space.variables:
+            return []
+        reader, runs = RowReader(space), []
+        # A run may lack a constant, or an input that the objective once did without.
+        always = [variable.name for variable in space.variables if variable.condition is None]
+        optional = {name for inputs in own for name in always if name not in inputs}
+        optional |= {variable.name for variable in space.design if variable.grid_size == 1}
+        notes: dict[tuple[Any, bool], tuple[str, list[int]]] = {}
+        for trial, record in imported:
+            reading = reader.read(cells_of(record))
+            reasons = {**reading.far, **reading.faults}
+            # Format 1 did not tell an empty cell from an input that was added later.
+            if "results" in record:
+                lacking = {n: why for n, why in reading.lacking.items() if n not in optional}
+                reasons = {**lacking, **reasons}
+            for name, text in (reasons or reading.guesses).items():
+                notes.setdefault((name, bool(reasons)), (text, []))[1].append(trial.number)
+            if reading.inputs and not reasons:
+                runs.append(Run(trial.number, reading.inputs, *outputs_of(trial, record)))
+        for topic, (text, numbers) in notes.items():
+            if topic not in self._said:
+                self._said.add(topic)
+                remedy = " They are left out: correct the table and import it again." * topic[1]
+                _logger.warning(f"Imported trials {listing(numbers)}: {text}{remedy}")
+        return runs
