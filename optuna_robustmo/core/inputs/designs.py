@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -37,9 +38,9 @@ def read_designs(space: Space, given: Any, results: Collection[Any] = ()) -> tup
                 f"{column!r} is not a design variable. The design variables: {listing(names)}."
                 + suggestion(column, names)
             )
+    gaps = [math.nan] * max(map(len, columns.values()), default=1)
     own = {name: columns[column] for name, column in found.items() if column is not None}
-    if not own:
-        raise ValueError(f"The designs have none of the design variables {listing(names)}.")
+    own = own or {names[0]: gaps}
     labels = [variable.name for variable in space.design if variable.levels is not None]
     rows = space.encode_designs([_design(space, row) for row in as_rows(with_numbers(own, labels))])
     return rows, _check_inside(space, rows)
@@ -57,7 +58,7 @@ def _as_table(space: Space, given: Any) -> dict[Any, list[Any]]:
     if as_frame(given) is not None or (isinstance(given, Mapping) and _holds_columns(space, given)):
         table = as_columns(given, "designs")
     elif hasattr(given, "keys") or hasattr(given, "_asdict"):
-        table = as_columns([given], "The design") if len(given) else {}
+        return as_columns([given], "The design") if len(given) else {}
     elif isinstance(given, Iterable) and not isinstance(given, str | bytes):
         listed = list(given)
         if listed and not any(hasattr(row, "keys") or hasattr(row, "_asdict") for row in listed):
