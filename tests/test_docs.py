@@ -1,5 +1,6 @@
-"""Every example and every Python block of the manual runs as it stands."""
+"""Every example and every Python block of the manual runs as it stands, and its answer is true."""
 
+import json
 import os
 import re
 import shutil
@@ -7,14 +8,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import optuna_robustmo
 from optuna_robustmo import dashboard, plots, problems, pymoo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# For each example: its arguments, and what it must print.
+WATCH = ROOT / "tests" / "watch.py"
+# For each example: its arguments, and what it must print. Those left out have tests of their own.
 EXAMPLES = {
     "bracket.py": ([], "Validation by 50 model runs"),
     "building.py": (["50"], "Validation by 500 model runs"),
@@ -24,8 +28,11 @@ EXAMPLES = {
     "figures.py": ([], ".html"),
     "paper_examples.py": ([], "through pymoo"),
     "quick_start.py": ([], "Converged"),
-    "stock_problem.py": ([], "RobustFront"),
+    "stock_problem.py": ([], "Converged"),
 }
+SCRIPTS = sorted({path.name for path in ROOT.glob("examples/*.py")} - {"ngspice_amplifier.py"})
+# The pages whose code only describes inputs
+WITHOUT_A_FRONT = {"uncertainty.md"}
 WITHOUT_EXTRAS = """
 import sys
 
@@ -51,15 +58,88 @@ def run(command, folder, **options):
     return result.stdout
 
 
+def watched(script, folder, *arguments, **options):
+    """What the script printed, and its fronts, each of which must be sound."""
+    printed = run([sys.executable, WATCH, script, *arguments], folder, **options)
+    fronts = json.loads((folder / "found.json").read_text(encoding="utf-8"))
+    for front in fronts:
+        check_front(front)
+    return printed, fronts
+
+
+def check_front(front):
+    assert len(front["designs"]) >= (5 if len(front["directions"]) > 1 else 1), front["message"]
+    values, lower, upper = (np.array(front[name]) for name in ("values", "lower", "upper"))
+    assert np.isfinite([lower, upper]).all()
+    assert ((lower <= values) & (values <= upper)).all()
+    costs = values * np.where(np.array(front["directions"]) == "maximize", -1, 1)
+    assert not (costs[:, None] < costs).all(2).any()
+    if "model" in front:
+        # The model's figure rests on few runs, so it is allowed an error of its own.
+        row, slack = (
+            front["row"],
+            0.1 * (np.ptp(values, axis=0) if len(values) > 1 else abs(values)),
+        )
+        assert np.all(lower[row] - slack <= front["model"]), front
+        assert np.all(front["model"] <= upper[row] + slack), front
+
+
+def check_against(front, model, laws, ends):
+    """Plain Monte Carlo confirms the quantiles, and the front reaches the best of each."""
+    rng = np.random.default_rng(0)
+    draws = [law.rvs(20_000, random_state=rng) for law in laws]
+
+    def truth(designs):
+        return np.array([[np.quantile(y, 0.9) for y in model(d, *draws)] for d in designs])
+
+    true = truth(front["designs"])
+    assert np.median(np.abs(front["values"] / true - 1), axis=0) == pytest.approx(0, abs=0.05)
+    assert true.min(0) == pytest.approx(truth(ends).min(0), rel=0.25)
+
+
+def check_cantilever(front):
+    def cantilever(design, error, load):
+        density, modulus = {"steel": (7850, 210e9), "aluminium": (2700, 69e9)}[design["material"]]
+        width, height = design["width"], design["height"] + error
+        return density * width * height, 4e3 * load / (modulus * width * height**3)
+
+    lightest = {"material": "aluminium", "width": 0.02, "height": 0.04}
+    stiffest = {"material": "steel", "width": 0.1, "height": 0.16}
+    laws = [stats.norm(0, 0.002), stats.gumbel_r(1820, 312)]
+    check_against(front, cantilever, laws, [lightest, stiffest])
+
+
+def check_beam(front):
+    def beam(design, error, load):
+        return design["height"] + error, load / (design["height"] + error) ** 3
+
+    laws = [stats.norm(0, 0.02), stats.gumbel_r(1, 0.1)]
+    check_against(front, beam, laws, [{"height": 1}, {"height": 2}])
+
+
+TRUTHS = {
+    "quick_start.py": check_cantilever,
+    "dask_optuna.py": check_beam,
+    "dask_pymoo.py": check_beam,
+}
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda p: p.name)
-def test_the_code_of_a_page_runs(page, tmp_path):
-    run([sys.executable, "-c", "\n".join(blocks(page))], tmp_path)
+def test_the_code_of_a_page_finds_a_true_front(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
+    fronts = watched("page.py", tmp_path)[1]
+    assert page.name in WITHOUT_A_FRONT or any("model" in front for front in fronts)
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
-def test_an_example_runs(script, tmp_path):
-    arguments, expected = EXAMPLES[script.name]
-    assert expected in run([sys.executable, script, *arguments], tmp_path)
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_an_example_finds_a_true_front(name, tmp_path):
+    arguments, expected = EXAMPLES[name]
+    printed, fronts = watched(ROOT / "examples" / name, tmp_path, *arguments)
+    assert expected in printed
+    if name in TRUTHS:
+        TRUTHS[name](fronts[0])
+    else:
+        assert any("model" in front for front in fronts)
 
 
 def test_the_readme_runs_from_an_installed_wheel_without_any_extra(tmp_path):
@@ -69,12 +149,15 @@ def test_the_readme_runs_from_an_installed_wheel_without_any_extra(tmp_path):
         shutil.copy(ROOT / name, source)
     run([sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, source], tmp_path)
     assert (site / "optuna_robustmo" / "py.typed").exists()
-    where = f"assert optuna_robustmo.__file__.startswith({str(site)!r})"
-    code = "\n".join([WITHOUT_EXTRAS, "import optuna_robustmo", where, *blocks(PAGES[0])])
-    printed = run(
-        [sys.executable, "-c", code], tmp_path, env={**os.environ, "PYTHONPATH": str(site)}
-    )
-    assert "RobustFront" in printed
+    where = f"assert optuna_robustmo.__file__.startswith({str(site)!r}) and sitecustomize.NoExtras"
+    report = "optuna_robustmo.robust_front(study).to_html('report.html')"
+    code = "\n".join(["import optuna_robustmo, sitecustomize", where, *blocks(PAGES[0]), report])
+    (site / "sitecustomize.py").write_text(WITHOUT_EXTRAS, encoding="utf-8")
+    (tmp_path / "readme.py").write_text(code, encoding="utf-8")
+    printed, fronts = watched("readme.py", tmp_path, env={**os.environ, "PYTHONPATH": str(site)})
+    assert "Converged" in printed
+    check_cantilever(fronts[0])
+    assert "aluminium" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("module", [optuna_robustmo, pymoo, problems, plots, dashboard])
