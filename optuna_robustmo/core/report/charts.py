@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ from .markup import tag
 from .numbers import digits_for, number
 
 _MARGIN = 0.05
-_MAX_TICK_CHARACTERS = 32
+# The room for all the labels of an axis, and for those of a small chart on a phone
+_MAX_TICK_CHARACTERS, _MAX_ON_A_PHONE = 32, 16
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,11 @@ def chart(x: Axis, y: Axis | None, marks: Iterable[Any], *, size: str = "small")
     """Without `y`, a strip whose marks lie at half height."""
     most = 7 if size == "large" else 5
     across, up = x.ticks(most), y.ticks(most) if y else []
+    crowded = sum(len(label) + 1 for _, label in across) > _MAX_ON_A_PHONE
+    kinds = itertools.cycle(["text.x", "text.x.spare"] if crowded else ["text.x"])
     frame = [
-        [vertical("grid", x, value), tag("text.x", label, x=x.x(value), y="100%", dy="1.4em")]
-        for value, label in across
+        [vertical("grid", x, value), tag(kind, label, x=x.x(value), y="100%", dy="1.4em")]
+        for (value, label), kind in zip(across, kinds, strict=False)
     ]
     if y:
         frame += [
