@@ -13,18 +13,17 @@ from optuna import Study
 from ..core.inputs.space import DesignConstraints
 from ..core.inputs.variables import Numeric
 from ..core.measures import RiskMeasure
-from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
 from ..core.results.front import RobustFront, predictor_of
 from ..core.results.validation import Validation, validate_design
 from . import checks, private, stored
+from .answers import StudyOptimizer, latest_design_constraints
 from .keywords import Keywords, Setup, merge_options
+from .messages import say
 from .reader import StudyReader, signs_of
 from .sampler import RobustQuantileSampler
 from .suggest import BuiltTrial
-
-_logger = logging.getLogger(__name__)
 
 
 def robust_front(
@@ -38,7 +37,7 @@ def robust_front(
 ) -> RobustFront:
     """The designs whose risk measures are Pareto-optimal, from the study's trials alone.
 
-    It never runs the model, and never changes the study.
+    It never runs the model, and never changes the study. Asking the same again is nearly free.
 
     Args:
         alpha, risk, reliability, limits: As for the sampler, to ask another question of the same
@@ -64,7 +63,8 @@ def robust_front(
     if error := reader.lost_law() or checks.restless_error(reader):
         raise error
     task = Task(space, signs_of(study), options, setup.seed or 0, study.metric_names)
-    optimizer = Optimizer(task, stored.read_study(study).get(stored.WARM_START, {}).get("hints"))
+    warm_start = stored.read_study(study).get(stored.WARM_START, {}).get("hints")
+    optimizer = StudyOptimizer(study, task, warm_start)
     optimizer.tell(reader.runs(space))
     optimizer.history = reader.history()
     front = optimizer.front()
@@ -83,8 +83,11 @@ def validate(
     study: Study, objective: Callable[[Any], Any], design: Mapping[str, Any], *, n_runs: int = 500
 ) -> Validation:
     """Run the real model at one design, and compare it with the surrogate. No trial is added."""
-    # The design constraints have no bearing on the surrogate.
-    front = robust_front(study, design_constraints=lambda _: [])
+    # The design constraints have no bearing on the surrogate, so take any with an answer at hand.
+    constraints = _keywords_of(study).design_constraints
+    if constraints is None and Setup.of(study).has_design_constraints:
+        constraints = latest_design_constraints(study) or (lambda _: [])
+    front = robust_front(study, design_constraints=constraints)
     space = predictor_of(front).space
     nominal = [v.name for v in space.design if isinstance(v, Numeric) and not v.built_on_grid]
 
@@ -105,7 +108,9 @@ def validate(
                 if n_raised == number + 1 >= min(20, len(proposals)):
                     raise
                 if n_raised == 1:
-                    _logger.warning("A validation run raised %r, and counts as failed.", error)
+                    say(
+                        f"A validation run raised {error!r}, and counts as failed.", logging.WARNING
+                    )
                 yield None
 
     return validate_design(front, design, run, n_runs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 import threading
 from collections.abc import Mapping, Sequence
@@ -23,7 +24,8 @@ from ..core.settings import Options, Settings, check_count
 from . import first_values, private, stored
 from .endings import Interrupt, is_result, write_outcome
 from .keywords import Keywords
-from .session import Session, logger
+from .messages import say
+from .session import Session
 
 
 class _LeftOut:
@@ -206,7 +208,7 @@ class RobustQuantileSampler(BaseSampler):
             under_way = session.reader.has_complete_trial
         check_size([variable] + [Numeric(name, 0, 1) for name in trial.params])
         if under_way:
-            logger.info(
+            say(
                 f"Trial {trial.number}: {param_name!r} is new here, or its range or law has "
                 "changed, so this once its value does not come from the surrogate."
             )
@@ -242,7 +244,7 @@ class RobustQuantileSampler(BaseSampler):
             if state != TrialState.FAIL or error is not None:
                 raise Interrupt from interrupt
             # After a trial that returned NaN, Optuna's loop lets no exception through unchanged.
-            logger.warning("Stopping at Ctrl-C.")
+            say("Stopping at Ctrl-C.", logging.WARNING)
             _stop(study)
 
     def _learn(self, study: Study, trial: FrozenTrial, *, completed: bool) -> None:
@@ -271,11 +273,12 @@ class RobustQuantileSampler(BaseSampler):
             return
         _stop(study)
         if session.is_news(reason):
-            log = logger.info if reason in (CONVERGED, EXHAUSTED) else logger.warning
+            level = logging.INFO if reason in (CONVERGED, EXHAUSTED) else logging.WARNING
             verb = "Converged" if reason == CONVERGED else "Stopping"
-            log(
+            say(
                 f"{verb} after {len(optimizer.runs)} runs: {reason}. "
-                "The answer is robust_front(study), not study.best_trials."
+                "The answer is robust_front(study), not study.best_trials.",
+                level,
             )
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial
 
@@ -17,13 +17,14 @@ from ..core.inputs.variables import to_number
 from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
+from ..core.results.progress import cycle_line
 from ..core.search.nsga2 import NoFeasibleDesignError
 from . import checks, private, stored
+from .answers import StudyOptimizer
 from .endings import attempt_of
 from .keywords import Keywords, Setup
+from .messages import say, say_once
 from .reader import StudyReader, signs_of
-
-logger = optuna.logging.get_logger("optuna.robustmo")
 
 _MAX_CLAIMS = 8
 
@@ -46,10 +47,9 @@ class Session:
         self.reader.refresh()
         self.setup = setup.save(study)
         self.seed = int(self.setup.seed or 0)
-        for change in (
-            setup.changes_since(earlier, len(self._signs)) if stored.SETUP in records else ()
-        ):
-            logger.warning(change)
+        if stored.SETUP in records:
+            for change in setup.changes_since(earlier, len(self._signs)):
+                say(change, logging.WARNING)
         self._warm_start = records.get(stored.WARM_START, {}).get("hints")
         self._superseded: list[str] = []
         self._checked: Space | None = None
@@ -99,8 +99,7 @@ class Session:
         warnings = dict(checks.check_declared_names(reader, space))
         warnings |= {note: note for note in checks.removal_notes(reader)}
         for topic, warning in warnings.items():
-            if self.is_news(topic):
-                logger.warning(warning)
+            say_once(self.study, warning, topic=topic)
         if reader.has_complete_trial and space != self._checked:
             refuse_equalities(space)
             self._checked = space
@@ -115,9 +114,8 @@ class Session:
         old, superseded = self._optimizer, self.reader.inferred.superseded
         if old is None or old.task.space != space or superseded != self._superseded:
             # In another space, the trials may make other runs.
-            self._optimizer = Optimizer(
-                self._task(space, self.seed), old.warm_start.to_json() if old else self._warm_start
-            )
+            warm_start = old.warm_start.to_json() if old else self._warm_start
+            self._optimizer = StudyOptimizer(self.study, self._task(space, self.seed), warm_start)
             self._optimizer.history = old.history if old else []
             self._superseded = superseded
         assert self._optimizer is not None
@@ -193,13 +191,4 @@ class Session:
             cycles=[*earlier, *(cycle.to_json() for cycle in cycles)],
         )
         for cycle in cycles:
-            reached = (
-                "none is feasible yet"
-                if cycle.precision is None
-                else f"precision {cycle.precision:.1%}"
-            )
-            target = "" if cycle.threshold is None else f" (target {cycle.threshold:.1%})"
-            logger.info(
-                f"Robust front after {cycle.n_runs} runs: {cycle.n_designs} designs, "
-                f"{reached}{target}."
-            )
+            say(cycle_line(cycle))
