@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,18 +18,21 @@ from pymoo.core.result import Result
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
 from ..core.arrays import Array, row_keys
-from ..core.optimizer import FAILING, Optimizer, TooFewRunsError
+from ..core.measures import RiskMeasure
+from ..core.optimizer import FAILING, TooFewRunsError
 from ..core.problem.runs import Run, check_constraint_count
 from ..core.problem.task import Task
 from ..core.settings import Options, Settings
-from .problem import as_robust
-from .progress import FrontOutput, run_budget
+from .problem import as_robust, check_constraint_names
+from .progress import FrontOutput
+from .resumable import ResumableOptimizer
+from .termination import Intermediary, run_budget
 
 _logger = logging.getLogger(__name__)
 
 
 class RobustQuantileNSGA2(Algorithm):
-    """Finds the designs whose quantiles are Pareto-optimal, in few evaluations of the problem.
+    """Finds the designs whose risk measures are Pareto-optimal, in few evaluations of the problem.
 
     ::
 
@@ -40,21 +44,25 @@ class RobustQuantileNSGA2(Algorithm):
     runs plus 25 for each input.
 
     Args:
-        alpha, precision, method, reliability, n_startup_trials, seed, settings: As for
-            `RobustQuantileSampler`.
+        alpha, risk, precision, method, reliability, limits, n_startup_trials, seed, settings: As
+            for `RobustQuantileSampler`. An objective or a constraint is named by its index.
         batch_size: Runs evaluated together in each cycle. Match it to the number of workers.
         sampling: Earlier runs, as a `Population` whose `X` holds the model's full inputs. Evaluated
             members count as they are, outside the budget. The others are run first.
         callback: Called after each batch, as for any pymoo algorithm.
     """
 
+    termination: Any
+
     def __init__(
         self,
         *,
-        alpha: float | Sequence[float] = 0.9,
+        alpha: float | Sequence[float] | None = None,
+        risk: RiskMeasure | Sequence[RiskMeasure] | None = None,
         precision: float | None = 0.03,
         method: str = "default",
-        reliability: float = 0.9,
+        reliability: float | Mapping[int, float] = 0.9,
+        limits: Mapping[Any, float] | Sequence[float | None] | None = None,
         batch_size: int | None = None,
         n_startup_trials: int | None = None,
         seed: int | None = None,
@@ -65,9 +73,11 @@ class RobustQuantileNSGA2(Algorithm):
         super().__init__(output=FrontOutput(), seed=seed, callback=callback)
         self._options = Options(
             alpha=alpha,
+            risk=risk,
             precision=precision,
             method=method,
             reliability=reliability,
+            limits=limits,
             batch_size=batch_size,
             n_startup_trials=n_startup_trials,
             settings=Settings() if settings is None else settings,
@@ -76,6 +86,26 @@ class RobustQuantileNSGA2(Algorithm):
             raise TypeError("sampling must be a Population, as from Population.new(X=..., F=...).")
         self._sampling = Population.empty() if sampling is None else sampling
         self._pending: list[dict[Any, Any]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Of our own there is only plain data, so that a checkpoint outlives a release."""
+        state = {**vars(self), "_options": self._options.to_json()}
+        if optimizer := state.pop("_optimizer", None):
+            state["_saved"] = optimizer.save()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        options = state["_options"]
+        if isinstance(options, Options):  # As the first release pickled it
+            options = {**vars(options), "settings": vars(options.settings)}
+        self.__dict__.update(state, _options=Options.from_json(options))
+
+    @cached_property
+    def _optimizer(self) -> ResumableOptimizer:
+        """Built at its first use, since the copies that `save_history` makes never need one."""
+        signs, saved = np.ones(self.problem.n_obj), self._saved
+        task = Task(self.problem._space, signs, self._options, saved["seed"])
+        return ResumableOptimizer.restore(task, self._as_runs(self._runs, 0), saved)
 
     def setup(self, problem: Problem, **kwargs: Any) -> RobustQuantileNSGA2:
         robust = as_robust(problem)
@@ -87,10 +117,11 @@ class RobustQuantileNSGA2(Algorithm):
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         check_constraint_count(problem.n_ieq_constr)
+        check_constraint_names(self._options, problem)
         seed = int(self.random_state.integers(2**31))
-        self._optimizer = Optimizer(
-            Task(problem._space, np.ones(problem.n_obj), self._options, seed)
-        )
+        self._saved: dict[str, Any] = {"seed": seed, "cycles": [], "last_cycle": None}
+        self._pending = []
+        self.__dict__.pop("_optimizer", None)
         done = np.array([m.F is not None and np.size(m.F) > 0 for m in self._sampling], bool)
         self._runs, self._queue = (
             Population.empty(),
@@ -108,9 +139,9 @@ class RobustQuantileNSGA2(Algorithm):
             )
         return inputs
 
-    def _tell(self, members: Population) -> None:
+    def _as_runs(self, members: Population, first: int) -> list[Run]:
         runs = []
-        for number, member in enumerate(members, len(self._optimizer.runs)):
+        for number, member in enumerate(members, first):
             f, g = np.ravel(member.F), np.ravel([] if member.G is None else member.G)
             if (len(f), len(g)) != (self.problem.n_obj, self.problem.n_ieq_constr):
                 raise ValueError(
@@ -119,12 +150,16 @@ class RobustQuantileNSGA2(Algorithm):
                 )
             constraints = dict(enumerate(g.tolist()))
             runs.append(Run(number, self._inputs(member.X), f.tolist(), constraints))
-        self._optimizer.tell(runs)
+        return runs
+
+    def _tell(self, members: Population) -> None:
+        optimizer, runs = self._optimizer, self._as_runs(members, len(self._runs))
+        self._runs = Population.merge(self._runs, members)
+        optimizer.tell(runs)
         encode = self.problem._space.encode
         told = set(row_keys(encode([run.inputs for run in runs])))
         keys = row_keys(encode(self._pending))
         self._pending = [x for x, key in zip(self._pending, keys, strict=True) if key not in told]
-        self._runs = Population.merge(self._runs, members)
 
     def _n_left(self) -> float:
         # Results that are set by hand pass no evaluator, so its count alone would miss them.
@@ -150,11 +185,23 @@ class RobustQuantileNSGA2(Algorithm):
 
     def _infill(self) -> Population:
         optimizer, size = self._optimizer, self._batch_size()
-        inputs, self._queue = self._queue[:size], self._queue[size:]
+        inputs = self._queue[:size]
         if len(inputs) < size:
             inputs += [p.inputs for p in optimizer.ask(size - len(inputs), self._pending + inputs)]
-        self._pending += inputs
+        self._queue, self._pending = self._queue[size:], self._pending + inputs
         return Population.new(X=self.problem._pack(inputs))
+
+    def next(self) -> None:
+        n_pending = len(self._pending)
+        try:
+            super().next()
+        except BaseException:
+            self._ask_again(n_pending)
+            raise
+
+    def _ask_again(self, start: int = 0) -> None:
+        """Runs that were handed out, and whose results will never come, go first next time."""
+        self._queue, self._pending = self._pending[start:] + self._queue, self._pending[:start]
 
     def _initialize_advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         self._advance(infills)
@@ -162,6 +209,8 @@ class RobustQuantileNSGA2(Algorithm):
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> None:
         if infills is not None:
             self._tell(Population([infills]) if isinstance(infills, Individual) else infills)
+            if not isinstance(infills, Individual) and not len(infills):
+                self._ask_again()  # Nothing else was left to ask, so the caller has lost them.
         self.pop = self._runs
         reason = self._optimizer.reason_to_stop()
         if reason == FAILING:
@@ -171,7 +220,12 @@ class RobustQuantileNSGA2(Algorithm):
             self.termination.terminate()
 
     def _post_advance(self) -> None:
-        super()._post_advance()
+        termination, self.termination = self.termination, Intermediary(self.termination)
+        try:
+            super()._post_advance()
+        finally:
+            if isinstance(self.termination, Intermediary):
+                self.termination = termination
         # Left set, this would end a run that is extended by changing the budget in place.
         self.termination.force_termination = False
 

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
 
 from ..core.arrays import Array
+from ..core.inputs.descriptors import Descriptors, as_descriptors, described
+from ..core.inputs.equalities import refuse_equalities
 from ..core.inputs.joint import as_joint_laws
-from ..core.inputs.laws import Law
+from ..core.inputs.laws import Law, law_from_json
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.settings import Options
@@ -33,7 +36,8 @@ class RobustProblem(Problem):
         tolerances: The law of an added error, or a `Tolerance`, for design variables.
         environment: Laws. A key names one of the problem's variables, or is added to the dict that
             its `_evaluate` receives.
-        joint: A dict of columns, or a DataFrame, of dependent measurements. Each run gets one row.
+        joint: A table of dependent measurements, of which each run gets one row, or a `Correlated`.
+        descriptors: For `Choice` variables, by name, the numeric properties of each option.
         design_constraints: A cheap function from a dict of nominal design values to numbers that
             are 0 or less where the design is allowed.
     """
@@ -45,6 +49,7 @@ class RobustProblem(Problem):
         tolerances: Mapping[Any, Any] | None = None,
         environment: Mapping[Any, Any] | None = None,
         joint: Any = None,
+        descriptors: Mapping[Any, Any] | None = None,
         design_constraints: DesignConstraints | None = None,
     ) -> None:
         if not isinstance(problem, Problem) or isinstance(problem, RobustProblem):
@@ -61,7 +66,13 @@ class RobustProblem(Problem):
             if declared.setdefault(key, law) is not law:
                 raise ValueError(f"{key!r} is a column of joint and has another law too. Keep one.")
         self.problem = problem
-        self._space = _space(problem, declared, design_constraints)
+        tables = as_descriptors(descriptors)
+        # A checkpoint holds these plain forms, from which any later release rebuilds the space.
+        self._laws = {key: as_plain(source) for key, source in declared.items()}
+        self._descriptors = {key: table.to_json() for key, table in tables.items()}
+        self._design_constraints = design_constraints
+        self._finished: list[tuple[str, dict[str, Any]]] = []
+        refuse_equalities(self._space)
         self._errors: list[str] = []
 
         tail = Options().run_tail
@@ -78,8 +89,17 @@ class RobustProblem(Problem):
             low, high = np.array(bounds, float).T
             super().__init__(n_var=problem.n_var, xl=low, xu=high, **sizes)
 
+    @cached_property
+    def _space(self) -> Space:
+        declared = {key: _from_plain(source) for key, source in self._laws.items()}
+        tables = {key: Descriptors.from_json(table) for key, table in self._descriptors.items()}
+        return _space(self.problem, declared, tables, self._design_constraints)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in super().__getstate__().items() if key != "_space"}
+
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out["F"], out["G"], errors = run_model(self.problem, x, *args, **kwargs)
+        out["F"], out["G"], errors = run_model(self.problem, x, args, kwargs, self._finished)
         self._errors = errors or self._errors
 
     def do(self, x: Any, *args: Any, **kwargs: Any) -> Any:
@@ -104,8 +124,23 @@ class RobustProblem(Problem):
         return dict(zip(sorted(keys), np.asarray(x).tolist(), strict=True))
 
 
+def as_plain(source: Law | Tolerance) -> dict[str, Any]:
+    if isinstance(source, Law):
+        return {"law": source.to_json()}
+    form = {"relative": source.relative, "clip": source.clip}
+    return {"law": source.law.to_json(), "tolerance": form}
+
+
+def _from_plain(source: Mapping[str, Any]) -> Law | Tolerance:
+    law = law_from_json(source["law"])
+    return Tolerance(law, **source["tolerance"]) if "tolerance" in source else law
+
+
 def _space(
-    problem: Problem, declared: dict[Any, Law | Tolerance], constraints: DesignConstraints | None
+    problem: Problem,
+    declared: dict[Any, Law | Tolerance],
+    descriptors: dict[Any, Descriptors],
+    constraints: DesignConstraints | None,
 ) -> Space:
     keys = keys_of(problem)
     environment = []
@@ -126,19 +161,32 @@ def _space(
                     f"Column {key} of an array cannot hold named scenarios. Number them."
                 )
             environment.append(Uncertain(key, source))
-    design = []
-    for key in (key for key in keys if not isinstance(declared.get(key), Law)):
+    design, design_keys = [], [key for key in keys if not isinstance(declared.get(key), Law)]
+    for key in (key for key in descriptors if key not in design_keys):
+        raise ValueError(
+            f"descriptors names {key!r}, but the design variables are {design_keys}. "
+            "Use one of those."
+        )
+    for key in design_keys:
         variable, tolerance = design_variable(problem, key), declared.get(key)
         if isinstance(tolerance, Tolerance):
             if not isinstance(variable, Numeric):
                 raise ValueError(f"{key!r} is categorical and cannot have a tolerance. Remove it.")
             variable = replace(variable, tolerance=tolerance)
-        design.append(variable)
+        design.append(described(variable, descriptors[key]) if key in descriptors else variable)
     if not design:
         raise ValueError(
             "The problem has no design variable to optimise. Leave one out of environment."
         )
     return Space(tuple(design), tuple(environment), constraints=constraints)
+
+
+def check_constraint_names(options: Options, problem: Problem) -> None:
+    indices = list(range(problem.n_ieq_constr))
+    for key in options.reliability if isinstance(options.reliability, Mapping) else ():
+        if key not in indices:
+            known = f"the indices of G are {indices}" if indices else "the problem has no G"
+            raise ValueError(f"reliability names {key!r}, but {known}. Correct it, or remove it.")
 
 
 def as_robust(problem: Problem) -> RobustProblem:

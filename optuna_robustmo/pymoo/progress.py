@@ -1,10 +1,9 @@
-"""The `verbose` table, and the budget of runs that a termination leaves."""
+"""The `verbose` table."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from pymoo.core.termination import TerminateIfAll, Termination
 from pymoo.util.display.column import Column
 from pymoo.util.display.output import Output
 
@@ -24,12 +23,3 @@ class FrontOutput(Output):
             values = [cycle.n_designs, *shares]
         for column, value in zip(self._own, values, strict=True):
             column.set(value)
-
-
-def run_budget(termination: Termination) -> float:
-    """The most evaluations that a termination allows, looking inside combined ones."""
-    parts = getattr(termination, "criteria", None) or getattr(termination, "terminations", None)
-    if parts:
-        return (max if isinstance(termination, TerminateIfAll) else min)(map(run_budget, parts))
-    limit = getattr(termination, "n_max_evals", None)
-    return float("inf") if limit is None else limit
