@@ -14,7 +14,10 @@ import numpy as np
 
 # What people, spreadsheets and databases write where they have no value.
 _GAPS = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "none", "null", "\\n"}
-_DASHES = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
+# Typographic dashes and apostrophes, and the full-width forms of East Asian keyboards.
+_TO_ASCII = str.maketrans("\u2212\u2013\u2014\u2019", "---'") | {
+    code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
+}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _NUMBER = {
@@ -53,7 +56,7 @@ def is_gap(cell: Any) -> bool:
     """Whether a cell that should hold a number says that there is none."""
     if not isinstance(cell, str):
         return is_empty(cell)
-    text = tidy(cell).translate(_DASHES)
+    text = tidy(cell).translate(_TO_ASCII)
     return text.lower() in _GAPS or bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
@@ -63,7 +66,7 @@ def read_number(cell: Any, mark: str | None = None) -> float | None:
         return float(cell)
     if not isinstance(cell, str):
         return cell if is_number(cell) else None
-    text = tidy(cell).translate(_DASHES)
+    text = tidy(cell).translate(_TO_ASCII)
     if text.lower().lstrip("+-") in ("inf", "infinity"):
         return -np.inf if text.startswith("-") else np.inf
     if mark is None:
@@ -80,7 +83,7 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark of the numbers written as text, if some show it and none contradicts it."""
     shown = set()
     for cell in {cell for cell in cells if isinstance(cell, str)}:
-        text = tidy(cell).translate(_DASHES)
+        text = tidy(cell).translate(_TO_ASCII)
         fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
         if len(fitting) == 1:
             shown.add(fitting[0])
