@@ -23,6 +23,7 @@ from .endings import is_result, read_outcome
 from .imported import ImportedRuns
 from .keywords import Setup
 from .parameters import confine, to_variable
+from .unset import UnsetConstraints
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class StudyReader:
         self._variables: dict[tuple[Any, ...], Variable] = {}
         self._law_keys: dict[int, str] = {}
         self._imported = ImportedRuns()
+        self.unset = UnsetConstraints()
         self.entries: dict[int, Entry] = {}
 
     def refresh(self) -> None:
@@ -65,6 +67,11 @@ class StudyReader:
             ):
                 self.entries[trial.number] = self._parse(trial)
         self.entries = dict(sorted(self.entries.items()))
+        self.unset.update(
+            entry.trial.constraints
+            for entry in self.entries.values()
+            if entry.sighting.complete and not entry.sighting.foreign
+        )
 
     def _forget_lost_laws(self) -> None:
         """Have those trials parsed again whose laws the objective has given since."""
@@ -192,7 +199,10 @@ class StudyReader:
             if stored.IMPORTED in entry.records:
                 imported.append((entry.trial, entry.records[stored.IMPORTED]))
             elif inputs:
-                runs.append(Run(number, inputs, entry.values, entry.trial.constraints))
+                constraints = entry.trial.constraints
+                if entry.sighting.complete and not entry.sighting.foreign:
+                    constraints = self.unset.filled(constraints)
+                runs.append(Run(number, inputs, entry.values, constraints))
         own = (entry.inputs for entry in self.entries.values() if entry.sighting.complete)
         return sorted(runs + self._imported.read(imported, space, own), key=lambda run: run.number)
 

@@ -51,7 +51,7 @@ class Session:
             for change in setup.changes_since(earlier, len(self._signs)):
                 say(change, logging.WARNING)
         self._warm_start = records.get(stored.WARM_START, {}).get("hints")
-        self._superseded: list[str] = []
+        self._reinterpreted: list[str] = []
         self._checked: Space | None = None
         self._optimizer: Optimizer | None = None
         self._announced: set[str] = set()
@@ -111,13 +111,14 @@ class Session:
             stored.write_trial(self.study, trial, stored.ORDER, names=names)
 
     def optimizer(self, space: Space) -> Optimizer:
-        old, superseded = self._optimizer, self.reader.inferred.superseded
-        if old is None or old.task.space != space or superseded != self._superseded:
+        old = self._optimizer
+        reinterpreted = [*self.reader.inferred.superseded, *sorted(self.reader.unset.names)]
+        if old is None or old.task.space != space or reinterpreted != self._reinterpreted:
             # In another space, the trials may make other runs.
             warm_start = old.warm_start.to_json() if old else self._warm_start
             self._optimizer = StudyOptimizer(self.study, self._task(space, self.seed), warm_start)
             self._optimizer.history = old.history if old else []
-            self._superseded = superseded
+            self._reinterpreted = reinterpreted
         assert self._optimizer is not None
         told = {run.number for run in self._optimizer.runs}
         self._optimizer.tell(self.reader.runs(space, skip=told))
