@@ -3,7 +3,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from pymoo.core.problem import Problem
+from pymoo.optimize import minimize
 from scipy import special, stats
+from support import QUICK, Z90
 
 from optuna_robustmo import Correlated
 from optuna_robustmo.core.infill.initial import Filler
@@ -13,6 +16,8 @@ from optuna_robustmo.core.inputs.laws import law_from_json
 from optuna_robustmo.core.inputs.parsing import as_law
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Uncertain
+from optuna_robustmo.core.results.front import predictor_of
+from optuna_robustmo.pymoo import RobustProblem, RobustQuantileNSGA2
 
 NORMALS = {name: stats.norm() for name in "abc"}
 SKEWED = {name: stats.lognorm(1) for name in "abc"}
@@ -125,3 +130,19 @@ def test_a_measured_law_knows_its_count_and_is_the_same_law_without_it():
     assert as_law(stats.norm(), "The law").n_measured is None
     assert as_joint_laws({"a": [1, 2, 3]})["a"].n_measured == 3
     assert Correlated({"a": [1, 2, 4], "b": stats.norm()}, 0.3).laws["a"].n_measured == 3
+
+
+def test_pymoo_takes_correlated_laws_and_sensitivity_counts_them_as_one():
+    class Sum(Problem):
+        def _evaluate(self, x, out, *args, **kwargs):
+            out["F"] = x.sum(1)
+
+    laws = {1: stats.norm(0, 1), 2: stats.norm(0, 1), 3: stats.norm(0, 2)}
+    joint = Correlated(laws, {(1, 3): -0.8})
+    problem = RobustProblem(Sum(n_var=4, n_obj=1, xl=0.0, xu=1.0), joint=joint)
+    front = minimize(problem, RobustQuantileNSGA2(settings=QUICK), ("n_eval", 16), seed=0).front
+    # The pair has the variance 1 + 4 - 2 x 0.8 x 2, and the third variable 1.
+    assert front.predict({0: 0.0}).values[0, 0] == pytest.approx(Z90 * np.sqrt(2.8), rel=0.03)
+    indices = predictor_of(front).sensitivity(np.array([0.5]))
+    shares = {name: index[0] for name, index in indices.items()}
+    assert shares == pytest.approx({"1, 3": 1.8 / 2.8, "2": 1 / 2.8}, abs=0.06)
