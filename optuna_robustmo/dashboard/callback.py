@@ -11,7 +11,7 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.inputs.parsing import is_number
+from ..core.inputs.cells import is_number
 from ..core.inputs.space import DesignConstraints
 from ..core.optimizer import TooFewRunsError
 from ..optuna import private

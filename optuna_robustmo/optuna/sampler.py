@@ -14,8 +14,8 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core.inputs.cells import plain
 from ..core.inputs.descriptors import as_descriptors
-from ..core.inputs.parsing import plain
 from ..core.inputs.space import DesignConstraints, check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.measures import RiskMeasure

@@ -8,7 +8,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
-from ..core.inputs.parsing import plain
+from ..core.inputs.cells import plain
 from ..core.inputs.variables import Categorical, Numeric, Variable
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from .cells import decimal_mark, is_empty, is_gap, is_number, plain, read_number, tidy
 from .laws import EXTREME
 from .space import Space
-from .variables import Numeric, Uncertain, Variable, to_number
+from .variables import Categorical, Numeric, Uncertain, Variable, to_number
 
 # The prefix of parameters in `study.trials_dataframe()`.
 _PARAMS = "params_"
@@ -76,6 +76,11 @@ def read_value(variable: Variable, cell: Any) -> Any:
         if number is None or math.isinf(number):
             raise ValueError(f"{variable.name!r} must be a finite number, not {cell!r}.")
         return number
+    if isinstance(variable, Categorical) and isinstance(cell, str):
+        # Part numbers come from a file as text, and a long catalogue is slow to scan for them.
+        for guess in (cell, read_number(cell)):
+            if guess is not None and (code := variable.codes.get((type(guess), guess))) is not None:
+                return variable.levels[code]
     try:
         return variable.levels[int(to_number(variable, cell))]
     except ValueError:

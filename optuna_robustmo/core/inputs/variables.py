@@ -197,7 +197,7 @@ class Categorical:
         return (table - table.min(0)) / np.ptp(table, axis=0) - 0.5
 
     @cached_property
-    def _codes(self) -> dict[tuple[type, Any], int]:
+    def codes(self) -> dict[tuple[type, Any], int]:
         """The index of each plain level, so that a long catalogue need not be scanned."""
         levels = reversed(list(enumerate(map(plain, self.levels))))
         return {(type(x), x): code for code, x in levels if isinstance(x, str | int | float)}
@@ -247,7 +247,7 @@ def to_number(variable: Variable, value: Any) -> float:
             raise ValueError(f"{variable.name!r} must be a number, not {value!r}.") from None
     value = plain(value)
     if isinstance(variable, Categorical) and isinstance(value, str | int | float):
-        code = variable._codes.get((type(value), value))
+        code = variable.codes.get((type(value), value))
         if code is not None:
             return code
     equal = [i for i, level in enumerate(variable.levels) if _same(level, value)]
