@@ -92,7 +92,7 @@ def test_a_checkpoint_in_mid_batch_goes_on_as_if_uninterrupted():
 def test_a_checkpoint_names_nothing_of_the_core():
     problem = RobustProblem(
         get_problem("bnh"),
-        tolerances={0: Tolerance(stats.norm(0, 0.01), relative=True)},
+        tolerances={0: Tolerance(stats.norm(0, 0.01))},
         environment={1: [1.0, 1.5, 2.5]},
     )
     algorithm = RobustQuantileNSGA2(precision=None, settings=QUICK)
