@@ -6,15 +6,14 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import optuna
+from optuna import Study
 from optuna.trial import FrozenTrial
 
 from ..core.inputs.cells import listing
 from ..core.inputs.rows import RowReader
 from ..core.inputs.space import Space
 from ..core.problem.runs import Run
-
-_logger = optuna.logging.get_logger("optuna.robustmo")
+from .messages import say_once
 
 
 def cells_of(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,8 +41,8 @@ def _number(stored: float | None) -> float:
 class ImportedRuns:
     """Leaves out the runs that would mislead the surrogate, and says so once."""
 
-    def __init__(self) -> None:
-        self._said: set[tuple[Any, bool]] = set()
+    def __init__(self, study: Study) -> None:
+        self._study = study
 
     def read(
         self,
@@ -72,8 +71,7 @@ class ImportedRuns:
             if reading.inputs and not reasons:
                 runs.append(Run(trial.number, reading.inputs, *outputs_of(trial, record)))
         for topic, (text, numbers) in notes.items():
-            if topic not in self._said:
-                self._said.add(topic)
-                remedy = " They are left out: correct the table and import it again." * topic[1]
-                _logger.warning(f"Imported trials {listing(numbers)}: {text}{remedy}")
+            remedy = " They are left out: correct the table and import it again." * topic[1]
+            message = f"Imported trials {listing(numbers)}: {text}{remedy}"
+            say_once(self._study, message)
         return runs

@@ -14,14 +14,14 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints, Space
-from ..core.inputs.variables import Uncertain, Variable
+from ..core.inputs.variables import Tolerance, Uncertain, Variable
 from ..core.problem.runs import Run
 from ..core.results.history import Cycle
 from . import private, stored
 from .conditions import Inferred, Sighting, infer_variables
 from .endings import is_result, read_outcome
 from .imported import ImportedRuns
-from .keywords import Setup
+from .keywords import Setup, keyword_of
 from .parameters import confine, to_variable
 from .unset import UnsetConstraints
 
@@ -54,7 +54,7 @@ class StudyReader:
         self.inferred = Inferred()
         self._variables: dict[tuple[Any, ...], Variable] = {}
         self._law_keys: dict[int, str] = {}
-        self._imported = ImportedRuns()
+        self._imported = ImportedRuns(study)
         self.unset = UnsetConstraints()
         self.entries: dict[int, Entry] = {}
 
@@ -100,14 +100,28 @@ class StudyReader:
         )
         if key not in self._variables:
             source = stored.restore(self._study, name, description) if description else None
-            descriptors = self.setup.descriptors.get(name)
-            variable = to_variable(name, distribution, source if own else None, descriptors)
-            if source and not own and not isinstance(variable, Uncertain):
-                variable = confine(variable, source)
-            elif source:
+            variable = self._with_keywords(name, distribution, source, bool(own))
+            if source and own:
                 self._law_keys[id(getattr(source, "law", source))] = own["key"]
             self._variables[key] = variable
         return self._variables[key]
+
+    def _with_keywords(
+        self, name: str, distribution: BaseDistribution, source: Law | Tolerance | None, own: bool
+    ) -> Variable:
+        descriptors = self.setup.descriptors.get(name)
+        try:
+            variable = to_variable(name, distribution, source if own else None, descriptors)
+            if source and not own and not isinstance(variable, Uncertain):
+                return confine(variable, source)
+            return variable
+        except ValueError as error:
+            if not descriptors and (own or not source):
+                raise
+            keyword = "descriptors" if descriptors else keyword_of(self.setup.declared[name])
+            raise ValueError(
+                f"{error} A keyword that is left out carries over, and {keyword}={{}} clears it."
+            ) from None
 
     def _parse(self, trial: FrozenTrial) -> Entry:
         records = stored.records(trial.system_attrs)

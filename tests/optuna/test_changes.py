@@ -184,3 +184,10 @@ def test_a_study_pickled_by_the_first_release_goes_on():
     inside = column(front, "x") > 0.2  # Nearer to the bound, the tolerance is clipped.
     expected = column(front, "x") + 1 + Z90 * np.hypot(0.05, 0.1)
     np.testing.assert_allclose(front.quantiles[inside, 0], expected[inside], atol=0.01)
+
+
+def test_a_refused_keyword_says_how_to_clear_it():
+    study = new_study(descriptors={"x": {"thin": {"area": 1.0}}})
+    with pytest.raises(ValueError, match=r"descriptors=\{\} clears it"):
+        study.optimize(ordinary, n_trials=1)
+    assert resume(study, 6, descriptors={}).n_runs == 6

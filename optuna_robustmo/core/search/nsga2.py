@@ -16,6 +16,7 @@ from pymoo.operators.mutation.pm import mut_pm
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 from ..arrays import Array, first_occurrences, row_keys
+from ..inputs.equalities import EQUALITY_REMEDY
 from ..inputs.space import Space
 from ..pareto import hypervolume_share, non_dominated, pareto_rank
 from ..problem.goals import Scores
@@ -192,7 +193,8 @@ def search(
     if not problem.batches:
         raise NoFeasibleDesignError(
             "No design was found that meets design_constraints. "
-            "Each number that it returns must be 0 or less for a feasible design."
+            "Each number that it returns must be 0 or less for a feasible design. "
+            + EQUALITY_REMEDY
         )
     return problem.archive()
 
