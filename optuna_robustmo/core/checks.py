@@ -6,7 +6,7 @@ import numbers
 from typing import Any
 
 # How far into the lower and the upper tail a level may lie
-LOWER_TAIL, UPPER_TAIL = 1e-3, 1e-3
+LOWER_TAIL, UPPER_TAIL = 1e-3, 1e-6
 
 
 def check_count(name: str, value: Any, least: int, most: float, *, optional: bool = False) -> None:

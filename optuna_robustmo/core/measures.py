@@ -195,8 +195,8 @@ def per_cent(share: float) -> str:
 
 
 def rank_of(level: float, n_draws: int) -> int:
-    """The index of the quantile among sorted draws."""
-    return int(np.clip(round(level * n_draws) - 1, 0, n_draws - 1))
+    """The index of the first sorted draw that at least the share `level` of them do not exceed."""
+    return int(np.clip(math.ceil(level * n_draws - 1e-9) - 1, 0, n_draws - 1))
 
 
 def quantile(values: Array, level: float, weights: Array | None = None) -> Array:
@@ -213,7 +213,7 @@ def _take(values: Array, indices: Array) -> Array:
 
 def _worst_first(values: Array, weights: Array) -> tuple[Array, Array]:
     """The order of the draws, and the probability of each together with all worse ones."""
-    order = np.argsort(-values, axis=-1)
+    order = _order(-values)
     ordered = weights[order] if weights.ndim == 1 else _take(weights, order)
     return order, ordered.cumsum(-1)
 
@@ -223,10 +223,25 @@ def _weighted_rank(beyond: Array, level: float) -> Array:
     return np.minimum(n_worse, beyond.shape[-1] - 1)
 
 
+def _tagged(values: Array) -> tuple[Array, int]:
+    """The values with their indices in their last bits: sorting is far faster than `argsort`."""
+    mask = 2 ** (values.shape[-1] - 1).bit_length() - 1
+    bits = np.asarray(values, float).view(np.int64) & ~mask
+    bits |= np.arange(values.shape[-1])
+    return bits.view(float), mask
+
+
+def _order(values: Array) -> Array:
+    tagged, mask = _tagged(np.clip(values, -1e300, 1e300))
+    tagged.sort(axis=-1)
+    return tagged.view(np.int64) & mask
+
+
 def _ranked(values: Array, first: int, size: int) -> Array:
     """The indices of the values of ranks `first` to `first + size - 1` in each row, in order."""
-    upper = np.argpartition(values, first, axis=1)[:, first:]
-    return _take(upper, np.argsort(_take(values, upper), axis=1)[:, :size])
+    tagged, mask = _tagged(values)
+    tagged.partition(first, axis=1)
+    return np.sort(tagged[:, first:], axis=1)[:, :size].view(np.int64) & mask
 
 
 def _strata(values: Array, weights: Array | None, share: float, size: int) -> Array:
@@ -234,7 +249,7 @@ def _strata(values: Array, weights: Array | None, share: float, size: int) -> Ar
     n_draws = values.shape[1]
     middles = share * (np.arange(min(size, n_draws)) + 0.5) / min(size, n_draws)
     if weights is None:
-        return np.argsort(-values, axis=1)[:, (middles * n_draws).astype(int)]
+        return _order(-values)[:, (middles * n_draws).astype(int)]
     order, beyond = _worst_first(values, weights)
     ranks = np.array([np.searchsorted(row, middles) for row in beyond])
     return _take(order, np.minimum(ranks, n_draws - 1))

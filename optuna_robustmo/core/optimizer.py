@@ -22,6 +22,7 @@ from .problem.state import WarmStart
 from .problem.task import Stream, Task
 from .results.front import RobustFront, make_front
 from .results.history import Cycle
+from .results.notices import notices
 from .tuning import MAX_EXACT_RUNS, MAX_TUNING_RUNS, Effort
 
 _logger = logging.getLogger(__name__)
@@ -189,7 +190,7 @@ class Optimizer:
         """What must stay the same for a warm start to apply."""
         space = self.task.space
         levels = [len(variable.levels or ()) for variable in space.variables]
-        return [self.task.options.method, len(space.design), levels]
+        return [self.task.options.method, len(self.task.search_space.design), levels]
 
     def _final(self) -> Assessment:
         if self._answer is None:
@@ -212,7 +213,9 @@ class Optimizer:
         with one_blas_thread():
             assessment = self._method.assess(self.data, warm, effort)
         trend = self.task.options.settings.trend
-        first = assessment.surrogate.models[self.data.objectives[0]]
+        first = assessment.surrogate.models[self.data.objectives[0][0]]
+        for message in notices(self.task, assessment.surrogate):
+            self._announce(message)
         if first.kriging.trend_.degree < TRENDS.index(trend):
             self._announce(f"The trend has a lower degree until the runs determine a {trend} one.")
         return assessment

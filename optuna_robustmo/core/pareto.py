@@ -68,12 +68,15 @@ def thin(front: Array, size: int = FRONT_SIZE) -> Array:
     return keep
 
 
-def hypervolume_share(front: Array, better: Array, scale: Array) -> float:
-    """The share of the hypervolume of `better` and `front` together that `front` lacks."""
+def hypervolume_share(front: Array, better: Array, scale: Array, farthest: float = 1.0) -> float:
+    """The share of the hypervolume of `better` and `front` together that `front` lacks.
+
+    It is counted as far as they reach, but no further than `farthest` times `scale`.
+    """
     both = np.vstack([front, better])
     both = both[non_dominated(both)]
     ideal = front.min(0)
-    reference = np.full(front.shape[1], _REFERENCE)
+    reference = _REFERENCE * np.clip((both.max(0) - ideal) / scale, 1.0, farthest)
     exact = front.shape[1] <= _MAX_EXACT_OBJECTIVES + 1
     measure = moocore.hypervolume if exact else moocore.hv_approx
     own, most = (measure((points - ideal) / scale, ref=reference) for points in (front, both))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .checks import as_finite, as_level, check_choice, check_count, check_probability
+from .inputs.laws import EXTREME
 from .inputs.parsing import plain
 from .kriging.kernels import KERNELS, TRENDS
 from .measures import (
@@ -25,6 +26,7 @@ MAX_CONSTRAINTS = 30
 MAX_DRAWS = 2**18
 USUAL_LEVEL = 0.9
 _PAPER_TAIL = 1e-3
+_MOMENT_TAIL = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,21 +163,32 @@ class Options:
         return self.reliability
 
     @property
+    def reliabilities(self) -> list[RiskMeasure]:
+        """Each level that some constraint may have."""
+        named = self.reliability if isinstance(self.reliability, Mapping) else ()
+        return [Quantile(self.reliability_of(name)) for name in (None, *named)]
+
+    @property
     def rarest(self) -> float:
         """The smallest tail probability that any measure or reliability depends on."""
-        named = self.reliability if isinstance(self.reliability, Mapping) else ()
-        levels = [self.reliability_of(name) for name in (None, *named)]
-        return min(measure.tail for measure in (*self._measures, *map(Quantile, levels)))
+        return min(measure.tail for measure in (*self._measures, *self.reliabilities))
 
     @property
     def draw_tail(self) -> float:
         """Draws beyond this tail are pulled in: too rare to matter, too far to extrapolate to."""
-        return round(min(self.rarest, USUAL_TAIL) / 100, 12)
+        if all(measure.commutes for measure in self._measures):
+            return self._outer_tail
+        # A mean feels every draw, however rare.
+        return max(self._outer_tail * _MOMENT_TAIL, EXTREME)
+
+    @property
+    def _outer_tail(self) -> float:
+        return round(min(self.rarest, USUAL_TAIL) / 100, 14)
 
     @property
     def run_tail(self) -> float:
         confidence = self.settings.confidence
-        return self.draw_tail if confidence is None else 1 - confidence
+        return self._outer_tail if confidence is None else 1 - confidence
 
     def to_json(self) -> dict[str, Any]:
         """Dicts become pairs, since JSON would turn an index into a name."""

@@ -51,7 +51,7 @@ CYCLE = Effort(
 )
 ANSWER = Effort(
     n_draws=16384,
-    n_search_draws=1024,
+    n_search_draws=512,
     band_size=128,
     counts_sampling_error=True,
     # It keeps to the fit that the latest runs have put to the test, if there is one.
@@ -70,9 +70,50 @@ ANSWER = Effort(
 
 # Rarer levels get more draws, by this power of their rarity.
 DRAW_GROWTH = 0.6
-SEARCH_BAND_SIZE = 8
+SEARCH_BAND_SIZE = 6
 # The sampling error comes from this many blocks of the draws.
 N_BLOCKS = 8
+# A constraint is slack if this quantile of so many widened draws is met by so many sds.
+SCREENING_LEVEL, SCREENING_DRAWS, SCREENING_SDS = 0.97, 128, 2.5
+N_SCREENED_DESIGNS = 100
+# A design that fails more often than this is ruled out anyway, and measured over all draws.
+HOPELESS_FAILURE_SHARE = 0.95
+
+# Rare levels
+
+# Past this tail, weighted draws are more accurate than plain ones.
+RARE_TAIL = 0.03
+WEIGHTED_DRAWS = (256, 4096)
+# The designs whose most probable failure points are sought, and the directions tried at first
+N_REFERENCE_DESIGNS, N_SPHERE_POINTS = 6, 32
+# Each climbs from this many of the best directions, which lie at least 60 degrees apart.
+N_CLIMBS, CLIMB_SPACING = 3, 1.0
+CLIMB_ITERATIONS, CLIMB_STEP = 5, 0.4
+# Centres nearer to each other than this, in standard normal space, would draw the same points.
+MAX_CENTRES, CENTRE_SPACING = 12, 0.8
+DEFENSIVE_SHARE = 0.15
+
+# Joint bounds
+
+# One objective's bound may lie this many of its standard deviations further out than another's.
+AIM_RANGE = 2.0
+# An objective that scatters by less, on the warped scale, is moved by no uncertain input.
+STEADY_SPREAD = 1e-3
+
+# What the runs show
+
+# A value that recurs this often, exactly, is no coincidence.
+LEAST_REPEATS = 3
+# A repeated value is a penalty if the gap to the others is this many times their range. A code
+# such as 999 needs less, and less again if all objectives have it at once.
+PENALTY_GAP, CODED_PENALTY_GAP, SHARED_PENALTY_GAP = 50.0, 5.0, 0.5
+# Past this gap, or this size for a code, not even one input that explains it makes it a value.
+CERTAIN_PENALTY = 1e6
+MAX_PENALTY_CODES = 3
+# An objective whose sizes on the front differ by this factor spans decades.
+DECADES_RATIO = 75.0
+# Its scale is logarithmic down to its smallest size over this.
+FLOOR_RATIO = 10.0
 
 # The fit
 
@@ -80,8 +121,12 @@ N_BLOCKS = 8
 MAX_TUNING_RUNS = 300
 # Past this many, Kriging itself keeps a subset.
 MAX_EXACT_RUNS = 1200
+# Signs cost many more factorisations.
+MAX_BOUNDED_RUNS = 300
 # L-BFGS iterations from nothing, in a thorough fit, to try a step, and from the last cycle's fit
 COLD_ITERATIONS, THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS = 100, 60, 30, 15
+# A slack constraint is only tuned in thorough fits.
+SLACK_ITERATIONS = 10
 
 # Steps
 
@@ -107,6 +152,27 @@ STEEPEST_SLOPE = 15.0
 SUSPICIOUS_NUGGET = 0.01
 # Before this many runs, in all and for each input, any model leaves much unexplained.
 NOISE_TEST_RUNS, NOISE_TEST_RUNS_AN_INPUT = 15, 2.5
+# A prediction error of this share of the standard deviation calls for a test, also a further one.
+SUSPICIOUS_ERROR = 0.08
+# Each further test waits for the runs to grow by this factor.
+MAX_NOISE_TESTS, NOISE_TEST_GROWTH = 4, 1.4
+# One pair can straddle a jump, so more than this share of the pairs must differ.
+NOISY_SHARE = 0.24
+# The noise is taken to be normal unless the Shapiro-Wilk test rejects that at this level.
+NORMAL_NOISE_P = 0.05
+# The relative variance of the noise's size, times the runs: four times that of a constant size
+NOISE_SIZE_VARIANCE = 2.0
+# The law of the noise may vary, so only this share of the runs speaks for it at one design.
+NEARBY_NOISE_SHARE = 0.25
+
+# Failures
+
+# Once a retry has failed, only failures that the other runs gave less than this chance get one,
+SURPRISING_FAILURE = 0.1
+# and one more retry may be lost for each so many runs.
+RUNS_A_LOST_RETRY = 25
+# A run at the edge of a failing region is worth less by this power of its chance of success.
+EDGE_AVERSION = 1.5
 
 # Intervals
 
@@ -114,6 +180,10 @@ NOISE_TEST_RUNS, NOISE_TEST_RUNS_AN_INPUT = 15, 2.5
 # the designs whose errors flatter them. Times INFLATION + EARLY_INFLATION / runs, it gives 95 %
 # intervals their coverage on the benchmarks.
 INFLATION, EARLY_INFLATION = 3.1, 31.0
+# It grows further if the latest so many runs were predicted worse than their variance allows.
+RECENT_RUNS = 10
+# A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
+BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.5, 0.0
 # A draw that is known less well than the band may lie this many of its extra sds higher.
 UNRESOLVED_SDS = 3.0
 # Draws examined for that: enough to have this many in the tail, up to a limit
@@ -129,6 +199,7 @@ FLAT_FRONT_SCALE = 0.01
 LEAST_OPTIMISM, OPTIMISM_GROWTH = 0.8, 0.6
 # No study stops on less than this, which applies from the precision NEARLY_KNOWN on.
 FINAL_OPTIMISM, NEARLY_KNOWN = 1.1, 0.05
+CONSTRAINT_OPTIMISM = 1.1
 
 # The search
 
@@ -157,7 +228,8 @@ ERROR_WEIGHT, UNRESOLVED_WEIGHT = 2.5, 0.3
 # Extra candidates lie this far from a band's centre, in units of a draw's own distance. The centre
 # measures the band's average most directly, and the far ones test the slopes.
 CANDIDATE_SPREADS = (0.0, 0.5, 1.6, 1.6)
-RECENT_FAILURES = 30
+# A gate that could exclude a design altogether would outweigh all else.
+LARGEST_GATE_ERROR = 0.05
 
 # Probes
 
@@ -180,4 +252,6 @@ LEAST_RUNS, LEAST_RUNS_AN_INPUT = 20, 3
 INFEASIBLE_RUNS, INFEASIBLE_RUNS_AN_INPUT = 30, 10
 # The precision is that of all designs but the worst tenth.
 PRECISION_QUANTILE = 0.9
+# A rival that lengthens the front counts up to this many ranges from its best end.
+FARTHEST_RIVAL = 1.5
 WARN_AFTER_FAILURES, STOP_AFTER_FAILURES = 5, 20

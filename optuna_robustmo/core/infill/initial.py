@@ -7,9 +7,10 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from .. import tuning
-from ..arrays import Array, new_rows
+from ..arrays import Array, new_rows, spread_out
 from ..inputs.laws import Column, Law
 from ..inputs.space import Space
+from ..inputs.variables import Categorical
 from ..problem.runs import Batch
 from ..search.nsga2 import feasible_designs
 
@@ -46,6 +47,8 @@ class Filler:
         fresh = np.empty((size, len(self._n_levels)))
         for axis, n_levels in enumerate(self._n_levels):
             fresh[:, axis] = _emptiest(fixed[:, axis], size, n_levels, rng)
+        for axis, variable in self._space.catalogues.items():
+            fresh[:, axis] = variable.to_unit(_unlike(variable, taken[:, axis], size, rng))
         self._spread(fresh, fixed, rng)
         designs, draws = self._from_unit(fresh)
 
@@ -146,6 +149,14 @@ def _widen(law: Law, u: Array) -> Array:
     if law.levels is not None and law.atoms is not None:
         return law.atoms[np.minimum(u * len(law.atoms), len(law.atoms) - 1).astype(int)]
     return special.ndtr(tuning.INITIAL_WIDENING * special.ndtri(u))
+
+
+def _unlike(variable: Categorical, taken: Array, size: int, rng: np.random.Generator) -> Array:
+    """Levels of a catalogue whose properties differ most from each other's, and from the taken."""
+    start = np.unique(taken[~np.isnan(taken)]).astype(int)
+    first = start if len(start) else rng.integers(len(variable.levels), size=1)
+    more = spread_out(variable.coordinates, len(start) + size, first)[len(start) :]
+    return np.append(more, rng.integers(len(variable.levels), size=size - len(more)))
 
 
 def _emptiest(taken: Array, size: int, n_levels: int, rng: np.random.Generator) -> Array:

@@ -73,11 +73,19 @@ class LevelProbes:
         rows = rows[
             first_occurrences(np.column_stack([columns[rows], designs[rows, columns[rows]]]))
         ]
-        deciding = evaluator.band(evaluator.goals.objectives[0], designs[rows], 1).draws[:, 0]
-        draws = space.clip_draws(evaluator.sample.draws[deciding], tail)
+        first = evaluator.goals.objectives[0]
+        own = evaluator.responsible(first)
+        draws = space.clip_draws(
+            own.sample.draws[own.band(first, designs[rows], 1).draws[:, 0]], tail
+        )
         runs = Batch.of(designs[rows], draws, "level probe")
         new = new_rows(runs.points(space), points)
         return cls(runs[new], columns[rows[new]], n_initial)
+
+    def describe(self, space: Space) -> str:
+        variable = space.design[self.columns[0]]
+        level = variable.value(self.runs.designs[0, self.columns[0]])
+        return f"the level {level!r} of {variable.name!r} is barely explored"
 
     def due(self, request: Request, *, urgent: bool) -> Batch:
         """The best of those whose level is not being run. Unless `urgent`, they take turns."""
@@ -96,7 +104,9 @@ def _with_untried_levels(
     """The `hosts`, each with one level swapped in, and the column of that level."""
     designs, columns = [hosts[:0]], []
     for column, variable in enumerate(space.design):
-        for level in np.setdiff1d(range(len(variable.levels or ())), tried[:, column]):
+        # The properties of a catalogue speak for its untried levels.
+        n_levels = 0 if column in space.catalogues else len(variable.levels or ())
+        for level in np.setdiff1d(range(n_levels), tried[:, column]):
             genes = to_genes(space, hosts, rng)
             genes[:, column] = variable.to_unit(level)
             swapped = space.designs_from_unit(genes)

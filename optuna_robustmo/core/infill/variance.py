@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,11 @@ from .weights import InfillWeight
 def reduce_variance(estimate: Estimate, weights: Sequence[InfillWeight], request: Request) -> Batch:
     """Greedily, each run given the unseen points and the runs chosen before it."""
     surrogate = estimate.evaluator.surrogate
-    space, data = surrogate.space, surrogate.data
+    space = surrogate.space
     candidates = _candidates(estimate, weights, request.tail)
     candidates = candidates[new_rows(candidates.points(space), request.taken)]
     n_candidates = len(candidates)
-    # A run that failed will not be made again, so it counts as if it were still to come.
-    unseen = np.vstack([request.unseen, data.points[data.failed][-tuning.RECENT_FAILURES :]])
+    unseen = request.unseen
     features = surrogate.encoder(np.vstack([candidates.points(space), unseen]))
     lookaheads = {}
     for output, model in surrogate.models.items():
@@ -39,12 +39,13 @@ def reduce_variance(estimate: Estimate, weights: Sequence[InfillWeight], request
     # A run that fails teaches nothing about the other outputs.
     success, untaken = np.ones(n_candidates), np.ones(n_candidates)
     if FAILURE in surrogate.models:
-        failing = surrogate.models[FAILURE].kriging.mean(features[:n_candidates])
-        success -= np.clip(failing, 0, 0.99)
+        region: Any = surrogate.models[FAILURE].kriging
+        success -= np.minimum(region.probability_above(features[:n_candidates]), 0.999)
     chosen = []
     for _ in range(min(request.size, n_candidates) if lookaheads else 0):
         gains = sum(
-            lookahead.gains()[:n_candidates] * (1 if output == FAILURE else success**2)
+            lookahead.gains()[:n_candidates]
+            * success ** (tuning.EDGE_AVERSION if output == FAILURE else 2)
             for output, lookahead in lookaheads.items()
         )
         chosen.append(best := int(np.argmax(untaken * (gains + 1e-100))))
@@ -100,7 +101,7 @@ class _Lookahead:
             [model.covariance(t.averages[s > 0], self._points) for t, s in targets]
         )
         self._weights = np.concatenate([s[s > 0] / t.variance[s > 0] for t, s in targets])
-        self._floor = model.nugget(features) + 1e-9 * model.variance_
+        self._floor = model.run_variance(features)
         self._variance = model.variance(self._points)
         self._updates: list[Array] = []
 

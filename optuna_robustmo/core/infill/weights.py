@@ -29,6 +29,7 @@ def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeigh
     estimate, front, scale = selection.estimate, selection.rows, selection.scale
     cautious = estimate.scores(SURELY_FEASIBLE)
     doubtful, possible = cautious.margins > 0, np.flatnonzero(optimistic.feasible)
+    possible = np.union1d(possible, front).astype(int)
     objectives, objective_draws = np.zeros((2, *cautious.objectives.shape))
     constraints = np.zeros(doubtful.shape)
     if not len(front):
@@ -37,8 +38,10 @@ def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeigh
         constraint_draws = constraints
     else:
         values, parts = cautious.objectives, estimate.objectives
-        errors = np.column_stack([p.moved(p.sd) - p.moved(-p.sd) for p in parts]) / scale
-        rises = (np.column_stack([p.moved(p.unresolved.rise) for p in parts]) - values) / scale
+        errors = (
+            np.column_stack([p.judged_size(p.sd) - p.judged_size(-p.sd) for p in parts]) / scale
+        )
+        rises = np.column_stack([p.judged_size(p.unresolved.rise) for p in parts]) / scale
         held, promised = (
             depths((x - values[front].min(0)) / scale)
             for x in (values[front], optimistic.objectives[possible])
@@ -46,6 +49,14 @@ def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeigh
         holders, winners = front[held.argmin(1)], possible[promised.argmin(1)]
         np.add.at(objectives, holders, tuning.ERROR_WEIGHT * errors[holders] ** 2)
         np.add.at(objective_draws, holders, tuning.UNRESOLVED_WEIGHT * rises[holders] ** 2)
+        for index, gate in enumerate(estimate.constraints):
+            for part, size in zip(parts, scale, strict=True):
+                if (sd := part.via.get(gate.criterion.output)) is not None:
+                    error = 2 * np.minimum(part.judged_size(sd) / size, tuning.LARGEST_GATE_ERROR)
+                    np.add.at(
+                        constraints[:, index], holders, tuning.ERROR_WEIGHT * error[holders] ** 2
+                    )
+                    doubtful[:, index] |= error > errors.max(1)
 
         # A gain is shared among the criteria that leave it in doubt.
         gains = np.maximum(held.min(1) - promised.min(1), 0)[:, None] ** 2

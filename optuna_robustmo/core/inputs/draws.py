@@ -9,21 +9,39 @@ from scipy import special
 from scipy.stats import qmc
 
 from ..arrays import Array
+from .laws import EXTREME
 from .space import Space
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`draws`, and a standard normal number for each draw and output that has noise of its own."""
+    """`draws`, and a standard normal number for each draw and output that has noise of its own.
+
+    `weights` is each draw's probability, or None if all are equally likely.
+    """
 
     draws: Array
     noise: Array
+    weights: Array | None = None
 
     def __len__(self) -> int:
         return len(self.draws)
 
     def head(self, size: int) -> Sample:
-        return Sample(self.draws[:size], self.noise[:size])
+        size = min(size, len(self))
+        weights = None if self.weights is None else self.weights[:size] * len(self) / size
+        return Sample(self.draws[:size], self.noise[:size], weights)
+
+    def probability(self, event: Array) -> Array:
+        """Of (..., n_draws) booleans. With weights it is accurate for the rare side only."""
+        return event.mean(-1) if self.weights is None else event @ self.weights
+
+
+def sample_at(space: Space, scores: Array, tail: float, weights: Array | None = None) -> Sample:
+    """From standard normal `scores`: a column for each source, then one for each noisy output."""
+    n_sources = len(space.sources)
+    unit = np.clip(special.ndtr(scores[:, :n_sources]), EXTREME, 1 - EXTREME)
+    return Sample(space.draws_from_unit(unit, tail), scores[:, n_sources:], weights)
 
 
 def sobol_unit(n_columns: int, size: int, rng: np.random.Generator) -> Array:

@@ -122,6 +122,15 @@ class Space:
         return unit
 
     @cached_property
+    def catalogues(self) -> dict[int, Categorical]:
+        """The design variables whose levels have properties, by column."""
+        return {
+            column: variable
+            for column, variable in enumerate(self.design)
+            if isinstance(variable, Categorical) and variable.coordinates.shape[1]
+        }
+
+    @cached_property
     def is_categorical(self) -> Array:
         return np.array([variable.levels is not None for variable in self.variables], bool)
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..arrays import Array
 from .cells import listing, plain, suggestion
@@ -18,6 +19,8 @@ from .slips import check_tolerance
 
 # A positive property whose largest value is this many times its smallest acts by its ratios.
 _LOG_RATIO = 8.0
+
+_N_NEIGHBOURS = 10
 
 
 @dataclass(frozen=True, init=False)
@@ -195,6 +198,12 @@ class Categorical:
         wide = (table.min(0) > 0) & (table.max(0) >= _LOG_RATIO * table.min(0))
         table[:, wide] = np.log(table[:, wide])
         return (table - table.min(0)) / np.ptp(table, axis=0) - 0.5
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """For each level, the few others whose properties are most like its own."""
+        places = self.coordinates
+        return KDTree(places).query(places, min(_N_NEIGHBOURS + 1, len(places)))[1][:, 1:]
 
     @cached_property
     def codes(self) -> dict[tuple[type, Any], int]:

@@ -23,7 +23,7 @@ def squared_distances(a: Array, b: Array) -> Array:
     squared = a @ (-2 * b).swapaxes(-1, -2)
     squared += np.einsum("...i,...i", a, a)[..., :, None]
     squared += np.einsum("...i,...i", b, b)[..., None, :]
-    return np.clip(squared, 0, -2 * LEAST_EXPONENT, out=squared)
+    return np.minimum(np.maximum(squared, 0, out=squared), -2 * LEAST_EXPONENT, out=squared)
 
 
 def correlation(kernel: str, squared: Array) -> Array:
@@ -71,8 +71,19 @@ class Covariance:
     def __call__(self, a: Array, b: Array) -> Array:
         total = (a * self.slopes) @ b.swapaxes(-1, -2)
         for rates, weight in zip(self.rates, self.weights, strict=True):
-            total += weight * correlation(self.kernel, squared_distances(a * rates, b * rates))
+            if self.kernel == "gaussian":
+                total += _gaussian(a * rates, b * rates, np.log(weight))
+            else:
+                total += weight * correlation(self.kernel, squared_distances(a * rates, b * rates))
         return total
+
+
+def _gaussian(a: Array, b: Array, log_weight: float) -> Array:
+    """With as few passes over the result as can be, since most of the time goes here."""
+    exponent = a @ b.swapaxes(-1, -2)
+    exponent += (log_weight - np.einsum("...i,...i", a, a) / 2)[..., :, None]
+    exponent -= np.einsum("...i,...i", b, b)[..., None, :] / 2
+    return np.exp(np.maximum(exponent, LEAST_EXPONENT, out=exponent), out=exponent)
 
 
 @dataclass(frozen=True)

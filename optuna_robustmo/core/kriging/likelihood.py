@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -19,8 +20,9 @@ JITTER = 1e-10
 class Likelihood:
     """The loss of a vector of hyperparameters, each in standard deviations of its prior.
 
-    `groups` gives each feature's input. The trend coefficients and the process variance are
-    profiled out. `outputs` lie in [0, 1].
+    `groups` gives the input of each feature that the stationary kernels see; any further features
+    only have a main effect. `main` marks those that have one. The trend coefficients and the
+    process variance are profiled out. `outputs` lie in [0, 1].
     """
 
     def __init__(
@@ -34,7 +36,9 @@ class Likelihood:
         kernel: str,
         cross_validation: bool,
         shortest: tuple[float, float] = SHORTEST_SCALES,
+        main: Array | None = None,
     ) -> None:
+        self._main = np.zeros(features.shape[1]) if main is None else 1.0 * main
         self._features, self._outputs, self._basis, self._groups = features, outputs, basis, groups
         self._kernel, self._cross_validation = kernel, cross_validation
         self._is_level = np.bincount(groups)[groups] > 1
@@ -69,13 +73,21 @@ class Likelihood:
     def covariance(self, p: Mapping[str, Array]) -> Covariance:
         log_scale = p["scale"][self._groups]
         if not self._flexible:
-            return Covariance(self._kernel, np.exp(-log_scale)[None], np.ones(1), 0 * log_scale)
+            rates = self._padded(np.exp(-log_scale)[None])
+            return Covariance(self._kernel, rates, np.ones(1), 0 * rates[0])
         log_scale = log_scale + p["common"]
         log_scale[self._is_level] += p["level"]
         detail = log_scale + p["shrink"] + p["detail_scale"][self._groups]
         rates = np.minimum(np.exp(-np.array([log_scale, detail])), self._most_rates)
         weights = np.array([1.0, np.exp(p["detail"][0])])
-        return Covariance(self._kernel, rates, weights, np.exp(p["linear"]) * rates[0] ** 2)
+        rates = self._padded(rates)
+        slopes = np.exp(p["linear"]) * rates[0] ** 2 + np.exp(p["main"]) * self._main
+        return Covariance(self._kernel, rates, weights, slopes)
+
+    def _padded(self, rates: Array) -> Array:
+        padded = np.zeros((len(rates), len(self._main)))
+        padded[:, : rates.shape[1]] = rates
+        return padded
 
     def __call__(self, vector: Array) -> tuple[float, Array]:
         p, x = self.unpack(vector), self._features
@@ -90,12 +102,8 @@ class Likelihood:
         nugget = nuggets(p, x)
         matrix.flat[:: len(x) + 1] += nugget + JITTER
 
-        y = self._outputs
-        margins = np.exp(p.get("margin", np.empty(0)))
-        if len(margins):
-            y = warped(y, *margins)
         try:
-            loss, by_matrix, by_output = self._misfit(matrix, y)
+            loss, by_matrix, own = self._fit_terms(p, matrix)
         except linalg.LinAlgError:
             return 1e10, np.zeros_like(vector)
 
@@ -104,11 +112,14 @@ class Likelihood:
             h = by_matrix * decay
             by_scale[term] = 2 * weight * (h.sum(1) @ scaled**2 - (scaled * (h @ scaled)).sum(0))
         by_scale[covariance.rates >= self._most_rates] = 0
+        n_seen = len(self._groups)
+        by_scale, rates = by_scale[:, :n_seen], covariance.rates[0, :n_seen]
         if not self._flexible:
             return loss, np.bincount(self._groups, by_scale[0]) * self._sd
 
-        by_slope = covariance.slopes * (x * (by_matrix @ x)).sum(0)
-        by_feature = by_scale.sum(0) - 2 * by_slope * (covariance.rates[0] < self._most_rates[0])
+        by_variance = (x * (by_matrix @ x)).sum(0)
+        by_slope = np.exp(p["linear"]) * rates**2 * by_variance[:n_seen]
+        by_feature = by_scale.sum(0) - 2 * by_slope * (rates < self._most_rates[0])
         by_nugget = np.diag(by_matrix) * nugget
         gradient = {
             "scale": np.bincount(self._groups, by_feature),
@@ -120,25 +131,34 @@ class Likelihood:
             "linear": [by_slope.sum()],
             "nugget": [by_nugget.sum()],
             "noise_slope": (by_nugget @ x)[: len(p["noise_slope"])],
-            "margin": [],
+            "main": np.exp(p["main"]) * (by_variance @ self._main),
+            **own,
         }
-        if len(margins):
-            log_slope, gradient["margin"] = self._warp_terms(margins, by_output)
-            loss -= log_slope
         flat = np.concatenate([gradient[name] for name in self._blocks])
         return loss + vector @ vector / 2, flat * self._sd + vector
+
+    def _fit_terms(
+        self, p: Mapping[str, Array], matrix: Array
+    ) -> tuple[float, Array, dict[str, Any]]:
+        """The loss, and its derivatives by the covariance matrix and by the warp's parameters."""
+        margins = np.exp(p.get("margin", np.empty(0)))
+        if not len(margins):
+            return *self._misfit(matrix, self._outputs)[:2], {"margin": []}
+        loss, by_matrix, by_output = self._misfit(matrix, warped(self._outputs, *margins))
+        log_slope, by_margin = self._warp_terms(margins, by_output)
+        return loss - log_slope, by_matrix, {"margin": by_margin}
 
     def _misfit(self, matrix: Array, y: Array) -> tuple[float, Array, Array]:
         """The loss, and its derivatives by the covariance matrix and by the outputs."""
         n = len(y)
-        factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if info:
-            raise linalg.LinAlgError
-        half_log_det = np.log(np.diag(factor)).sum()
-        root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        root, half_log_det = inverse_root(matrix)
         inverse = root.T @ root
         basis, residual = root @ self._basis, root @ y
-        basis = basis / linalg.norm(basis) if basis.shape[1] == 1 else np.linalg.qr(basis)[0]
+        basis = (
+            basis / np.sqrt(np.vdot(basis, basis))
+            if basis.shape[1] == 1
+            else np.linalg.qr(basis)[0]
+        )
         residual -= basis @ (basis.T @ residual)
         weights = root.T @ residual
         if not self._cross_validation:
@@ -166,6 +186,15 @@ class Likelihood:
         by_below = by_output @ (1 / (t + below)) + (left**2 / slope).sum()
         by_above = -by_output @ (1 / (1 - t + above)) + (right**2 / slope).sum()
         return np.log(slope).sum(), margins * [by_below, by_above]
+
+
+def inverse_root(matrix: Array) -> tuple[Array, float]:
+    """The inverse of the Cholesky factor, and half the log determinant. Overwrites `matrix`."""
+    factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if info:
+        raise linalg.LinAlgError
+    half_log_det = float(np.log(factor.diagonal()).sum())
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0], half_log_det
 
 
 def nuggets(p: Mapping[str, Array], features: Array) -> Array:

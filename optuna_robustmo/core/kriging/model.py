@@ -14,8 +14,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ..arrays import Array, chunks
 from .kernels import TRENDS, Trend
 from .likelihood import JITTER, Likelihood, nuggets
-from .priors import SHORTEST_SCALES, Hyperparameters, flexible_blocks, plain_blocks
-from .warp import Warp
+from .priors import POWER_LAW_START, SHORTEST_SCALES, Hyperparameters, flexible_blocks, plain_blocks
+from .warp import Warp, carried_over, logarithmic_margins, upper_margin
 
 _logger = logging.getLogger(__name__)
 
@@ -26,14 +26,17 @@ class Averages:
 
     `features` is (n_sets, set_size, n_features). The covariance of two averages is their prior
     covariance, less the product of `explained`, plus the product of `unexplained` (the trend).
+    `shares` is (n_sets, set_size), the weight of each point.
     """
 
     features: Array
     explained: Array
     unexplained: Array
+    shares: Array
 
     def __getitem__(self, rows: Any) -> Averages:
-        return Averages(self.features[rows], self.explained[rows], self.unexplained[rows])
+        parts = self.features, self.explained, self.unexplained, self.shares
+        return Averages(*(part[rows] for part in parts))
 
 
 class Kriging(RegressorMixin, BaseEstimator):
@@ -42,7 +45,8 @@ class Kriging(RegressorMixin, BaseEstimator):
     Args:
         kernel, trend, estimator: As in `Settings`.
         groups: The input that each feature belongs to. The one-hot features of a categorical share
-            one. By default each feature is an input.
+            one. By default each feature is an input. Further features have only a main effect.
+        main: Marks the features that have a main effect.
         flexible: Add priors, a second length scale, a linear kernel, a nugget and an output warp.
             Without, this is the paper's model.
         warp: Whether a flexible model warps its output.
@@ -60,6 +64,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         trend: str = "constant",
         estimator: str = "likelihood",
         groups: Any = None,
+        main: Any = None,
         flexible: bool = True,
         warp: bool = True,
         noisy: bool = False,
@@ -72,6 +77,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.trend = trend
         self.estimator = estimator
         self.groups = groups
+        self.main = main
         self.flexible = flexible
         self.warp = warp
         self.noisy = noisy
@@ -102,19 +108,20 @@ class Kriging(RegressorMixin, BaseEstimator):
             unit[tune_on],
             self.trend_(features[tune_on]),
             groups,
-            flexible_blocks(n_inputs, n_levels, self.noisy * len(groups), warp)
+            flexible_blocks(n_inputs, n_levels, self.noisy * len(groups), warp, upper_margin(scale))
             if self.flexible
             else plain_blocks(n_inputs),
             kernel=self.kernel,
             cross_validation=self.estimator == "cross_validation",
             shortest=self.shortest,
+            main=self.main,
         )
-        self._parameters = likelihood.unpack(self._tune(likelihood))
-        self.hyperparameters_ = {name: p.tolist() for name, p in self._parameters.items()}
-        self.covariance_ = likelihood.covariance(self._parameters)
+        self._adopt(likelihood, self._tune(likelihood, scale))
+        self.hyperparameters_["range"] = [scale.low, scale.span]
         margins = np.exp(self._parameters.get("margin", []))
         self.warp_ = replace(scale, margins=(margins[0], margins[1]) if len(margins) else None)
         self._condition(Warp(0.0, 1.0, self.warp_.margins).forward(unit))
+        self.variance_ = self._residual_variance
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -141,16 +148,16 @@ class Kriging(RegressorMixin, BaseEstimator):
         """The variance of a single run about the mean: noise, or detail too fine to resolve."""
         return self.variance_ * nuggets(self._parameters, features)
 
-    def averages(self, features: Array) -> Averages:
+    def averages(self, features: Array, shares: Array | None = None) -> Averages:
         n_sets, size, n_features = features.shape
+        shares = np.full((n_sets, size), 1 / size) if shares is None else shares
         cross = np.empty((n_sets, len(self.features_)))
         for rows in chunks(n_sets, size * len(self.features_)):
             each = self.covariance_(features[rows].reshape(-1, n_features), self.features_)
-            cross[rows] = each.reshape(-1, size, len(self.features_)).mean(1)
+            cross[rows] = _summed(shares[rows], each.reshape(-1, size, len(self.features_)))
         explained = cross @ self.root_.T
-        return Averages(
-            features, explained, self.trend_error(explained, self.trend_(features).mean(1))
-        )
+        unexplained = self.trend_error(explained, _summed(shares, self.trend_(features)))
+        return Averages(features, explained, unexplained, shares)
 
     def trend_error(self, explained: Array, basis: Array) -> Array:
         """The paper's u, whitened: what the uncertainty of the trend adds."""
@@ -159,17 +166,31 @@ class Kriging(RegressorMixin, BaseEstimator):
     def pointwise_variance(self, features: Array) -> Array:
         variance = np.empty(len(features))
         for rows in chunks(len(features), len(self.features_)):
-            variance[rows] = self.variance(self.averages(features[rows, None]))
+            cross = self.covariance_(features[rows], self.features_)
+            variance[rows] = self.variance_given(features[rows], cross)
         return variance
+
+    def variance_given(self, features: Array, cross: Array) -> Array:
+        """At single points, whose prior covariances with the runs are `cross`."""
+        prior = self.covariance_.weights.sum() + features**2 @ self.covariance_.slopes
+        explained = cross @ self.root_.T
+        trend = self.trend_error(explained, self.trend_(features))
+        variance = prior + (trend**2).sum(1) - np.einsum("ij,ij->i", explained, explained)
+        return self.variance_ * np.maximum(variance, 1e-16 * prior)
+
+    def run_variance(self, features: Array) -> Array:
+        """The variance with which a new run would reveal the mean at its point."""
+        return self.nugget(features) + JITTER * 10 * self.variance_
 
     def variance(self, sets: Averages) -> Array:
         """The paper's Kriging variance, of each average."""
         n_sets, size, _ = sets.features.shape
         prior = np.empty(n_sets)
         for rows in chunks(n_sets, size * size):
-            prior[rows] = self.covariance_(sets.features[rows], sets.features[rows]).mean((1, 2))
+            each = self.covariance_(sets.features[rows], sets.features[rows])
+            prior[rows] = (_summed(sets.shares[rows], each) * sets.shares[rows]).sum(1)
         reduced = prior - (sets.explained**2).sum(1) + (sets.unexplained**2).sum(1)
-        return self.variance_ * np.maximum(reduced, 1e-14 * prior)
+        return self.variance_ * np.maximum(reduced, 1e-16 * prior + 1e-300)
 
     def covariance(self, sets: Averages, points: Averages) -> Array:
         """(n_sets, n_points): the posterior covariance of averages with single points."""
@@ -179,7 +200,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             each = self.covariance_(
                 sets.features[rows].reshape(-1, n_features), points.features[:, 0]
             )
-            prior[rows] = each.reshape(-1, size, prior.shape[1]).mean(1)
+            prior[rows] = _summed(sets.shares[rows], each.reshape(-1, size, prior.shape[1]))
         reduced = prior - sets.explained @ points.explained.T
         return self.variance_ * (reduced + sets.unexplained @ points.unexplained.T)
 
@@ -192,6 +213,11 @@ class Kriging(RegressorMixin, BaseEstimator):
         """The mean and standard deviation of each run, given all the others (Dubrule 1983)."""
         precision = np.maximum(np.diag(self.projection()), 1e-300)
         return self.latent_ - self.weights_ / precision, np.sqrt(self.variance_ / precision)
+
+    def surprises(self) -> Array:
+        """The error of each run's prediction from the earlier ones, in standard deviations."""
+        residuals = self.latent_ - self.trend_(self.features_) @ self.coefficients_
+        return self.root_ @ residuals / np.sqrt(self.variance_ + 1e-300)
 
     def _identifiable_trend(self, features: Array, groups: Array) -> Trend:
         """The trend asked for, or a lower degree while the runs cannot determine it."""
@@ -208,35 +234,47 @@ class Kriging(RegressorMixin, BaseEstimator):
                 return trend
         return Trend(0, columns)
 
-    def _tune(self, likelihood: Likelihood) -> Array:
-        start = likelihood.pack(self.start or {})
+    def _tune(self, likelihood: Likelihood, scale: Warp) -> Array:
+        start = likelihood.pack(carried_over(self.start or {}, scale))
         self.n_iter_, self.loss_ = 0, np.inf
         if self.is_constant_ or not self.max_iter:
             return start
         starts = [start, likelihood.pack({})] if self.start and self.restart else [start]
-        if not self.flexible and (self.restart or not self.start):
-            starts.append(start - 1.5)  # Without a prior, the likelihood has many optima.
-        options = {"maxiter": self.max_iter, "maxfun": 2 * self.max_iter + 5, "gtol": 0.02}
-        options["ftol"] = 1e-6
-        fits = [
-            optimize.minimize(
-                likelihood,
-                x,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=likelihood.bounds,
-                options=options,
-            )
-            for x in starts
-        ]
-        best = min(fits, key=lambda fit: fit.fun)
+        if self.restart or not self.start:
+            if not self.flexible:
+                starts.append(start - 1.5)  # Without a prior, the likelihood has many optima.
+            elif self.main is not None and (margins := logarithmic_margins(scale)):
+                starts.append(likelihood.pack({**POWER_LAW_START, "margin": margins}))
+        if self.flexible and len(starts) > 1:
+            # A few steps show which start is worth the rest.
+            heats = [self._descend(likelihood, x, self.max_iter // 4 + 1) for x in starts]
+            starts = [min(heats, key=_loss).x]
+        best = min((self._descend(likelihood, x, self.max_iter) for x in starts), key=_loss)
         self.n_iter_, self.loss_ = best.nit, float(best.fun)
         return np.asarray(best.x)
 
-    def _condition(self, latent: Array) -> None:
+    @staticmethod
+    def _descend(likelihood: Likelihood, start: Array, max_iter: int) -> Any:
+        options = {"maxiter": max_iter, "maxfun": 2 * max_iter + 5, "gtol": 0.02, "ftol": 1e-6}
+        return optimize.minimize(
+            likelihood,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=likelihood.bounds,
+            options=options,
+        )
+
+    def _adopt(self, likelihood: Likelihood, vector: Array) -> None:
+        self._parameters = likelihood.unpack(vector)
+        self.hyperparameters_ = {name: p.tolist() for name, p in self._parameters.items()}
+        self.covariance_ = likelihood.covariance(self._parameters)
+
+    def _condition(self, latent: Array, extra: Any = 0.0, mean_precision: float = 0.0) -> None:
+        """`extra` adds to the nuggets, and `mean_precision` is that of the trend's prior."""
         features, n = self.features_, len(latent)
         matrix = self.covariance_(features, features)
-        matrix.flat[:: n + 1] += nuggets(self._parameters, features)
+        matrix.flat[:: n + 1] += nuggets(self._parameters, features) + extra
         for jitter in JITTER * 100.0 ** np.arange(7):
             try:
                 factor = linalg.cholesky(
@@ -251,11 +289,23 @@ class Kriging(RegressorMixin, BaseEstimator):
             )
         self.root_ = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         self._white_basis = self.root_ @ self.trend_(features)
-        self._trend_root = np.linalg.pinv(np.linalg.qr(self._white_basis, mode="r"))
+        if self.trend_.degree:
+            self._trend_root = np.linalg.pinv(np.linalg.qr(self._white_basis, mode="r"))
+        else:
+            self._trend_root = (self._white_basis.T @ self._white_basis + mean_precision) ** -0.5
         white = self.root_ @ latent
         orthonormal = self._white_basis @ self._trend_root
         self.coefficients_ = self._trend_root @ (orthonormal.T @ white)
         residual = white - self._white_basis @ self.coefficients_
         self.weights_ = self.root_.T @ residual
-        self.variance_ = float(residual @ residual) / n
+        self._residual_variance = float(residual @ residual) / n
         self.latent_ = latent
+
+
+def _loss(fit: Any) -> float:
+    return fit.fun
+
+
+def _summed(shares: Array, values: Array) -> Array:
+    """(n_sets, n): each set's weighted sum of (n_sets, set_size, n) values."""
+    return values[:, 0] * shares if shares.shape[1] == 1 else (shares[:, None] @ values)[:, 0]

@@ -9,6 +9,14 @@ from typing import TypeAlias
 import numpy as np
 
 SHORTEST_SCALES = (0.0025, 0.0025)
+# A narrow upper margin squeezes the good values together, and hides what is unknown there.
+UPPER_MARGIN = -2.5
+# Where a fit starts that takes the output for a power law
+POWER_LAW_START = {"main": [4.0], "common": [1.0]}
+# The edge of a region would drive the length scales to nothing, and leave every gap in doubt.
+SHORTEST_BOUNDED_SCALES = (0.15, 0.08)
+# The prior variance of a bounded output's mean, relative to the process variance
+BOUNDED_MEAN_VARIANCE = 4.0
 Hyperparameters: TypeAlias = Mapping[str, Sequence[float]]
 
 
@@ -29,7 +37,9 @@ def plain_blocks(n_inputs: int) -> dict[str, Block]:
     return {"scale": Block(n_inputs, np.log(0.5 * np.sqrt(n_inputs)), 1.0, -4.0, 4.6)}
 
 
-def flexible_blocks(n_inputs: int, n_levels: int, n_noise: int, warp: bool) -> dict[str, Block]:
+def flexible_blocks(
+    n_inputs: int, n_levels: int, n_noise: int, warp: bool, upper_margin: float = UPPER_MARGIN
+) -> dict[str, Block]:
     return {
         # Plain maximum likelihood overfits a few dozen runs.
         "scale": Block(n_inputs, np.log(0.5 * np.sqrt(n_inputs)), 1.2, -4.0, 7.0),
@@ -41,8 +51,21 @@ def flexible_blocks(n_inputs: int, n_levels: int, n_noise: int, warp: bool) -> d
         "detail_scale": Block(n_inputs, 0.0, 0.5, -4.0, 4.0),
         "detail": Block(1, -3.5, 2.0, -20.0, 3.0),
         "linear": Block(1, -1.0, 2.0, -12.0, 8.0),
+        # Main effects, of logarithms where an input is positive: with the warp, any power law.
+        "main": Block(1, -2.0, 4.0, -12.0, 12.0),
         "nugget": Block(1, -13.0, 4.0, -24.0, 3.0, start=-7.0),
         "noise_slope": Block(n_noise, 0.0, 1.5, -8.0, 8.0),
-        # A narrow upper margin squeezes the good values together, and hides what is unknown there.
-        "margin": Block(2 * warp, 0.5, 2.5, (-16.0, -2.5)[: 2 * warp], 7.0),
+        "margin": Block(2 * warp, 0.5, 2.5, (-24.0, upper_margin)[: 2 * warp], 7.0),
+    }
+
+
+def bounded_blocks(n_inputs: int, n_levels: int, *, exact: bool, warp: bool) -> dict[str, Block]:
+    """Signs alone say nothing of the variance; `exact` values do."""
+    return {
+        **flexible_blocks(n_inputs, n_levels, 0, warp=False),
+        # A sign says little, so the edge is taken to be simple until the runs show otherwise.
+        "main": Block(1, 1.0, 3.0, -12.0, 12.0),
+        "nugget": Block(1, -11.0, 3.0, -16.0, 3.0),
+        "variance": Block(1, -3.0, 4.0, -24.0, 4.0) if exact else Block(1, 0.0, 1e-3, 0.0, 0.0),
+        "bend": Block(int(warp), -1.5, 2.5, -12.0, 5.0),
     }

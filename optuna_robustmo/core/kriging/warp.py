@@ -11,6 +11,11 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from .priors import UPPER_MARGIN, Hyperparameters
+
+_WIDE_MARGIN = 5.0
+# Negative outputs whose sizes differ by this factor may be warped as their logarithms.
+_DECADES = 100.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,49 @@ class Warp:
         below, above = self.margins
         logit = latent * warped(1.0, below, above) + np.log(below / (1 + above))
         return self.low + self.span * ((1 + below + above) * special.expit(logit) - below)
+
+    @property
+    def pole_nearest_zero(self) -> float:
+        """Where the warp goes to infinity. If that is zero, it is a logarithm."""
+        below, above = self.margins or (np.inf, np.inf)
+        return min(self.low - below * self.span, self.low + (1 + above) * self.span, key=abs)
+
+    def slope(self, latent: Array) -> Array:
+        """The derivative of `inverse`."""
+        return (self.inverse(latent + 1e-5) - self.inverse(latent - 1e-5)) / 2e-5
+
+
+def upper_margin(scale: Warp) -> float:
+    """The log of the narrowest upper margin. A maximised output that spans decades needs less."""
+    high = scale.low + scale.span
+    if not scale.low < _DECADES * high < 0:
+        return UPPER_MARGIN
+    return _rounded_log(-high / scale.span) - 1
+
+
+def logarithmic_margins(scale: Warp) -> list[float] | None:
+    """The log margins that take the logarithm of the output's size, or of a ratio less one."""
+    if upper_margin(scale) < UPPER_MARGIN:
+        return [_WIDE_MARGIN, upper_margin(scale) + 1]
+    if scale.low <= -1:
+        return None
+    return [_rounded_log((scale.low + (scale.low <= 0)) / scale.span), _WIDE_MARGIN]
+
+
+def carried_over(start: Hyperparameters, scale: Warp) -> Hyperparameters:
+    """An earlier fit, with margins that keep the warp's poles where they were."""
+    if not len(start.get("margin", ())) or "range" not in start:
+        return start
+    (low, span), margins = start["range"], np.exp(start["margin"])
+    grown = np.array([low - scale.low, scale.low + scale.span - low - span])
+    moved = (margins * span - grown) / scale.span
+    logs = [_rounded_log(x) for x in np.where(moved > 1e-12, moved, margins)]
+    return {**start, "margin": logs}
+
+
+def _rounded_log(value: float) -> float:
+    # The last bits differ when the units change.
+    return round(float(np.log(value)), 6)
 
 
 def warped(t: Array | float, below: float, above: float) -> Array:

@@ -23,17 +23,7 @@ from ..search.selection import Selection
 from ..surrogate.models import Surrogate
 from ..surrogate.propagation import has_fast_path
 from ..tuning import Effort
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """`reached` is the figure that must fall to `threshold`, and `obstacle` what holds it back."""
-
-    reached: float
-    threshold: float | None
-    converged: bool
-    infeasible: bool
-    obstacle: str | None = None
+from .verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -85,7 +75,7 @@ class Method(ABC):
 
         def evolve(function: Evaluate) -> Archive:
             return search(
-                task.space,
+                task.search_space,
                 function,
                 task.n_objectives,
                 start,
@@ -100,7 +90,7 @@ class Method(ABC):
             first = surrogate.models[evaluator.goals.objectives[0].output].kriging
             long = len(evaluator.sample) * generations > tuning.OUTER_SURROGATE_WORK
             outer = long and not has_fast_path(first, surrogate.encoder)
-        if not outer:
+        if not outer or task.options.is_joint:
             return evolve(evaluate), warm
         archive, size = outer_search(
             evolve,

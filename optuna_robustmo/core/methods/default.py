@@ -10,23 +10,32 @@ import numpy as np
 from .. import tuning
 from ..arrays import Array, first_occurrences
 from ..infill.probes import LevelProbes, bound_probe
-from ..infill.replicates import replicate
+from ..infill.replicates import noise_test, retry
 from ..infill.variance import reduce_variance
 from ..infill.weights import infill_weights
-from ..pareto import hypervolume_share, thin
-from ..problem.goals import Caution, Scores
+from ..pareto import thin
+from ..problem.goals import Caution
 from ..problem.outputs import Data
 from ..problem.state import WarmStart, genes_of
 from ..problem.task import Stream
 from ..risk.estimate import SURELY_FEASIBLE, Estimate
 from ..risk.evaluator import Evaluator
-from ..search.nsga2 import breed, random_designs, to_genes
+from ..risk.importance import rare_mixtures, with_mixtures
+from ..risk.screening import slack_outputs
+from ..search.framing import framed_goals
+from ..search.nsga2 import Archive, best_rows, breed, random_designs, to_genes
 from ..search.selection import Selection, select_front
 from ..search.shortlist import contenders, shortlist
 from ..surrogate.fit import SurrogateFitter
 from ..surrogate.models import Surrogate
 from ..tuning import Effort
-from .base import Assessment, Method, Verdict
+from .base import Assessment, Method
+from .verdict import judge
+
+
+def _promising(found: Archive, evaluator: Evaluator, caution: Caution) -> Array:
+    """The designs of one search that are best under another caution."""
+    return found.designs[best_rows(evaluator(found.designs, caution))]
 
 
 class DefaultMethod(Method):
@@ -34,27 +43,32 @@ class DefaultMethod(Method):
 
     def _usual_n_initial(self) -> int:
         space = self.task.space
-        most_levels = max(len(variable.levels or ()) for variable in space.variables)
-        usual = round(tuning.INITIAL_RUNS_AN_INPUT * space.n_varying) + tuning.EXTRA_INITIAL_RUNS
-        return max(usual, most_levels + 1)
+        n_inputs = space.n_varying + sum(
+            variable.coordinates.shape[1] - 1 for variable in space.catalogues.values()
+        )
+        usual = round(tuning.INITIAL_RUNS_AN_INPUT * n_inputs) + tuning.EXTRA_INITIAL_RUNS
+        own = (v for column, v in enumerate(space.variables) if column not in space.catalogues)
+        return max([usual, *(len(variable.levels or ()) + 1 for variable in own)])
 
     def batch_size(self, n_runs: int) -> int:
         return 1 + n_runs // tuning.RUNS_A_BATCH_STEP
 
     def assess(self, data: Data, warm: WarmStart, effort: Effort) -> Assessment:
+        task = self.task
         surrogate, warm = self._fit(data, warm, effort)
-        evaluator = self._evaluator(surrogate, effort.n_draws)
         optimism = self._optimism(warm.nearly_known or effort is tuning.ANSWER)
-        designs, warm = self._search(evaluator, optimism, warm, effort)
+        evaluator, designs, warm = self._search(surrogate, optimism, warm, effort)
         estimate = Estimate.of(evaluator, designs, effort)
         front, optimistic = select_front(estimate, effort.prudence), estimate.scores(optimism)
+        weights = infill_weights(front, optimistic)
         probes = self._probes(front, effort)
-        verdict, precise = self._judge(front, optimistic, probes)
+        verdict = judge(task, front, optimistic, weights, probes)
         infills = [
-            partial(replicate, surrogate),
+            partial(retry, surrogate),
+            partial(noise_test, surrogate),
             partial(bound_probe, surrogate.space, data, self.n_initial),
-            partial(probes.due, urgent=precise),
-            partial(reduce_variance, estimate, infill_weights(front, optimistic)),
+            partial(probes.due, urgent=verdict.precise),
+            partial(reduce_variance, estimate, weights),
         ]
         if verdict.reached <= max(verdict.threshold or 0, tuning.NEARLY_KNOWN):
             warm = replace(warm, nearly_known=True)
@@ -75,73 +89,118 @@ class DefaultMethod(Method):
         return Evaluator.of(self.task, surrogate, size)
 
     def _optimism(self, strict: bool) -> Caution:
-        n_ways = sum(len(variable.levels or [None]) for variable in self.task.space.design)
+        space = self.task.space
+        n_ways = sum(
+            space.catalogues[column].coordinates.shape[1]
+            if column in space.catalogues
+            else len(variable.levels or [0])
+            for column, variable in enumerate(space.design)
+        )
         least = tuning.FINAL_OPTIMISM if strict else tuning.LEAST_OPTIMISM
         sds = max(tuning.OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), least)
-        return Caution(-sds, -tuning.FINAL_OPTIMISM, -tuning.FINAL_OPTIMISM)
+        return Caution(-sds, -tuning.CONSTRAINT_OPTIMISM, -tuning.CONSTRAINT_OPTIMISM)
 
     def _search(
-        self, evaluator: Evaluator, optimism: Caution, warm: WarmStart, effort: Effort
-    ) -> tuple[Array, WarmStart]:
-        """The designs that look best, and those whose optimistic bounds do."""
-        surrogate, most = evaluator.surrogate, self.task.options.settings.generations
-        rng = self.task.rng(Stream.SEARCH, len(surrogate.data.points))
-        start = self._start(surrogate.data, warm, effort.n_random_designs, rng)
+        self, surrogate: Surrogate, optimism: Caution, warm: WarmStart, effort: Effort
+    ) -> tuple[Evaluator, Array, WarmStart]:
+        """The designs worth an estimate, and an evaluator of the criteria that matter to them.
+
+        Constraints that the last designs met with room to spare are left out, unless the new
+        designs come near their limits.
+        """
+        task = self.task
+        rng = task.rng(Stream.SEARCH, len(surrogate.data.points))
+        previous = warm.designs(task.search_space)
+        start = self._start(surrogate.data, previous, effort.n_random_designs, rng)
         rough = self._evaluator(surrogate, tuning.CYCLE.n_search_draws)
+        goals = rough.goals
+        reference = previous if len(previous) else start[: tuning.N_SCREENED_DESIGNS]
+        slack = slack_outputs(task, rough, reference, goals.constraints)
+        while True:
+            evaluator, designs, warm = self._search_under(
+                rough.with_goals(goals.without(slack)),
+                reference,
+                start,
+                optimism,
+                warm,
+                effort,
+                rng,
+            )
+            left_out = [c for c in goals.constraints if c.output in slack]
+            still_slack = slack_outputs(task, rough, designs, left_out)
+            if still_slack == slack:
+                genes = genes_of(task.search_space, designs)
+                return evaluator, designs, replace(warm, genes=genes, slack=sorted(slack))
+            slack, reference = still_slack, designs
+
+    def _search_under(
+        self,
+        rough: Evaluator,
+        reference: Array,
+        start: Array,
+        optimism: Caution,
+        warm: WarmStart,
+        effort: Effort,
+        rng: np.random.Generator,
+    ) -> tuple[Evaluator, Array, WarmStart]:
+        """The designs that look best, and those whose optimistic bounds do."""
+        task, most = self.task, self.task.options.settings.generations
+        mixtures = rare_mixtures(task, rough, reference)
+        rough = with_mixtures(task, rough, mixtures)
+        rough = rough.with_goals(framed_goals(rough, start))
+
+        def with_draws(n_draws: int) -> Evaluator:
+            plain = self._evaluator(rough.surrogate, n_draws).with_goals(rough.goals)
+            return with_mixtures(task, plain, mixtures)
+
         generations = min(most, effort.optimistic_generations)
         found, warm = self._evolve(rough, optimism, start, generations, warm, rng)
+        if effort.counts_sampling_error:
+            # The answer's weighted draws follow the designs that the search has just found.
+            best = found.designs[best_rows(found.scores)]
+            mixtures = rare_mixtures(task, rough, np.vstack([best, reference]))
+        evaluator = with_draws(effort.n_draws)
         rivals = shortlist(found, contenders, optimism, evaluator, effort)
 
-        if effort.n_search_draws != tuning.CYCLE.n_search_draws:
-            rough = self._evaluator(surrogate, effort.n_search_draws)
+        finer = effort.n_search_draws > tuning.CYCLE.n_search_draws
         prudent = replace(SURELY_FEASIBLE, objective=effort.prudence)
-        generations = min(most, effort.generations or most)
-        start = np.vstack([rivals, start])
-        found, warm = self._evolve(rough, prudent, start, generations, warm, rng)
+        found, warm = self._evolve(
+            with_draws(effort.n_search_draws) if finer else rough,
+            prudent,
+            np.vstack([rivals, start, _promising(found, rough, prudent)]),
+            min(most, effort.generations or most),
+            warm,
+            rng,
+        )
         select = partial(thin, size=effort.shortlist_size) if effort.shortlist_size else contenders
         designs = np.vstack([shortlist(found, select, prudent, evaluator, effort), rivals])
-        designs = designs[first_occurrences(designs)]
-        return designs, replace(warm, genes=genes_of(self.task.space, designs))
+        return evaluator, designs[first_occurrences(designs)], warm
 
-    def _start(self, data: Data, warm: WarmStart, n_random: int, rng: np.random.Generator) -> Array:
+    def _start(self, data: Data, previous: Array, n_random: int, rng: np.random.Generator) -> Array:
         """The last cycle's designs, their children, the latest designs run, and random ones."""
-        space = self.task.space
-        previous = warm.designs(space)
+        space = self.task.search_space
         n_random = n_random if len(previous) else tuning.N_FIRST_DESIGNS
         parts = [previous, random_designs(space, n_random, rng)]
         if len(previous):
             genes = to_genes(space, previous, rng)
             parents = genes[rng.integers(len(genes), size=(2, tuning.N_START_PAIRS))]
             parts.append(space.designs_from_unit(breed(space, parents, rng)))
-        latest = data.points[-tuning.N_START_RUNS :]
+        latest = data.points[-tuning.N_START_RUNS :, : len(self.task.space.design)]
+        latest = np.pad(latest, [(0, 0), (0, len(space.design) - latest.shape[1])])
         parts.append(space.designs_from_unit(to_genes(space, latest, rng)))
         return np.vstack(parts)
 
     def _probes(self, front: Selection, effort: Effort) -> LevelProbes:
-        surrogate = front.estimate.evaluator.surrogate
+        evaluator = front.estimate.evaluator
+        rough = self._evaluator(evaluator.surrogate, tuning.CYCLE.n_search_draws)
+        rough = rough.with_goals(evaluator.goals)
+        rough.rare = {key: own.head(len(rough.sample)) for key, own in evaluator.rare.items()}
         return LevelProbes.of(
-            self._evaluator(surrogate, tuning.CYCLE.n_search_draws),
+            rough,
             front.designs,
             front.scale,
             least_gain=effort.least_probe_gain,
             n_initial=self.n_initial,
             tail=self.task.options.run_tail,
-            rng=self.task.rng(Stream.PROBES, len(surrogate.data.points)),
+            rng=self.task.rng(Stream.PROBES, len(evaluator.surrogate.data.points)),
         )
-
-    def _judge(
-        self, front: Selection, optimistic: Scores, probes: LevelProbes
-    ) -> tuple[Verdict, bool]:
-        """Two things must be small: the intervals on the front, and the room for a better front."""
-        evaluator, target = front.estimate.evaluator, self.task.options.precision
-        surrogate, reached = evaluator.surrogate, np.inf
-        if len(front.rows):
-            rivals = optimistic.objectives[optimistic.feasible]
-            room = hypervolume_share(front.values, rivals, front.scale)
-            width = np.quantile(front.errors, tuning.PRECISION_QUANTILE, axis=0).max()
-            reached = max(float(width), room)
-        least = max(tuning.LEAST_RUNS, tuning.LEAST_RUNS_AN_INPUT * self.task.space.n_varying)
-        precise = target is not None and surrogate.data.n_completed >= least and reached <= target
-        fits = [surrogate.models[c.output].kriging for c in evaluator.goals.constraints]
-        infeasible = not optimistic.feasible.any() and not any(f.is_constant_ for f in fits)
-        return Verdict(reached, target, precise and not probes, infeasible), precise

@@ -10,7 +10,7 @@ import numpy as np
 from .. import tuning
 from ..arrays import Array
 from ..infill.paper import enrichment_order, next_in_plan
-from ..infill.replicates import replicate
+from ..infill.replicates import noise_test, retry
 from ..pareto import non_dominated, thin
 from ..problem.goals import Caution
 from ..problem.outputs import Data
@@ -24,7 +24,8 @@ from ..search.selection import Selection, front_scale
 from ..search.shortlist import shortlist
 from ..surrogate.fit import SurrogateFitter
 from ..tuning import FRONT_SIZE, Z95, Effort
-from .base import Assessment, Method, Verdict
+from .base import Assessment, Method
+from .verdict import Verdict
 
 N_DRAWS = 5000
 BATCH_SIZE = 5
@@ -56,8 +57,8 @@ class PaperMethod(Method):
         n_draws = settings.n_draws or max(N_DRAWS, round(_LEAST_DRAWS_IN_TAIL / options.rarest))
         evaluator = Evaluator.of(task, surrogate, n_draws, crude=True)
 
-        # Step 3. This method never tests a doubtful failing region again, so it keeps it.
-        caution = Caution(constraint=Z95 if is_answer else 0.0, failure=-1.0)
+        # Step 3
+        caution = Caution(constraint=Z95 * is_answer, failure=Z95 * is_answer)
         most = settings.generations
         generations = most if is_answer else min(_GENERATIONS_A_CYCLE * cycle, most)
         start = random_designs(task.space, settings.population, rng)
@@ -89,7 +90,11 @@ class PaperMethod(Method):
         return Assessment(
             Selection(estimate, rows, shown, front_scale(estimate.values()[rows], evaluator)),
             Verdict(reached, threshold, converged, infeasible=not allowed.any()),
-            [partial(replicate, surrogate), partial(next_in_plan, task.space, plan)],
+            [
+                partial(retry, surrogate),
+                partial(noise_test, surrogate),
+                partial(next_in_plan, task.space, plan),
+            ],
             replace(warm, genes=genes_of(task.space, designs)),
         )
 
@@ -100,12 +105,14 @@ def relative_errors(evaluator: Evaluator, designs: Array, n_initial: int) -> tup
     for criterion in (c for c in evaluator.goals.criteria if c.role != "failure"):
         output = criterion.output
         mean, sd = evaluator.latent(output, designs), evaluator.pointwise_sd(output, designs)
+        mean = evaluator.working(criterion, mean)
+        span = 1 if criterion.role == "objective" else evaluator.model(criterion).kriging.warp_.span
         low, middle, high = (
-            surrogate.models[output].kriging.warp_.inverse(criterion.measure.of(mean + z * sd))
+            span * evaluator.natural(criterion, criterion.measure.of(mean + z * sd))
             for z in (-Z95, 0.0, Z95)
         )
         responses = surrogate.data.outputs[output].values
-        spread = np.std(responses[~np.isnan(responses)][:n_initial]) or 1.0
+        spread = np.std(responses[np.isfinite(responses)][:n_initial]) or 1.0
         if criterion.role == "objective":
             near_zero = np.abs(middle) < _NEAR_ZERO * spread
             errors.append((high - low) / np.where(near_zero, spread, np.abs(middle)))

@@ -2,54 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from ..arrays import Array
 from ..measures import Quantile, RiskMeasure
+from ..settings import USUAL_LEVEL
 from .outputs import FAILURE, Data
 from .task import Task
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """Two criteria may share an `output`. `name` is the user's."""
+    """A measure of `sign` times an `output`, which two criteria may share. `name` is the user's.
+
+    An objective has its worst acceptable value in `limit`. One that spans decades is judged by its
+    logarithm, for sizes down to `floor`.
+    """
 
     name: Any
     output: str
     measure: RiskMeasure
     role: Literal["objective", "constraint", "failure"]
+    sign: float = 1.0
+    limit: float | None = None
+    floor: float | None = None
+
+    @property
+    def key(self) -> str:
+        return f"{self.role} {self.name!r} of {self.output}: {self.measure}"
+
+    def judged(self, values: Any) -> Array:
+        return values if self.floor is None else np.arcsinh(values / self.floor)
 
 
 @dataclass(frozen=True)
 class Goals:
-    """Not to fail is the last of the `constraints`, once a run has failed."""
+    """Not to fail is the last of the `constraints`, if a region fails.
+
+    `whole_range` is that of the judged objectives along the front without limits, if there are any.
+    """
 
     objectives: tuple[Criterion, ...]
     constraints: tuple[Criterion, ...]
+    whole_range: tuple[float, ...] | None = None
 
     @property
     def criteria(self) -> tuple[Criterion, ...]:
         return (*self.objectives, *self.constraints)
 
     @classmethod
-    def of(cls, task: Task, data: Data) -> Goals:
+    def of(cls, task: Task, data: Data, *, can_fail: bool) -> Goals:
         options = task.options
         objectives = [
-            Criterion(*parts, "objective")
-            for parts in zip(task.objective_names, data.objectives, task.measures, strict=True)
+            Criterion(name, output, measure, "objective", sign, None if np.isnan(limit) else limit)
+            for name, (output, sign), measure, limit in zip(
+                task.objective_names, data.objectives, task.measures, task.limits, strict=True
+            )
         ]
-        constraints = [
-            Criterion(name, output, Quantile(options.reliability_of(name)), "constraint")
-            for name, output in data.constraints.items()
-        ]
-        if FAILURE in data.outputs:
+        constraints = []
+        for name, output in data.constraints.items():
+            measure: RiskMeasure = Quantile(options.reliability_of(name))
+            if options.is_joint:
+                constraints.append(Criterion(name, output, task.measures[0], "constraint"))
+            # Under a joint bound, only a reliability that was asked for can be the stricter.
+            asked = options.reliability != USUAL_LEVEL and (
+                not isinstance(options.reliability, Mapping) or name in options.reliability
+            )
+            if not options.is_joint or (asked and measure.level > task.measures[0].level):
+                constraints.append(Criterion(name, output, measure, "constraint"))
+        if can_fail:
             level = Quantile(options.reliability_of(None))
             constraints.append(Criterion(FAILURE, FAILURE, level, "failure"))
         return cls(tuple(objectives), tuple(constraints))
+
+    def without(self, outputs: Collection[str]) -> Goals:
+        kept = tuple(c for c in self.constraints if c.output not in outputs)
+        return replace(self, constraints=kept)
+
+    def scores(self, n: int, objectives: Sequence[Array], margins: Sequence[Array]) -> Scores:
+        """From a column for each criterion, in its own units."""
+        judged = [c.judged(x) for c, x in zip(self.objectives, objectives, strict=True)]
+        excess = np.zeros(n)
+        for criterion, values, size in zip(
+            self.objectives, judged, self.whole_range or (), strict=False
+        ):
+            if criterion.limit is not None:
+                excess += np.maximum(values - criterion.judged(criterion.limit), 0) / size
+        return replace(Scores.of_columns(n, judged, margins), excess=excess)
 
 
 @dataclass(frozen=True)
@@ -66,20 +109,24 @@ class Caution:
 
 @dataclass(frozen=True)
 class Scores:
-    """By design: the `objectives`, to be minimised, and `margins` that are met at 0 or less."""
+    """By design: the judged `objectives`, to be minimised, and `margins`, met at 0 or less.
+
+    `excess` is how far the objectives lie past their limits.
+    """
 
     objectives: Array
     margins: Array
+    excess: Array
 
     def __len__(self) -> int:
         return len(self.objectives)
 
     def __getitem__(self, rows: Any) -> Scores:
-        return Scores(self.objectives[rows], self.margins[rows])
+        return Scores(self.objectives[rows], self.margins[rows], self.excess[rows])
 
     @property
     def violation(self) -> Array:
-        return np.maximum(self.margins, 0).sum(1)
+        return np.maximum(self.margins, 0).sum(1) + self.excess
 
     @property
     def feasible(self) -> Array:
@@ -87,8 +134,10 @@ class Scores:
 
     @classmethod
     def of_columns(cls, n: int, objectives: Sequence[Array], margins: Sequence[Array]) -> Scores:
-        return cls(*(np.column_stack([np.empty((n, 0)), *part]) for part in (objectives, margins)))
+        tables = (np.column_stack([np.empty((n, 0)), *part]) for part in (objectives, margins))
+        return cls(next(tables), next(tables), np.zeros(n))
 
     @classmethod
     def joined(cls, parts: Sequence[Scores]) -> Scores:
-        return cls(np.vstack([p.objectives for p in parts]), np.vstack([p.margins for p in parts]))
+        fields = zip(*((p.objectives, p.margins, p.excess) for p in parts), strict=True)
+        return cls(*map(np.concatenate, fields))

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array
 from ..inputs.space import Space
+from .observations import Observation, observation_of, penalties, signs_of
 from .runs import Run, check_constraint_count
 
 FAILURE = "failure"
@@ -17,24 +19,36 @@ FAILURE = "failure"
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """One thing that the model returns. `values` is NaN where a run showed nothing of it."""
+    """One thing that the model returns. `values` is NaN where a run showed nothing of it.
+
+    `signs` is 1 or -1 where a run showed only that the output is above 0 or not, and otherwise 0.
+    """
 
     name: str
     values: Array
+    signs: Array
+
+    @property
+    def observation(self) -> Observation:
+        return observation_of(self.values, self.signs)
 
 
 @dataclass(frozen=True)
 class Data:
-    """`objectives` and `constraints` name the output behind each. Objectives are to be minimised.
+    """All finished runs.
 
-    Whether a run failed is one more output, `FAILURE`, once any has.
+    Attributes:
+        objectives: The output behind each objective, and the sign that makes less of it better.
+        constraints: The output behind each constraint, by the user's name.
+        penalties: The constants that were taken for failures.
     """
 
     points: Array
     failed: Array
     outputs: dict[str, Output]
-    objectives: tuple[str, ...]
+    objectives: tuple[tuple[str, float], ...]
     constraints: dict[Any, str]
+    penalties: tuple[float, ...]
 
     @property
     def n_completed(self) -> int:
@@ -43,20 +57,65 @@ class Data:
     @classmethod
     def from_runs(cls, space: Space, runs: Sequence[Run], signs: Array) -> Data:
         runs = sorted(runs, key=lambda run: run.number)
-        failed = np.array([run.failed for run in runs], bool)
-        good = [run for run, lost in zip(runs, failed, strict=True) if not lost]
-        names = sorted({name for run in good for name in run.constraints}, key=str)
-        check_constraint_count(len(names))
-        objectives = tuple(f"objective {index}" for index in range(len(signs)))
-        constraints = {name: f"constraint {name!r}" for name in names}
-        table = np.full((len(runs), len(signs) + len(names)), np.nan)
-        for row, run in zip(np.flatnonzero(~failed), good, strict=True):
-            table[row] = [*signs * run.objectives, *(run.constraints.get(n, np.nan) for n in names)]
-        outputs = {}
-        for name, column in zip([*objectives, *constraints.values()], table.T, strict=True):
-            column[np.isneginf(column)] = column[np.isfinite(column)].min(initial=0.0)
-            outputs[name] = Output(name, column)
-        if failed.any():
-            outputs[FAILURE] = Output(FAILURE, failed * 1.0)
         points = space.encode([run.inputs for run in runs])
-        return cls(points, failed, outputs, objectives, constraints)
+        nothing = [np.nan] * len(signs)
+        results = np.array([nothing if r.objectives is None else r.objectives for r in runs], float)
+        results = results.reshape(-1, len(signs))
+        names = sorted({name for run in runs for name in run.constraints}, key=str)
+        check_constraint_count(len(names))
+        margins = np.array([[r.constraints.get(n, np.nan) for n in names] for r in runs], float)
+        margins = margins.reshape(len(runs), len(names))
+
+        penalised = penalties(results, points)
+        codes = tuple(np.unique(results[penalised]).tolist())
+        failed = np.array([run.failed for run in runs], bool) | penalised.any(1)
+        # What else a penalised run returns is as likely to be a placeholder.
+        results[penalised.any(1, keepdims=True) | ~np.isfinite(results)] = np.nan
+        margins[penalised.any(1)] = np.nan
+        margins[failed[:, None] & np.isinf(margins)] = np.nan
+        for column in (*results.T, *margins.T):
+            column[_placeholders(column, failed)] = np.nan
+        for column in margins.T:
+            # A huge constant says that the constraint is broken, or met, and no more.
+            huge = penalties(column[:, None], points)[:, 0]
+            column[huge] = np.copysign(np.inf, column[huge])
+
+        outputs: dict[str, Output] = {}
+        objectives = [
+            _shared(outputs, f"objective {index}", column)
+            for index, column in enumerate((signs * results).T)
+        ]
+        constraints = {}
+        for name, column in zip(names, margins.T, strict=True):
+            if not np.isnan(column).all():
+                column = _met_where_absent(column, failed)
+                constraints[name] = key = f"constraint {name!r}"
+                outputs[key] = Output(key, column, signs_of(column))
+        return cls(points, failed, outputs, tuple(objectives), constraints, codes)
+
+
+def _met_where_absent(values: Array, failed: Array) -> Array:
+    """A constraint that is only ever set when broken is met in the other runs, as Optuna has it.
+
+    One that the model gained part-way is absent from the earlier runs alone, which say nothing.
+    """
+    absent = np.isnan(values) & ~failed
+    later = absent[np.flatnonzero(~np.isnan(values))[0] :].any()
+    return np.where(absent, -np.inf, values) if later and np.nanmin(values) > 0 else values
+
+
+def _placeholders(values: Array, failed: Array) -> Array:
+    """A failed run's result is trusted only if it looks computed: neither whole nor repeated."""
+    lost, counts = np.unique(values[failed], return_counts=True)
+    return failed & np.isin(values, lost[(counts > 1) | (lost == np.round(lost))])
+
+
+def _shared(outputs: dict[str, Output], name: str, values: Array) -> tuple[str, float]:
+    """The output with these values, or their negatives. It is added if there is none."""
+    if len(np.unique(values[~np.isnan(values)])) >= tuning.LEAST_REPEATS:
+        for output in outputs.values():
+            for sign in (1.0, -1.0):
+                if np.array_equal(sign * values, output.values, equal_nan=True):
+                    return output.name, sign
+    outputs[name] = Output(name, values, np.zeros(len(values)))
+    return name, 1.0

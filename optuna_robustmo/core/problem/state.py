@@ -13,7 +13,7 @@ from ..inputs.space import Space
 from ..kriging.priors import Hyperparameters
 
 # Raise this when a field changes its meaning, so that stored ones are ignored.
-_VERSION = 2
+_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class WarmStart:
         restarted: The number of runs at the last fit from scratch.
         genes: The last designs, in unit coordinates.
         nearly_known: Whether the search has moved on to its final optimism.
+        slack: The constraints that were far from their limits.
         outer_size: The designs behind the outer surrogate.
     """
 
@@ -36,6 +37,7 @@ class WarmStart:
     restarted: int = 0
     genes: Sequence[Sequence[float]] = ()
     nearly_known: bool = False
+    slack: Sequence[str] = ()
     outer_size: int | None = None
 
     def designs(self, space: Space) -> Array:
@@ -51,6 +53,7 @@ class WarmStart:
             "restarted": self.restarted,
             "genes": [list(row) for row in self.genes],
             "nearly_known": self.nearly_known,
+            "slack": list(self.slack),
             "outer_size": self.outer_size,
         }
 
@@ -65,6 +68,7 @@ class WarmStart:
             restarted=stored["restarted"],
             genes=stored["genes"],
             nearly_known=stored["nearly_known"],
+            slack=stored["slack"],
             outer_size=stored["outer_size"],
         )
 

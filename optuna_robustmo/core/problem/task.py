@@ -5,23 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .. import tuning
 from ..arrays import Array
-from ..inputs.draws import Sample, draw_sample
-from ..inputs.space import Space
-from ..measures import USUAL_TAIL, RiskMeasure
+from ..checks import LOWER_TAIL
+from ..inputs.draws import Sample, draw_sample, sobol_unit
+from ..inputs.space import DesignConstraints, Space
+from ..inputs.variables import Numeric
+from ..measures import USUAL_TAIL, RiskMeasure, StandardDeviation
 from ..settings import MAX_DRAWS, Options
 
 
 class Stream(IntEnum):
     """The uses of randomness, each of which has a stream of its own."""
 
-    FILLING, SEARCH, SENSITIVITY, NOMINAL, PROBES = range(5)
+    FILLING, SEARCH, SENSITIVITY, NOMINAL, PROBES, IMPORTANCE = range(6)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Task:
     options: Options
     seed: int
     names: Sequence[str] | None = None
-    _samples: dict[tuple[int, int, bool], Sample] = field(default_factory=dict, init=False)
+    _samples: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
     def n_objectives(self) -> int:
@@ -49,7 +51,41 @@ class Task:
 
     def check(self) -> None:
         """Refuse a question that does not fit the objectives."""
-        self.options.measures(self.n_objectives)
+        _ = self.limits
+        for name, measure, sign in zip(
+            self.objective_names, self.measures, self.signs, strict=True
+        ):
+            if isinstance(measure, StandardDeviation) and sign < 0:
+                raise ValueError(
+                    f'StandardDeviation() must be minimised, but {name!r} has "maximize".'
+                )
+        if self.options.method == "paper" and self.space.catalogues:
+            raise ValueError('method="paper" has no descriptors. Use the default method.')
+
+    @cached_property
+    def limits(self) -> Array:
+        """The worst acceptable value of each objective, signed so that less is better, or NaN."""
+        return self.signs * by_objective(
+            self.options.limits, self.objective_names, "limits", np.nan
+        )
+
+    @cached_property
+    def search_space(self) -> Space:
+        """The space, with further genes that say which of a design's joint bounds is meant."""
+        space, n_aims = self.space, (self.n_objectives - 1) * self.options.is_joint
+        if not n_aims:
+            return space
+        aims = [Numeric(_Aim(i), -tuning.AIM_RANGE, tuning.AIM_RANGE) for i in range(n_aims)]
+        rule = space.constraints and partial(_without_aims, space.constraints)
+        return Space((*space.design, *aims), held=space.held, constraints=rule)
+
+    def is_rare(self, measure: RiskMeasure) -> bool:
+        """Whether the measure is estimated from weighted draws."""
+        if self.options.method == "paper" or not 1 - measure.level < tuning.RARE_TAIL:
+            return False
+        # Plain draws give each value of a discrete law its share exactly.
+        continuous = any(law.is_continuous for law in self.space.laws.values())
+        return continuous or (bool(self.space.laws) and measure.tail < LOWER_TAIL / 2)
 
     def rng(self, stream: Stream, *keys: int) -> np.random.Generator:
         """Randomness depends on the seed and on where it is used, never on what ran before."""
@@ -57,7 +93,8 @@ class Task:
 
     def n_draws(self, usual: int) -> int:
         """A power of 2: `usual` at the 0.9 level, and more for rarer ones."""
-        rarity = max(USUAL_TAIL / self.options.rarest, 1)
+        measures = (*self.measures, *self.options.reliabilities)
+        rarity = max([1, *(USUAL_TAIL / m.tail for m in measures if not self.is_rare(m))])
         return min(usual * 2 ** round(tuning.DRAW_GROWTH * np.log2(rarity)), MAX_DRAWS)
 
     def sample(self, n_draws: int, n_noisy: int, *, crude: bool = False) -> Sample:
@@ -67,6 +104,21 @@ class Task:
                 self.space, n_draws, n_noisy=n_noisy, tail=tail, seed=self.seed, crude=crude
             )
         return self._samples[key]
+
+    def unit_points(self, size: int, n_columns: int) -> Array:
+        """Sobol points that stay the same from cycle to cycle."""
+        if (key := (size, n_columns)) not in self._samples:
+            self._samples[key] = sobol_unit(n_columns, size, self.rng(Stream.IMPORTANCE, size))
+        return self._samples[key]
+
+
+@dataclass(frozen=True)
+class _Aim:
+    index: int
+
+
+def _without_aims(rule: DesignConstraints, design: dict[Any, Any]) -> Sequence[float]:
+    return rule({name: value for name, value in design.items() if not isinstance(name, _Aim)})
 
 
 def by_objective(given: Any, names: Sequence[str], what: str, default: float) -> Array:

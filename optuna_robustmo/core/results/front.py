@@ -12,11 +12,12 @@ import numpy as np
 from ..._extras import import_extra
 from ..arrays import Array, one_blas_thread
 from ..inputs.designs import read_designs
-from ..measures import RiskMeasure
+from ..measures import Quantile, RiskMeasure
 from ..methods.base import Assessment
 from ..problem.task import Task
 from . import tables
 from .history import Cycle
+from .notices import doubts, summary, why_empty
 from .pick import pick_row
 from .predictor import Predictor
 from .summary import write_report
@@ -92,6 +93,11 @@ class Prediction:
             for suffix, values in zip(["", "_lower", "_upper"], parts, strict=True):
                 columns[tables.unused_name(name + suffix, columns)] = values.tolist()
         columns[tables.unused_name("joint_yield", columns)] = self.joint_yield.tolist()
+        for name, shares in self.reliabilities.items():
+            cells = [f"{share:.7g}" for share in shares] if compact else shares.tolist()
+            columns[tables.unused_name(f"reliability_{name}", columns)] = cells
+        if self._predictor.evaluator.surrogate.data.failed.any():
+            columns[tables.unused_name("success", columns)] = self.success.tolist()
         return columns
 
 
@@ -146,7 +152,11 @@ class RobustFront(Prediction):
             raise ValueError(f"There is no design to pick. {self.message}")
         signs = self._predictor.task.signs
         return dict(
-            self.designs[pick_row(self.quantiles, signs, self.objective_names, weights, limits)]
+            self.designs[
+                pick_row(
+                    self.quantiles, signs, self.objective_names, self.relative, weights, limits
+                )
+            ]
         )
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
@@ -155,9 +165,11 @@ class RobustFront(Prediction):
 
     def _title(self) -> str:
         shown = f", {tables.SHOWN_ROWS} shown" if len(self) > tables.SHOWN_ROWS else ""
-        levels = ", ".join(f"{level:g}" for level in dict.fromkeys(self.alpha))
+        asked = "of the " + ", ".join(measure.label for measure in dict.fromkeys(self.risk))
+        if all(type(measure) is Quantile for measure in self.risk):
+            asked = "at alpha " + ", ".join(f"{level:.7g}" for level in dict.fromkeys(self.alpha))
         return (
-            f"RobustFront at alpha {levels} from {self.n_runs} model runs: "
+            f"RobustFront {asked} from {self.n_runs} model runs: "
             f"{len(self)} design{'s' * (len(self) != 1)}{shown}.\n{self.message}"
         )
 
@@ -175,11 +187,13 @@ def make_front(
     exhausted: bool,
 ) -> RobustFront:
     front = answer.front
-    predictor = Predictor(task, front.estimate.evaluator)
+    predictor = Predictor(task, front.estimate.evaluator, front.estimate.designs)
     order = front.rows[np.argsort(front.values[:, 0], kind="stable")]
-    converged = len(order) > 0 and (
-        answer.verdict.converged or (exhausted and task.options.precision is not None)
-    )
+    verdict, target = answer.verdict, task.options.precision
+    # With every point run, there is nothing left that could bear out a precise front.
+    settled = exhausted and target is not None and verdict.reached <= target
+    converged = len(order) > 0 and (verdict.converged or settled)
+    message = summary(verdict, target, converged) if len(order) else why_empty(task, answer)
     return RobustFront(
         **predictor.report(front.estimate, order),
         objective_names=task.objective_names,
@@ -188,39 +202,9 @@ def make_front(
         n_runs=answer.surrogate.data.n_completed,
         risk=task.measures,
         alpha=tuple(measure.level for measure in task.measures),
-        relative=(False,) * task.n_objectives,
+        relative=tuple(part.criterion.floor is not None for part in front.estimate.objectives),
         directions=tuple("minimize" if sign > 0 else "maximize" for sign in task.signs),
         history=tuple(history),
-        message=_verdict(task, answer, converged) if len(order) else _why_empty(task, answer),
+        message=" ".join([message, *doubts(task, answer.surrogate)]),
         _predictor=predictor,
     )
-
-
-def _verdict(task: Task, answer: Assessment, converged: bool) -> str:
-    target = task.options.precision
-    known = f"known to {answer.verdict.reached:.1%}"
-    if converged:
-        return f"Converged: {known} (target {target:.1%})."
-    if target is None:
-        return f"Not converged, as no precision was asked for: the front is {known}."
-    if answer.verdict.reached <= target:
-        return f"Not converged: the front seems {known}, but it takes more runs to trust that."
-    reached = answer.verdict.reached
-    return f"Not converged: the front is uncertain by {reached:.1%} (target {target:.1%})."
-
-
-def _why_empty(task: Task, answer: Assessment) -> str:
-    data = answer.surrogate.data
-    reliability = task.options.reliability_of(None)
-    reasons = []
-    if data.constraints:
-        names = ", ".join(map(repr, data.constraints))
-        reasons.append(f"meets the model constraints ({names}) with probability {reliability:g}")
-    if data.failed.any():
-        reasons.append(f"runs without failing with probability {reliability:g}")
-    remedy = (
-        "Lower `reliability`, relax the constraints or widen the bounds."
-        if answer.verdict.infeasible
-        else "More runs may find one."
-    )
-    return f"No feasible design: none was found that surely {' and '.join(reasons)}. {remedy}"

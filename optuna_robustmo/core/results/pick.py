@@ -13,7 +13,12 @@ from ..problem.task import by_objective
 
 
 def pick_row(
-    quantiles: Array, signs: Array, names: Sequence[str], weights: Any, limits: Any
+    quantiles: Array,
+    signs: Array,
+    names: Sequence[str],
+    relative: Sequence[bool],
+    weights: Any,
+    limits: Any,
 ) -> int:
     shares = by_objective(weights, names, "weights", 1.0 if weights is None else 0.0)
     if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.max() > 0):
@@ -25,8 +30,10 @@ def pick_row(
     if not len(allowed):
         best = ", ".join(f"{n} {v:.4g}" for n, v in zip(names, signs * costs.min(0), strict=True))
         raise ValueError(f"No design meets limits={limits!r}. Loosen them: the best are {best}.")
-    costs = costs[allowed]
-    span = np.ptp(costs, axis=0)
-    unit = (costs - costs.min(0)) / np.where(span > 0, span, 1)
+    costs = np.where(relative, np.sign(costs) * np.log(np.abs(costs) + 1e-300), costs)
+    # Across decades, the middle of what a limit leaves would overshoot that limit many times over.
+    among = costs if any(relative) else costs[allowed]
+    span = np.ptp(among, axis=0)
+    unit = (costs[allowed] - among.min(0)) / np.where(span > 0, span, 1)
     # Unlike a weighted sum, this scalarisation also reaches the concave parts of a front.
     return int(allowed[ASF().do(unit, 1 / np.maximum(shares / shares.max(), 1e-9)).argmin()])

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import tuning
-from ..arrays import Array
-from ..inputs.draws import Sample
+from ..arrays import Array, new_rows
+from ..inputs.draws import Sample, draw_sample
 from ..inputs.space import Space
+from ..measures import JointQuantile, Quantile, StandardDeviation
 from ..pareto import thin
-from ..problem.goals import Caution, Criterion
+from ..problem.goals import Caution, Criterion, Goals
 from ..problem.outputs import FAILURE
 from ..problem.task import Stream, Task
-from ..risk.estimate import SURELY_FEASIBLE, Estimate
+from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate, Estimate
 from ..risk.evaluator import Evaluator
+from ..risk.importance import Mixture, rare_mixtures, with_mixtures
 from ..search.nsga2 import best_rows, random_designs, search
 from ..tuning import Z95
 
 _SENSITIVITY_DRAWS = 2048
+_STEADY_DRAWS = 512
 # A constraint binds if it is broken at least this share as often as its reliability allows.
 _BINDING = 0.25
 
@@ -36,8 +40,11 @@ class LeftOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Predictor:
+    """`evaluator` lacks the constraints that are slack at the designs `studied`."""
+
     task: Task
     evaluator: Evaluator
+    studied: Array
 
     @property
     def space(self) -> Space:
@@ -55,57 +62,67 @@ class Predictor:
 
     @property
     def _constraints(self) -> list[Criterion]:
-        return [c for c in self.evaluator.goals.constraints if c.role == "constraint"]
+        """One for each name: the strictest."""
+        every = self._goals.constraints
+        return list({c.name: c for c in every if c.role == "constraint"}.values())
+
+    @cached_property
+    def _goals(self) -> Goals:
+        surrogate = self.evaluator.surrogate
+        every = Goals.of(self.task, surrogate.data, can_fail=FAILURE in surrogate.models)
+        return replace(self.evaluator.goals, constraints=every.constraints)
+
+    def _evaluator_for(self, designs: Array) -> Evaluator:
+        """Other designs may come near other limits, and fail in other tails."""
+        if not new_rows(designs, self.studied):
+            return self.evaluator
+        every = self.evaluator.with_goals(self._goals)
+        return with_mixtures(self.task, every, rare_mixtures(self.task, every, designs))
+
+    def validation_sample(self, design: Array, size: int) -> Sample:
+        """For rare levels, half of the draws go where failure is likely, and all have weights."""
+        task, tail = self.task, self.task.options.run_tail
+        every = self.evaluator.with_goals(self._goals)
+        other = replace(task, seed=task.seed + 1)
+        if not (mixtures := list(rare_mixtures(task, every, design[None]).values())):
+            n_noisy = len(every.surrogate.noisy)
+            return draw_sample(task.space, size, n_noisy=n_noisy, tail=tail, seed=other.seed)
+        return Mixture.of(mixtures, plain_share=0.5).sample(other, size, tail)
 
     def describe(self, designs: Array) -> dict[str, Any]:
         """The fields of a `Prediction`."""
-        return self.report(Estimate.of(self.evaluator, designs, tuning.ANSWER))
+        return self.report(Estimate.of(self._evaluator_for(designs), designs, tuning.ANSWER))
 
     def report(self, estimate: Estimate, rows: Any = slice(None)) -> dict[str, Any]:
-        designs = estimate.designs[rows]
-        values, better, worse = (self.task.signs * estimate.values(z)[rows] for z in (0, -Z95, Z95))
-        allowed = self.space.violations(designs) == 0
-        met = {c: self._share_met(c, designs) for c in self.evaluator.goals.constraints}
-        success = [share for criterion, share in met.items() if criterion.output == FAILURE]
+        designs, evaluator = estimate.designs[rows], estimate.evaluator
+        values, better, worse = (estimate.values(z)[rows] for z in (0, -Z95, Z95))
+        if self.task.options.is_joint:
+            # With no scatter, a bound that is a hair too good would never hold at all.
+            steady = np.column_stack(
+                [_is_steady(part, designs, rows) for part in estimate.objectives]
+            )
+            values = np.where(steady, worse, values)
+        values, better, worse = (self.task.signs * x for x in (values, better, worse))
+        success = np.full(len(designs), 1 - evaluator.surrogate.crash_rate)
+        for criterion in (c for c in evaluator.goals.constraints if c.role == "failure"):
+            success *= _share_met(evaluator, criterion, designs)
+        met = (estimate.scores(SURELY_FEASIBLE).margins <= 0).all(1) & (estimate.shortfall == 0)
         return {
             "designs": self.space.decode(designs),
             "quantiles": values,
             "lower": np.minimum(better, worse),
             "upper": np.maximum(better, worse),
-            "joint_yield": self._joint_yield(estimate)[rows],
-            "feasible": estimate.scores(SURELY_FEASIBLE).feasible[rows] & allowed,
-            "reliabilities": {criterion.name: met[criterion] for criterion in self._constraints},
-            "success": success[0] if success else np.ones(len(designs)),
+            "joint_yield": _joint_yield(estimate, rows),
+            "feasible": met[rows] & (self.space.violations(designs) == 0),
+            "reliabilities": {c.name: _share_met(evaluator, c, designs) for c in self._constraints},
+            "success": success,
         }
-
-    def _share_met(self, criterion: Criterion, designs: Array) -> Array:
-        evaluator, shares = self.evaluator, np.empty(len(designs))
-        for rows in evaluator.chunks(len(designs)):
-            latent = evaluator.latent(criterion.output, designs[rows])
-            shares[rows] = (evaluator.natural(criterion, latent) <= 0).mean(1)
-        return shares
-
-    def _joint_yield(self, estimate: Estimate) -> Array:
-        evaluator, shares = self.evaluator, np.empty(len(estimate.designs))
-        for rows in evaluator.chunks(len(shares)):
-            met: Any = True
-            for part in estimate.parts:
-                latent = evaluator.latent(part.criterion.output, estimate.designs[rows])
-                if part.criterion.role != "objective":
-                    met = met & (evaluator.natural(part.criterion, latent) <= 0)
-                    continue
-                # An objective that no uncertain input moves always meets its quantile, though the
-                # surrogate's own ripple would say otherwise.
-                ripple = np.minimum(5 * part.sd[rows] + 1e-4, 2e-3)
-                steady = (latent.std(1) <= ripple)[:, None]
-                met = met & (steady | (latent <= part.band.value[rows, None] + 1e-9))
-            shares[rows] = met.mean(1)
-        return shares
 
     def binding(self, designs: Array) -> list[list[Any]]:
         """For each design, the constraints that are broken nearly as often as they may be."""
+        evaluator = self._evaluator_for(designs)
         binds = {
-            c.name: 1 - self._share_met(c, designs) >= _BINDING * (1 - c.measure.level)
+            c.name: 1 - _share_met(evaluator, c, designs) >= _BINDING * (1 - c.measure.level)
             for c in self._constraints
         }
         return [[name for name in binds if binds[name][row]] for row in range(len(designs))]
@@ -121,22 +138,23 @@ class Predictor:
         signs = [*self.task.signs, *[1] * len(self._constraints)]
         for criterion, sign in zip([*self._objectives, *self._constraints], signs, strict=True):
             model = surrogate.models[criterion.output]
-            mean, sd = model.kriging.leave_one_out()
+            sign *= criterion.sign
+            output = surrogate.data.outputs[criterion.output]
+            exact = output.signs[model.rows] == 0  # A sign has no value to compare.
+            mean, sd = (x[exact] for x in model.kriging.leave_one_out())
             middle, *ends = (
                 sign * model.kriging.warp_.inverse(mean + z * sd) for z in (0, -Z95, Z95)
             )
-            observed = sign * surrogate.data.outputs[criterion.output].values[model.rows]
+            observed = sign * output.values[model.rows[exact]]
             name = criterion.name if criterion.name not in results else criterion.output
-            results[name] = LeftOut(observed, middle, np.minimum(*ends), np.maximum(*ends))
+            if exact.any():
+                results[name] = LeftOut(observed, middle, np.minimum(*ends), np.maximum(*ends))
         return results
 
     def outcomes(self, design: Array, sample: Sample | None = None) -> Array:
         """(n_draws, n_objectives): the objectives of one design under each draw."""
         evaluator = self.evaluator.under(sample or self.evaluator.sample)
-        columns = [
-            evaluator.natural(criterion, evaluator.latent(criterion.output, design[None])[0])
-            for criterion in self._objectives
-        ]
+        columns = [evaluator.per_draw(criterion, design[None])[0] for criterion in self._objectives]
         return self.task.signs * np.column_stack(columns)
 
     def sensitivity(self, design: Array) -> dict[str, Array]:
@@ -169,6 +187,13 @@ class Predictor:
         typical = self.evaluator.under(
             Sample(task.space.typical_draw[None], 0 * self.evaluator.sample.noise[:1])
         )
+        # Under a single draw, every measure but the scatter is the output itself.
+        plain = {"measure": Quantile(), "limit": None, "floor": None}
+        objectives, constraints = (
+            tuple(replace(criterion, **plain) for criterion in part)  # type: ignore[arg-type]
+            for part in (self._objectives, self._goals.constraints)
+        )
+        typical = typical.with_goals(Goals(objectives, constraints))
         found = search(
             task.space,
             lambda designs: typical(designs, Caution()),
@@ -182,4 +207,54 @@ class Predictor:
         rows = rows[found.scores[rows].feasible]
         rows = rows[thin(values[rows])]
         rows = rows[values[rows, 0].argsort()]
-        return found.designs[rows], task.signs * values[rows]
+        scatters = [isinstance(measure, StandardDeviation) for measure in task.measures]
+        return found.designs[rows], np.where(scatters, 0.0, task.signs * values[rows])
+
+
+def _share_met(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Array:
+    def share_broken(own: Evaluator) -> Array:
+        rows = own.chunks(len(designs))
+        shares = [own.sample.probability(own.broken(criterion, designs[part])) for part in rows]
+        return np.concatenate([np.empty(0), *shares])
+
+    broken = share_broken(evaluator)
+    if (own := evaluator.responsible(criterion)) is not evaluator:
+        broken = np.where(broken < tuning.RARE_TAIL, share_broken(own), broken)
+    return 1 - np.clip(broken, 0, 1)
+
+
+def _is_steady(part: CriterionEstimate, designs: Array, rows: Any) -> Array:
+    """Whether no uncertain input moves an objective, though the surrogate's ripple says so."""
+    if not len(designs):
+        return np.empty(0, bool)
+    latent = part.evaluator.head(_STEADY_DRAWS).latent(part.criterion.output, designs)
+    return latent.std(1) <= np.minimum(5 * part.sd[rows] + 1e-4, 2 * tuning.STEADY_SPREAD)
+
+
+def _joint_yield(estimate: Estimate, rows: Any) -> Array:
+    """Over the runs that succeed. A scatter is no bound that a run could meet."""
+    designs, first = estimate.designs[rows], estimate.objectives[0]
+    evaluator = (
+        first.evaluator
+        if isinstance(first.criterion.measure, JointQuantile)
+        else estimate.evaluator
+    )
+    bounds = [
+        (part.criterion, np.where(_is_steady(part, designs, rows), np.inf, part.band.value[rows]))
+        for part in estimate.objectives
+        if not isinstance(part.criterion.measure, StandardDeviation)
+    ]
+    shares = np.empty(len(designs))
+    for some in evaluator.chunks(len(designs)):
+        missed, lost = np.zeros((2, len(designs[some]), len(evaluator.sample)), bool)
+        for criterion, bound in bounds:
+            values = evaluator.working(criterion, evaluator.latent(criterion.output, designs[some]))
+            missed |= values > (bound + 1e-12 * np.abs(bound))[some, None]
+        for criterion in evaluator.goals.constraints:
+            broken = evaluator.broken(criterion, designs[some])
+            np.logical_or(target := lost if criterion.role == "failure" else missed, broken, target)
+        ran = 1 - evaluator.sample.probability(lost)
+        shares[some] = (ran - evaluator.sample.probability(missed & ~lost)) / np.maximum(
+            ran, 1e-300
+        )
+    return np.clip(shares, 0, 1)

@@ -11,7 +11,8 @@ from tqdm.auto import tqdm
 
 from ..arrays import Array
 from ..inputs.designs import read_design
-from ..inputs.draws import Sample, draw_sample
+from ..inputs.draws import Sample
+from ..measures import per_cent
 from ..problem.runs import Batch, Proposal, Run, as_proposals
 from ..settings import MAX_DRAWS, check_count
 from . import tables
@@ -25,10 +26,12 @@ class Validation:
     """The model and the surrogate under the same draws.
 
     Attributes:
-        model_quantiles, surrogate_quantiles, nmse: One for each objective. The NMSE is the mean
+        model_quantiles, surrogate_quantiles, nmse: Each objective's risk measure, and the mean
             squared difference over the variance of the model's values.
         model_values, surrogate_values: (n_runs, n_objectives), without the failed runs.
         reliabilities: By constraint, the share of the completed runs that met it.
+        weights: For a rare level, runs go where failure is likely, and this is the probability
+            that each stands for. All shares and measures allow for it. Otherwise None.
         n_failed: The runs that raised or gave no finite result.
     """
 
@@ -38,18 +41,22 @@ class Validation:
     model_values: Array = field(kw_only=True)
     surrogate_values: Array = field(kw_only=True)
     reliabilities: dict[Any, float] = field(kw_only=True)
+    weights: Array | None = field(kw_only=True)
     n_failed: int = field(kw_only=True)
     objective_names: tuple[str, ...] = field(kw_only=True)
 
     def __repr__(self) -> str:
         columns = {
             "objective": list(self.objective_names),
-            "model quantile": [f"{value:.6g}" for value in self.model_quantiles],
-            "surrogate quantile": [f"{value:.6g}" for value in self.surrogate_quantiles],
+            "model": [f"{value:.6g}" for value in self.model_quantiles],
+            "surrogate": [f"{value:.6g}" for value in self.surrogate_quantiles],
             "NMSE": self.nmse.tolist(),
         }
         title = f"Validation by {len(self.model_values)} model runs ({self.n_failed} more failed)."
-        return tables.as_text(title, columns)
+        lines = [
+            f"{name!r} held in {per_cent(x)} of them." for name, x in self.reliabilities.items()
+        ]
+        return "\n".join([tables.as_text(title, columns), *lines])
 
 
 def validate_design(
@@ -63,10 +70,7 @@ def validate_design(
     predictor = predictor_of(front)
     task, space = predictor.task, predictor.space
     row = read_design(space, design, front._columns())
-    n_noisy = predictor.evaluator.sample.noise.shape[1]
-    sample = draw_sample(
-        space, n_runs, n_noisy=n_noisy, tail=task.options.run_tail, seed=task.seed + 1
-    )
+    sample = predictor.validation_sample(row, n_runs)
     batch = Batch.of(np.tile(row, (len(sample), 1)), sample.draws, "validation")
     proposals = as_proposals(space, batch)
 
@@ -84,14 +88,25 @@ def validate_design(
     predicted = predictor.outcomes(row, Sample(sample.draws, 0 * sample.noise))[good]
     # An objective that does not vary at this design is measured against its range over all runs.
     variance = np.where(np.ptp(values, axis=0) > 0, values.var(0), predictor.spans**2)
-    reliabilities = {
-        name: float(np.mean([done.constraints.get(name, 0.0) <= 0 for done in runs]))
-        for name in dict.fromkeys(name for done in runs for name in done.constraints)
-    }
+    weights = None
+    if sample.weights is not None:
+        weights = sample.weights[good] / sample.weights[good].sum()
+    reliabilities = {}
+    for name in dict.fromkeys(name for done in runs for name in done.constraints):
+        met = [done.constraints.get(name, 0.0) <= 0 for done in runs]
+        reliabilities[name] = float(np.average(met, weights=weights))
 
     def quantiles(outcomes: Array) -> Array:
-        signed = zip((task.signs * outcomes).T, front.risk, strict=True)
-        return task.signs * np.array([measure.of(column) for column, measure in signed])
+        signed = (task.signs * outcomes).T
+        if not task.options.is_joint:
+            pairs = zip(signed, front.risk, strict=True)
+            return task.signs * np.array([measure.of(column, weights) for column, measure in pairs])
+        # The bounds in the direction of the claimed ones that hold with the probability asked.
+        claimed = task.signs * _claimed(front, row)
+        spread = np.where(np.ptp(signed, axis=1) > 0, signed.std(1), 1e-9 * predictor.spans)
+        largest = ((signed.T - claimed) / spread).max(1)
+        largest[[any(g > 0 for g in done.constraints.values()) for done in runs]] = np.inf
+        return task.signs * (claimed + spread * front.risk[0].of(largest, weights))
 
     return Validation(
         quantiles(values),
@@ -100,6 +115,16 @@ def validate_design(
         model_values=values,
         surrogate_values=predicted,
         reliabilities=reliabilities,
+        weights=weights,
         n_failed=int((~good).sum()),
         objective_names=front.objective_names,
     )
+
+
+def _claimed(front: RobustFront, design: Array) -> Array:
+    """The design's first row of the front, or its prediction if it has none."""
+    space = predictor_of(front).space
+    (named,) = space.decode(design[None])
+    if named in front.designs:
+        return front.values[front.designs.index(named)]
+    return front.predict(named).values[0]

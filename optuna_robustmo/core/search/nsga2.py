@@ -73,6 +73,12 @@ def breed(space: Space, parents: Array, rng: np.random.Generator) -> Array:
     genes = children[:, categorical]
     shift = rng.integers(1, np.maximum(n_levels, 2), genes.shape) / n_levels
     mutated[:, categorical] = np.where(rng.random(genes.shape) < rate, (genes + shift) % 1, genes)
+    for column, variable in space.catalogues.items():
+        # In a catalogue, small steps go to a level with similar properties.
+        similar = variable.neighbours[variable.from_unit(children[:, column]).astype(int)]
+        picked = similar[range(len(similar)), rng.integers(similar.shape[1], size=len(similar))]
+        near = rng.random(len(similar)) < 0.5
+        mutated[near, column] = variable.to_unit(picked[near])
     return np.where(rng.random((len(children), 1)) < MUTATION, mutated, children)
 
 
@@ -89,9 +95,8 @@ class _Designs(Problem):
         designs = np.vstack([batch.designs for batch in self.batches])
         return Archive(designs, Scores.joined([batch.scores for batch in self.batches]))
 
-    def population(self, unit: Array, keep: int | None = None) -> Population:
-        """The new designs among `unit`, evaluated. With `keep`, only that many promising ones."""
-        designs = self.space.designs_from_unit(unit)
+    def population(self, unit: Array, designs: Array, keep: int | None = None) -> Population:
+        """The new `designs`, evaluated, with their genes. With `keep`, that many good ones."""
         keys = row_keys(designs)
         new = list({key: i for i, key in enumerate(keys) if key not in self._seen}.values())
         self._seen.update(keys)
@@ -127,7 +132,8 @@ class _MixedNSGA2(NSGA2):
         self.survival.filter_infeasible = False
 
     def _initialize_infill(self) -> Population:
-        return self.problem.population(self._start, keep=3 * self.pop_size // 2)
+        genes = to_genes(self.problem.space, self._start, self.random_state)
+        return self.problem.population(genes, self._start, keep=3 * self.pop_size // 2)
 
     def _initialize_advance(self, infills: Population, **kwargs: Any) -> None:
         self.pop = Population.empty()
@@ -154,7 +160,8 @@ class _MixedNSGA2(NSGA2):
         rivals = rng.integers(len(pop), size=(2, 2, (self.pop_size + 1) // 2))
         winners = np.where(standing[rivals[0]] < standing[rivals[1]], rivals[0], rivals[1])
         genes = np.array([member.X for member in pop])
-        return self.problem.population(breed(self.problem.space, genes[winners], rng))
+        children = breed(self.problem.space, genes[winners], rng)
+        return self.problem.population(children, self.problem.space.designs_from_unit(children))
 
     def _set_optimum(self, **kwargs: Any) -> None:
         """The answer comes from the archive instead."""
@@ -179,7 +186,7 @@ def search(
     if designs is not None and 0 < len(designs) <= population * generations:
         return Archive(designs, evaluate(designs))
     problem = _Designs(space, evaluate, n_objectives)
-    algorithm = _MixedNSGA2(to_genes(space, start, rng), population)
+    algorithm = _MixedNSGA2(start, population)
     algorithm.setup(problem, termination=("n_gen", generations), seed=rng)
     earlier = None
     while algorithm.has_next():
@@ -222,7 +229,7 @@ def feasible_designs(space: Space, rng: np.random.Generator) -> Array:
     """Designs that meet the design constraints, however small a part of the space that leaves."""
 
     def scatter(designs: Array) -> Scores:
-        return Scores(rng.random((len(designs), 2)), np.empty((len(designs), 0)))
+        return Scores.of_columns(len(designs), list(rng.random((len(designs), 2)).T), [])
 
     start = random_designs(space, 2000, rng)
     designs = search(space, scatter, 2, start, population=60, generations=60, rng=rng).designs

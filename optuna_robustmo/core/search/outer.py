@@ -38,11 +38,11 @@ def outer_search(
     Returns designs with the values of `evaluate` itself, and the size for the next cycle.
     """
     space = encoder.space
-    columns = encoder.columns < len(space.design)
+    columns = encoder.columns[: len(encoder.groups)] < len(space.design)
     groups = np.unique(encoder.groups[columns], return_inverse=True)[1]
 
     def features(designs: Array) -> Array:
-        return encoder(space.build(designs, space.typical_draw))[:, columns]
+        return encoder.positions(space.build(designs, space.typical_draw))[:, columns]
 
     designs = np.vstack([random_designs(space, size, rng), previous])
     designs = designs[first_occurrences(designs)]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .. import tuning
 from ..arrays import Array
+from ..measures import StandardDeviation
 from ..pareto import non_dominated, thin, without_ripple
 from ..risk.estimate import SURELY_FEASIBLE, Estimate
 from ..risk.evaluator import Evaluator
@@ -31,28 +32,37 @@ class Selection:
     def values(self) -> Array:
         return self.estimate.values()[self.rows]
 
+    @property
+    def judged(self) -> Array:
+        return self.estimate.judged()[self.rows]
+
 
 def select_front(estimate: Estimate, prudence: float) -> Selection:
-    values = estimate.values()
-    prudent = estimate.scores(replace(SURELY_FEASIBLE, objective=prudence))
-    rows = non_dominated(prudent.objectives, prudent.feasible)
+    usual, evaluator = estimate.scores(SURELY_FEASIBLE), estimate.evaluator
+    values, rows = usual.objectives, non_dominated(estimate.judged(prudence), usual.feasible)
     rows = rows[non_dominated(values[rows])]
-    scale = front_scale(values[rows], estimate.evaluator)
-    errors = (estimate.values(Z95) - estimate.values(-Z95)) / 2 / scale
-    rows = rows[without_ripple(values[rows] / scale, errors[rows])]
+    scale = front_scale(values[rows], evaluator)
+    # Limits cut a part out of the front. They do not ask for that part to be known any better.
+    whole = np.maximum(scale, evaluator.goals.whole_range or 0)
+    errors = (estimate.judged(Z95) - estimate.judged(-Z95)) / 2
+    rows = rows[without_ripple(values[rows] / scale, errors[rows] / scale)]
     rows = rows[thin(values[rows])]
-    return Selection(estimate, rows, errors[rows], scale)
+    return Selection(estimate, rows, errors[rows] / whole, scale)
 
 
 def front_scale(front: Array, evaluator: Evaluator) -> Array:
-    """The front's range in each objective.
+    """The range of a front of judged objectives.
 
     For a front that shrinks to a point, a share of the range of the runs takes over.
     """
-    surrogate, names = evaluator.surrogate, [c.output for c in evaluator.goals.objectives]
-    runs = np.column_stack([surrogate.data.outputs[name].values for name in names])
-    spread = np.ptp(np.nanquantile(runs, [0.1, 0.9], axis=0), axis=0)
-    spread = np.where(spread > 0, spread, [surrogate.models[n].kriging.warp_.span for n in names])
-    extent = np.ptp(front, axis=0) if len(front) else 0 * spread
-    share = max(tuning.POINT_FRONT_SCALE - 2 * (extent / spread).max(), tuning.FLAT_FRONT_SCALE)
-    return np.maximum(extent, spread * share)
+    spreads = []
+    for criterion, values in zip(evaluator.goals.objectives, front.T, strict=True):
+        runs = evaluator.surrogate.data.outputs[criterion.output].values
+        spread = np.ptp(np.nanquantile(criterion.judged(runs), [0.1, 0.9]))
+        if isinstance(criterion.measure, StandardDeviation) and len(front):
+            # A scatter may be far smaller than the range of the runs.
+            spread = min(spread, max(np.abs(values).max(), spread / 100))
+        spreads.append(spread or evaluator.model(criterion).kriging.warp_.span)
+    extent = np.ptp(front, axis=0) if len(front) else np.zeros(len(spreads))
+    share = max(tuning.POINT_FRONT_SCALE - 2 * (extent / spreads).max(), tuning.FLAT_FRONT_SCALE)
+    return np.maximum(extent, share * np.array(spreads))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -54,18 +55,23 @@ def shortlist(
     The search judged the constraints roughly, and its best designs lie right on their edges. So its
     margins are corrected by what the careful estimate finds there, until the two agree.
     """
-    constraints = evaluator.of_constraints()
+    constraints = evaluator.with_goals(replace(evaluator.goals, objectives=()))
     objectives, margins = found.scores.objectives, found.scores.margins.copy()
+    known = np.full(margins.shape, np.nan)
     confirmed = np.zeros(len(objectives), bool)
     for attempt in range(tuning.SHORTLIST_ROUNDS):
-        scores = Scores(objectives, margins)
+        scores = Scores(objectives, margins, found.scores.excess)
         rows = best_rows(scores)
         if scores[rows].feasible.all():
             rows = rows[select(objectives[rows])]
         if not margins.size:
             break
-        careful = Estimate.of(constraints, found.designs[rows], effort).scores(caution).margins
-        confirmed[rows] = (careful <= 0).all(1)
+        if len(new := rows[np.isnan(known[rows, 0])]):
+            known[new] = (
+                Estimate.of(constraints, found.designs[new], effort).scores(caution).margins
+            )
+        careful = known[rows]
+        confirmed[rows] = (careful <= 0).all(1) & (scores.excess[rows] == 0)
         if confirmed[rows].all() and attempt:
             break
         # The design nearest to each edge tells by how much the search was off.
@@ -74,7 +80,7 @@ def shortlist(
         if not binding.any():
             break
         margins += np.where(binding, error + tuning.SHORTLIST_OVERSHOOT * attempt * abs(error), 0)
-        margins[rows] = careful
+        margins = np.where(np.isnan(known), margins, known)
     if confirmed.any() and not confirmed[rows].all():
         rows = non_dominated(objectives, confirmed)
         rows = rows[select(objectives[rows])]

@@ -1,39 +1,45 @@
-"""Where the model fails: Kriging of an indicator that is 1 for a failed run and 0 for the rest."""
+"""Tell crashes that strike anywhere from a region in which the model fails.
+
+Some combination of inputs can explain any single crash. A second run at almost the same point
+settles it, and if that succeeds it was not even wasted.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..kriging.model import Kriging
-
-_FULLY_DOUBTED = 4
+from .replicates import originals
 
 
-def failure_limit(model: Kriging) -> float:
-    """The predicted indicator past which a point counts as lying in a region that fails.
+@dataclass(frozen=True)
+class Failures:
+    """By run: whether it `failed`, did so next to a success, or did so next to another failure.
 
-    It stands above the rate of crashes that strike anywhere, and below one half for caution.
+    `evidence` lists the runs that speak for or against a region, one for each point.
     """
-    fitted = model.mean(model.features_)
-    background = float(np.clip(np.quantile(fitted[model.latent_ < 0.5], 0.5), 0, 0.9))
-    return background + 0.35 * (1 - background)
 
+    failed: Array
+    is_crash: Array
+    is_confirmed: Array
+    evidence: Array
 
-def failure_doubt(model: Kriging, features: Array) -> Array:
-    """How far the predicted indicator could be too high, by how many failures bear it out.
+    @classmethod
+    def find(cls, positions: Array, failed: Array) -> Failures:
+        first = originals(positions) if failed.any() else np.arange(len(failed))
+        is_crash = failed & np.isin(first, first[~failed])
+        is_confirmed = failed & ~is_crash & (np.bincount(first, failed)[first] > 1)
+        rows = np.flatnonzero(~is_crash)
+        distinct = np.sort(rows[np.unique(first[rows], return_index=True)[1]])
+        return cls(failed, is_crash, is_confirmed, distinct)
 
-    Some combination of inputs can explain any single crash, so the Kriging variance is no guide.
-    A region that rests on one or two failures stays in doubt, and is tried again if it promises.
-    """
-    covariance, failures = model.covariance_, model.features_[model.latent_ > 0.5]
-    # The fitted scales are as short as the region's edge is sharp, not as the region is wide.
-    broad = replace(
-        covariance, rates=np.minimum(covariance.rates, 2.0), slopes=0 * covariance.slopes
-    )
-    support = broad(features, failures).sum(-1) / covariance.weights.sum()
-    # Each retest may be another lost run, so the doubt fades as explained failures add up.
-    n_explained = max((model.mean(failures) > 0.5).sum(), _FULLY_DOUBTED)
-    return 1.4 / np.maximum(support, 1.0) * (_FULLY_DOUBTED / n_explained) ** 3
+    @property
+    def is_untested(self) -> Array:
+        return self.failed & ~self.is_crash & ~self.is_confirmed
+
+    @property
+    def suggest_a_region(self) -> bool:
+        """Where crashes are known and no region is, as many more failures pass for crashes."""
+        return bool(self.is_confirmed.any() or self.is_untested.sum() > self.is_crash.sum())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from ..inputs.variables import Numeric, Uncertain
 _LEVEL_HEIGHT = np.sqrt(0.5)  # Two different levels are then a distance of 1 apart.
 _MAX_LOG_RATIO = 20.0
 _MAX_TAIL_RATIO = 6.0
+# The levels of a catalogue that get a feature of their own: the latest that were run
+_MAX_OWN_LEVELS = 150
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,13 @@ class Axis:
     width: float
     shape: str = "linear"
 
+    @classmethod
+    def logarithmic(cls, low: float, high: float) -> Axis:
+        return cls((np.log(low) + np.log(high)) / 2, np.log(high / low) or 1.0, "log")
+
     def __call__(self, values: Array) -> Array:
         if self.shape == "log":
-            values = np.log(np.maximum(values, 1e-300))
+            values = np.log(np.maximum(values, np.exp(self.centre - self.width / 2 - 8)))
         scaled = (values - self.centre) / self.width
         return np.arcsinh(2 * scaled) / 4 if self.shape == "asinh" else scaled
 
@@ -52,45 +58,74 @@ class Step:
 
 @dataclass(frozen=True)
 class Encoder:
-    """The features are those of each input, then a flag for each of `missing`, then the steps."""
+    """The features are those of each input, the properties of catalogues, a flag for each of
+    `missing`, and the steps. Last come the logarithms `logs`, which have only a main effect.
+
+    Of a catalogue's levels, only those in `seen` have a feature of their own. The rest share one.
+    """
 
     space: Space
     axes: dict[int, Axis]
     missing: tuple[int, ...] = ()
     steps: tuple[Step, ...] = ()
+    logs: dict[int, Axis] = field(default_factory=dict)
+    seen: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def for_points(cls, space: Space, points: Array, tail: float) -> Encoder:
-        axes, missing = {}, []
+        axes, logs, levels, missing = {}, {}, {}, []
         unexplained = np.isnan(points)
         for column, variable in enumerate(space.variables):
             if variable.condition:
                 unexplained[:, column] &= variable.condition.holds(points)
             seen = points[~np.isnan(points[:, column]), column]
+            if column in space.catalogues:
+                levels[column] = np.array(list(dict.fromkeys(seen))[-_MAX_OWN_LEVELS:])
+                continue
             if isinstance(variable, Numeric):
-                axes[column] = _design_axis(variable, seen, tail)
+                axes[column], reach = _design_axis(variable, seen, tail), variable.reach(tail)
             elif isinstance(variable, Uncertain) and variable.levels is None:
-                axes[column] = _environment_axis(variable, seen)
+                axes[column], reach = _environment_axis(variable, seen), variable.law.bounds(tail)
+            else:
+                continue
+            low, high = seen.min(initial=reach[0]), seen.max(initial=reach[1])
+            if 0 < low < high and axes[column].shape != "log":
+                logs[column] = Axis.logarithmic(low, high)
             # Runs from before the objective had this input used some value that we do not know.
-            if column in axes and unexplained[:, column].any():
+            if unexplained[:, column].any():
                 missing.append(column)
-        return cls(space, axes, tuple(missing))
+        return cls(space, axes, tuple(missing), logs=logs, seen=levels)
 
     @cached_property
     def _widths(self) -> list[int]:
-        return [len(variable.levels or [None]) for variable in self.space.variables]
+        return [
+            len(self.seen[column]) + 1 if column in self.seen else len(variable.levels or [None])
+            for column, variable in enumerate(self.space.variables)
+        ]
+
+    @cached_property
+    def _extra(self) -> list[int]:
+        """The input behind each property, flag and step."""
+        properties = [c for c, v in self.space.catalogues.items() for _ in v.coordinates.T]
+        return [*properties, *self.missing, *(step.column for step in self.steps)]
 
     @cached_property
     def groups(self) -> Array:
-        """For each feature, the index of its length scale."""
-        widths = self._widths + [1] * (len(self.missing) + len(self.steps))
+        """For each feature but the `logs`, the index of its length scale."""
+        widths = self._widths + [1] * len(self._extra)
         return np.repeat(np.arange(len(widths)), widths)
 
     @cached_property
     def columns(self) -> Array:
         """For each feature, the input that it comes from."""
-        inputs = [*range(len(self._widths)), *self.missing, *(step.column for step in self.steps)]
-        return np.array(inputs)[self.groups]
+        inputs = np.array([*range(len(self._widths)), *self._extra])[self.groups]
+        return np.concatenate([inputs, list(self.logs)]).astype(int)
+
+    @cached_property
+    def main(self) -> Array:
+        """Marks the features with a main effect. A logarithm or properties take an input's over."""
+        own = ~np.isin(self.groups, [*self.logs, *self.seen])
+        return np.concatenate([own, np.ones(len(self.logs), bool)])
 
     @cached_property
     def is_separable(self) -> bool:
@@ -104,22 +139,34 @@ class Encoder:
         return True
 
     def __call__(self, points: Array) -> Array:
-        features = np.zeros((len(points), len(self.groups)))
-        absent = np.isnan(points)
+        features, absent = np.zeros((len(points), len(self.columns))), np.isnan(points)
         start = 0
         for column, width in enumerate(self._widths):
             values = points[:, column]
             if column in self.axes:
                 features[:, start] = np.where(absent[:, column], 0, self.axes[column](values))
+            elif column in self.seen:
+                own = values[:, None] == self.seen[column]
+                features[:, start] = _LEVEL_HEIGHT * (~own.any(1) & ~absent[:, column])
+                features[:, start + 1 : start + width] = _LEVEL_HEIGHT * own
             else:
-                features[:, start : start + width] = _LEVEL_HEIGHT * (
-                    values[:, None] == range(width)
-                )
+                own = values[:, None] == range(width)
+                features[:, start : start + width] = _LEVEL_HEIGHT * own
             start += width
-        features[:, start : start + len(self.missing)] = absent[:, list(self.missing)]
-        for index, step in enumerate(self.steps, start + len(self.missing)):
-            features[:, index] = (points[:, step.column] > step.threshold) - 0.5
+        more = []
+        for column, variable in self.space.catalogues.items():
+            rows = np.nan_to_num(points[:, column]).astype(int)
+            more += list(variable.coordinates[rows].T * ~absent[:, column])
+        more += [absent[:, column] for column in self.missing]
+        more += [(points[:, step.column] > step.threshold) - 0.5 for step in self.steps]
+        more += [np.where(absent[:, c], 0, axis(points[:, c])) for c, axis in self.logs.items()]
+        for index, values in enumerate(more, start):
+            features[:, index] = values
         return features
+
+    def positions(self, points: Array) -> Array:
+        """The features by which runs are near to each other."""
+        return self(points)[:, : len(self.groups)]
 
 
 def _design_axis(variable: Numeric, seen: Array, tail: float) -> Axis:
@@ -128,7 +175,7 @@ def _design_axis(variable: Numeric, seen: Array, tail: float) -> Axis:
     # On a log scale a relative error is an added one, which keeps the fast path.
     relative = variable.tolerance and variable.tolerance.relative and high <= _MAX_LOG_RATIO * low
     if positive and (variable.log or relative):
-        return Axis(np.log(low * high) / 2, np.log(high / low) or 1.0, "log")
+        return Axis.logarithmic(low, high)
     return Axis((low + high) / 2, (high - low) or 1.0)
 
 

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import tuning
 from ..arrays import Array
 from ..inputs.space import Space
+from ..kriging.bounded import BoundedKriging
 from ..kriging.model import Kriging
 from ..kriging.priors import Hyperparameters
-from ..problem.outputs import FAILURE, Data
+from ..problem.outputs import FAILURE, Data, Output
 from ..problem.state import WarmStart
 from ..settings import Options
-from .failures import failure_limit
+from .failures import Failures
 from .features import Encoder, Step
 from .models import OutputModel, Surrogate
+from .noise import NoiseLaw
 from .replicates import Replicates
 from .steps import candidate_steps, most_likely, neighbouring_steps
 
@@ -40,19 +42,23 @@ class SurrogateFitter:
 
     def __init__(self, space: Space, data: Data, options: Options, *, flexible: bool) -> None:
         self._data, self._settings, self._flexible = data, options.settings, flexible
-        self._encoder = Encoder.for_points(space, data.points[~data.failed], options.draw_tail)
-        values = {name: output.values for name, output in data.outputs.items() if name != FAILURE}
-        self._replicates = Replicates.find(self._encoder(data.points), values)
+        self._encoder = Encoder.for_points(space, data.points, options.draw_tail)
+        positions = self._encoder.positions(data.points)
+        self._replicates = Replicates.find(positions, data.outputs)
+        self._failures = Failures.find(positions, data.failed)
+        self._slack: Collection[str] = ()
         self._rows = {}
-        for name, column in values.items():
+        for name, output in data.outputs.items():
             # A repeat of a deterministic run says nothing, and would force the nugget to zero.
             usable = (name in self._replicates.noisy) | ~self._replicates.is_replicate
-            rows = np.flatnonzero(usable & ~np.isnan(column))
-            self._rows[name] = subset(rows, tuning.MAX_EXACT_RUNS)
+            most = tuning.MAX_BOUNDED_RUNS if output.signs.any() else tuning.MAX_EXACT_RUNS
+            self._rows[name] = subset(np.flatnonzero(usable & ~np.isnan(output.values)), most)
 
     def fit(self, warm: WarmStart, *, thorough: bool) -> Surrogate:
         """Continue from `warm`. A thorough fit also starts afresh and looks for steps."""
         data, starts = self._data, warm.hyperparameters
+        # Constraints far from their limits have no say in the steps, and get little tuning.
+        self._slack = [name for name in warm.slack if name in starts]
         encoder = self._relocate(
             replace(self._encoder, steps=tuple(Step(*step) for step in warm.steps)),
             starts,
@@ -62,43 +68,70 @@ class SurrogateFitter:
         fits = self._fit(encoder, starts, iterations, restart=thorough)
         if thorough and self._flexible:
             encoder, fits = self._add_steps(*self._drop_steps(encoder, fits))
-        models = {
-            name: OutputModel(fit, self._rows[name], name in self._replicates.noisy)
-            for name, fit in fits.items()
-        }
-        if FAILURE in data.outputs:
-            rows = subset(np.arange(len(data.failed)), tuning.MAX_EXACT_RUNS)
-            # An edge would drive the length scales to nothing: off the fast path, and so short
-            # that every gap between runs would look half failed.
-            fit = Kriging(groups=encoder.groups, warp=False, shortest=(0.25, 0.05), max_iter=40)
-            fit.set_params(start=starts.get(FAILURE), restart=thorough)
-            tune_on = subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS)
-            fit.fit_arrays(encoder(data.points[rows]), data.outputs[FAILURE].values[rows], tune_on)
-            models[FAILURE] = OutputModel(fit, rows, limit=failure_limit(fit))
-        return Surrogate(encoder, models, self._replicates.is_replicate, data)
+        features, models = encoder(data.points), {}
+        for name, output in data.outputs.items():
+            rows = self._rows[name]
+            if name not in fits:
+                few = tuning.SLACK_ITERATIONS * thorough if name in self._slack else iterations
+                fits[name] = self._fit_one(encoder, features, output, rows, starts.get(name), few)
+            noise = NoiseLaw.of(fits[name]) if name in self._replicates.noisy else None
+            models[name] = OutputModel(fits[name], rows, _inflation(fits[name]), noise)
+        if self._failures.suggest_a_region:
+            rows = subset(self._failures.evidence, tuning.MAX_BOUNDED_RUNS)
+            output = Output(FAILURE, 1.0 * data.failed, np.where(data.failed, 1.0, -1.0))
+            fit = self._fit_one(encoder, features, output, rows, starts.get(FAILURE), iterations)
+            models[FAILURE] = OutputModel(fit, rows, _inflation(fit))
+        return Surrogate(encoder, models, self._replicates.is_replicate, self._failures, data)
 
     def _fit(
         self, encoder: Encoder, starts: Starts, max_iter: int, *, restart: bool = False
     ) -> Fits:
-        features, fits = encoder(self._data.points), {}
-        for name, rows in self._rows.items():
-            noisy, start = name in self._replicates.noisy, starts.get(name)
-            fits[name] = Kriging(
-                kernel=self._settings.kernel,
-                trend=self._settings.trend,
-                estimator=self._settings.estimator,
-                groups=encoder.groups,
-                flexible=self._flexible or noisy,
-                noisy=noisy,
-                start=start,
-                restart=restart,
-                max_iter=max_iter if start else tuning.COLD_ITERATIONS,
-            ).fit_arrays(
-                features[rows],
-                self._data.outputs[name].values[rows],
-                subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS),
+        """The outputs that decide on the steps."""
+        features = encoder(self._data.points)
+        return {
+            name: self._fit_one(
+                encoder, features, output, self._rows[name], starts.get(name), max_iter, restart
             )
-        return fits
+            for name, output in self._data.outputs.items()
+            if not output.signs[self._rows[name]].any() and name not in self._slack
+        }
+
+    def _fit_one(
+        self,
+        encoder: Encoder,
+        features: Array,
+        output: Output,
+        rows: Array,
+        start: Hyperparameters | None,
+        max_iter: int,
+        restart: bool = False,
+    ) -> Kriging:
+        noisy, signs = output.name in self._replicates.noisy, output.signs[rows]
+        if start and ("variance" in start) != signs.any():
+            start = None  # The output has turned out to be observed in another way.
+        shared: dict[str, Any] = {
+            "kernel": self._settings.kernel,
+            "groups": encoder.groups,
+            "main": encoder.main,
+            "start": start,
+            "max_iter": max_iter if start else tuning.COLD_ITERATIONS,
+        }
+        if signs.any():
+            n_crashes = self._failures.is_crash.sum() if output.name == FAILURE else None
+            bounded = BoundedKriging(**shared)
+            return bounded.fit_signs(features[rows], output.values[rows], signs, n_crashes)
+        return Kriging(
+            trend=self._settings.trend,
+            estimator=self._settings.estimator,
+            flexible=self._flexible or noisy,
+            noisy=noisy,
+            restart=restart,
+            **shared,
+        ).fit_arrays(
+            features[rows],
+            output.values[rows],
+            subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS),
+        )
 
     def _relocate(self, encoder: Encoder, starts: Starts, reach: int) -> Encoder:
         """Move each step to the gap between runs that explains them best."""
@@ -124,7 +157,7 @@ class SurrogateFitter:
         return encoder, fits
 
     def _add_steps(self, encoder: Encoder, fits: Fits) -> tuple[Encoder, Fits]:
-        rows = max(self._rows.values(), key=len)
+        rows = max((self._rows[name] for name in fits), key=len)
         if len(rows) not in tuning.STEP_RUNS:
             return encoder, fits
         while len(encoder.steps) < tuning.MAX_STEPS:
@@ -146,6 +179,15 @@ class SurrogateFitter:
             else:
                 break
         return encoder, fits
+
+
+def _inflation(fit: Kriging) -> float:
+    if isinstance(fit, BoundedKriging):
+        return tuning.BOUNDED_INFLATION
+    usual = tuning.INFLATION + tuning.EARLY_INFLATION / len(fit.features_)
+    # The latest runs lie near the front, and show how well the model does there.
+    recent = np.mean(fit.surprises()[-tuning.RECENT_RUNS :] ** 2)
+    return usual * max(float(recent), 1.0)
 
 
 def _loss(fits: Fits) -> float:

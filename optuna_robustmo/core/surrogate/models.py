@@ -3,34 +3,70 @@
 from __future__ import annotations
 
 from dataclasses import astuple, dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, row_keys
 from ..inputs.space import Space
+from ..kriging.bounded import BoundedKriging
 from ..kriging.model import Kriging
-from ..problem.outputs import Data
+from ..problem.outputs import FAILURE, Data
 from ..problem.state import WarmStart
+from .failures import Failures
 from .features import Encoder
+from .noise import NoiseLaw
+
+# A limit that the warp cannot reach
+_FAR = 1e6
 
 
 @dataclass(frozen=True)
 class OutputModel:
-    """`rows` are the runs that `kriging` has seen. A constraint is met up to `limit`."""
+    """`rows` are the runs that `kriging` has seen, and `noise` the model's own, if it has any.
+
+    `inflation` takes the Kriging variance to the squared error that is to be expected on a front.
+    """
 
     kriging: Kriging
     rows: Array
-    noisy: bool = False
-    limit: float = 0.0
+    inflation: float
+    noise: NoiseLaw | None = None
+
+    @property
+    def is_bounded(self) -> bool:
+        return isinstance(self.kriging, BoundedKriging)
+
+    @cached_property
+    def limit(self) -> float:
+        """On the warped scale, the value up to which a constraint is met."""
+        warp = self.kriging.warp_
+        low, high = warp.inverse(np.array([-np.inf, np.inf]))
+        return (
+            float(warp.forward(np.zeros(1))[0]) if low < 0 < high else -np.sign(low + high) * _FAR
+        )
+
+    def unsettled(self, features: Array) -> Any:
+        """The share of each set of points whose sign is in any doubt: that of a run is not."""
+        if not self.is_bounded or self.noise:
+            return 1.0
+        run = set(row_keys(self.kriging.features_))
+        keys = row_keys(features.reshape(-1, features.shape[2]))
+        return np.reshape([key not in run for key in keys], features.shape[:2]).mean(1)
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """`models` is by output. `is_replicate` marks the runs that lie next to an earlier one."""
+    """`models` is by output, with `FAILURE` among them if a region seems to fail.
+
+    `is_replicate` marks the runs that lie next to an earlier one.
+    """
 
     encoder: Encoder
     models: dict[str, OutputModel]
     is_replicate: Array
+    failures: Failures
     data: Data
 
     @property
@@ -40,11 +76,32 @@ class Surrogate:
     @property
     def noisy(self) -> list[str]:
         """The outputs that have noise of their own."""
-        return [name for name, model in self.models.items() if model.noisy]
+        return [name for name, model in self.models.items() if model.noise]
+
+    def latent_at(self, output: str, points: Array, noise: Array) -> Array:
+        """The warped output at single points, with the standard normal scores of their noise."""
+        model, features = self.models[output], self.encoder(points)
+        values = model.kriging.mean(features)
+        if model.noise:
+            scores = noise[:, self.noisy.index(output)]
+            values += np.sqrt(model.kriging.nugget(features)) * model.noise(scores)
+        return values
+
+    @property
+    def crash_rate(self) -> float:
+        """The share of runs that fail wherever they are made."""
+        region: Any = self.models.get(FAILURE)
+        n_crashes = self.failures.is_crash.sum()
+        if region and n_crashes:
+            return region.kriging.crash_rate_
+        return float(n_crashes / (n_crashes + self.data.n_completed))
 
     def remembered_in(self, warm: WarmStart) -> WarmStart:
         hyperparameters = {
-            output: {k: np.round(v, 4).tolist() for k, v in model.kriging.hyperparameters_.items()}
+            output: {
+                name: values if name == "range" else np.round(values, 6).tolist()
+                for name, values in model.kriging.hyperparameters_.items()
+            }
             for output, model in self.models.items()
         }
         steps = [astuple(step) for step in self.encoder.steps]

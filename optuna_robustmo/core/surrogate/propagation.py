@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
@@ -27,6 +28,8 @@ _MAX_EXPONENT = 100.0
 _MAX_KEPT_ELEMENTS = 2**22
 # Each clipped tolerance doubles the products for a design near its bounds.
 _MAX_CLIPPED = 3
+_MAX_SINGLE = 4.0
+_MAX_SERIES_RATIO, _SERIES_ERROR = 0.6, 1e-6
 
 
 class DirectPath:
@@ -37,7 +40,7 @@ class DirectPath:
 
     def _features(self, designs: Array) -> Iterator[Array]:
         draws, encoder = self._draws, self._encoder
-        for rows in chunks(len(designs), len(draws) * len(encoder.groups)):
+        for rows in chunks(len(designs), len(draws) * len(encoder.columns)):
             repeated = np.repeat(designs[rows], len(draws), axis=0)
             yield encoder(encoder.space.build(repeated, np.tile(draws, (len(designs[rows]), 1))))
 
@@ -65,6 +68,15 @@ class ProductPath(DirectPath):
         self._shifts = encoder(space.build(np.tile(like, (len(draws), 1)), draws))
         self._shifts -= self._design_part(like[None])
         self._shifts[:, ~(self._of_draw | self._toleranced)] = 0
+        # The logarithm of a toleranced value is no sum of two parts, but it is cheap.
+        self._own_logs = {
+            index: column
+            for index, column in enumerate(encoder.logs, len(encoder.groups))
+            if self._toleranced[index] and not np.isnan(like[column])
+        }
+        self._powers: dict[int, Array] = {}
+        self._toleranced[list(self._own_logs)] = False
+        self._shifts[:, list(self._own_logs)] = 0
         self._reach = np.abs(self._shifts[:, self._toleranced]).max(0)
         self._blocks = [slice(i, i + 1024) for i in range(0, len(draws), 1024)]
         size = len(draws) * len(model.features_) * len(model.covariance_.weights)
@@ -110,12 +122,41 @@ class ProductPath(DirectPath):
             self._kept[term, block.start] = factor
         return factor
 
-    def _coupling(self, part: Array, term: int, block: slice) -> Array:
+    def _coupling(self, part: Array, term: int, block: slice, kind: Any = float) -> Array:
         """(n_designs, n_draws in the block)"""
         columns = self._toleranced
         scaled = part[:, columns] * -(self._model.covariance_.rates[term, columns] ** 2)
-        exponent = scaled @ self._shifts[block, columns].T
+        if (np.abs(scaled) @ self._reach).max() > _MAX_SINGLE:
+            kind = float
+        exponent = scaled.astype(kind) @ self._shifts[block, columns].T.astype(kind)
         return np.exp(exponent, out=exponent)
+
+    def _log_shift(self, designs: Array, index: int) -> Array:
+        """(n_designs, n_draws): what the errors add to the logarithm that is feature `index`."""
+        column = self._own_logs[index]
+        centre = self._encoder.space.typical_draw[column]
+        ratios = (self._draws[:, column] - centre) / (designs[:, [column]] + centre)
+        return np.log(np.maximum(1 + ratios, 1e-4)) / self._encoder.logs[column].width
+
+    def _add_log_effects(self, designs: Array, mean: Array) -> None:
+        """Where the errors are small, the series of log(1 + x) makes these one more product."""
+        by_design, by_draw = [], []
+        for index, column in self._own_logs.items():
+            centre = self._encoder.space.typical_draw[column]
+            errors = self._draws[:, column] - centre
+            size = np.abs(errors).max() or 1.0
+            ratios = size / (designs[:, [column]] + centre)
+            if (reach := np.abs(ratios).max()) > _MAX_SERIES_RATIO:
+                mean += self._linear[index] * self._log_shift(designs, index)
+                continue
+            powers = np.arange(1, 1 + np.ceil(np.log(_SERIES_ERROR) / np.log(reach)))
+            if len(self._powers.get(index, ())) < len(powers):
+                self._powers[index] = np.cumprod(np.tile(errors / size, (len(powers), 1)), axis=0)
+            slope = self._linear[index] / self._encoder.logs[column].width
+            by_design.append(np.cumprod(np.tile(-ratios, len(powers)), axis=1) * (-slope / powers))
+            by_draw.append(self._powers[index][: len(powers)])
+        if by_design:
+            mean += np.hstack(by_design) @ np.vstack(by_draw)
 
     def mean(self, designs: Array) -> Array:
         model, part = self._model, self._design_part(designs)
@@ -125,6 +166,7 @@ class ProductPath(DirectPath):
         # With thousands of draws, this is several times faster than `np.add.outer`.
         mean = np.tile(self._draw_trend, (len(designs), 1))
         mean += design_trend[:, None]
+        self._add_log_effects(designs, mean)
         if model.trend_.degree == 2:
             mean += part @ model.trend_.hessian(model.coefficients_, part.shape[1]) @ self._shifts.T
         for term in range(len(model.covariance_.weights)):
@@ -137,7 +179,9 @@ class ProductPath(DirectPath):
             for block in self._blocks:
                 product = weighted @ self._draw_factor(term, block)
                 if self._reach.any():
-                    product *= self._coupling(part, term, block)
+                    # Single precision is far faster, and enough unless large terms cancel.
+                    small = np.abs(product[:, ::16]).max() < _MAX_SINGLE
+                    product *= self._coupling(part, term, block, np.float32 if small else float)
                 mean[:, block] += product
         return mean
 
@@ -149,8 +193,11 @@ class ProductPath(DirectPath):
 
     def variance(self, designs: Array) -> Array:
         model, part = self._model, self._design_part(designs)
-        if len(model.covariance_.weights) > 1 or not self._is_safe(part):
+        if not self._is_safe(part):
             return super().variance(designs)
+        if len(model.covariance_.weights) > 1:
+            rows = chunks(len(designs), len(self._shifts) * len(model.features_))
+            return np.vstack([self._variance_of_sum(designs[some], part[some]) for some in rows])
         variance = np.empty((len(designs), len(self._shifts)))
         for block in self._blocks:
             by_draw = self._draw_factor(0, block)
@@ -163,6 +210,22 @@ class ProductPath(DirectPath):
                 reduction = np.einsum("ij,ij->i", explained, explained) - (trend**2).sum(1)
                 variance[row, block] = 1 - reduction
         return model.variance_ * np.maximum(variance, 1e-14)
+
+    def _variance_of_sum(self, designs: Array, part: Array) -> Array:
+        """For several kernel terms: the covariances with the runs, without an exponential each."""
+        model, features = self._model, part[:, None] + self._shifts
+        for index in self._own_logs:
+            features[:, :, index] += self._log_shift(designs, index)
+        cross = features @ (model.features_ * model.covariance_.slopes).T
+        for term in range(len(model.covariance_.weights)):
+            by_design = self._design_factor(part, term)[:, None]
+            for block in self._blocks:
+                product = by_design * self._draw_factor(term, block).T
+                if self._reach.any():
+                    product *= self._coupling(part, term, block)[:, :, None]
+                cross[:, block] += product
+        flat = (x.reshape(-1, x.shape[2]) for x in (features, cross))
+        return model.variance_given(*flat).reshape(len(designs), -1)
 
 
 class ClippedPath(DirectPath):

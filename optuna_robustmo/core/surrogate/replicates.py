@@ -14,6 +14,7 @@ import numpy as np
 from .. import tuning
 from ..arrays import Array, chunks
 from ..kriging.kernels import squared_distances
+from ..problem.outputs import Output
 
 
 def originals(features: Array) -> Array:
@@ -33,8 +34,8 @@ class Replicates:
     noisy: frozenset[str]
 
     @classmethod
-    def find(cls, features: Array, outputs: Mapping[str, Array]) -> Replicates:
-        table = np.column_stack(list(outputs.values()))
+    def find(cls, features: Array, outputs: Mapping[str, Output]) -> Replicates:
+        table = np.column_stack([np.where(o.signs, o.signs, o.values) for o in outputs.values()])
         rows = np.flatnonzero(~np.isnan(table).all(1))
         features, values = features[rows], table[rows]
         partner = originals(features)
@@ -46,9 +47,9 @@ class Replicates:
         noisy = set()
         for name, column in zip(outputs, values.T, strict=True):
             difference = np.abs(column[later] - column[partner[later]])
-            spread = np.nanstd(column - np.nanmin(column))
+            spread = np.nanstd(column - np.nanmin(column)) if len(later) else 0.0
             allowed = (tuning.STEEPEST_SLOPE * distance + 1e-9) * spread
             # A single pair can straddle a jump, so among many pairs one is not enough.
-            if (difference > allowed).sum() > len(later) / 4:
+            if (difference > allowed).sum() > len(later) * tuning.NOISY_SHARE:
                 noisy.add(name)
         return cls(is_replicate, frozenset(noisy))

@@ -1,0 +1,93 @@
+"""The answer in words, and what users should be told about the way their runs were read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from ..methods.base import Assessment
+from ..methods.verdict import Verdict
+from ..problem.observations import Observation
+from ..problem.task import Task
+from ..risk.estimate import SURELY_FEASIBLE
+from ..surrogate.models import Surrogate
+
+# Earlier, the way in which a constraint is observed may still turn out otherwise.
+_SETTLED_RUNS = 10
+
+
+def notices(task: Task, surrogate: Surrogate) -> Iterator[str]:
+    data = surrogate.data
+    for code in data.penalties:
+        yield (
+            f"The value {code:g} lies far from all other results, so runs that return it count as "
+            "failed. Return NaN for a failed run; if the value is real, report its logarithm."
+        )
+    for name, key in data.constraints.items():
+        output, model = data.outputs[key], surrogate.models[key]
+        if output.observation is not Observation.VALUE and len(model.rows) >= _SETTLED_RUNS:
+            how = "a verdict" if output.observation is Observation.VERDICT else "clipped"
+            yield (
+                f"The constraint {name!r} is {how}: some runs show only on which side of 0 they "
+                "lie, and its edge is learnt from that. A signed margin would save runs."
+            )
+    yield from doubts(task, surrogate)
+
+
+def doubts(task: Task, surrogate: Surrogate) -> Iterator[str]:
+    """What the answer cannot vouch for, however many runs are made."""
+    options, known = task.options, list(surrogate.data.constraints)
+    for name in options.reliability if isinstance(options.reliability, Mapping) else ():
+        if name not in known:
+            yield f"reliability names {name!r}, but the model's constraints are {known}."
+    tails = [measure.tail for measure in task.measures]
+    rarest = min(tails + [1 - options.reliability_of(name) for name in known])
+    for column, law in task.space.laws.items():
+        if law.n_measured and law.n_measured * rarest < 1 - 1e-9 and rarest < 0.05:
+            yield (
+                f"The {law.n_measured} measurements of {task.space.variables[column].name!r} say "
+                f"nothing of a probability of {rarest:.2g}: no worse value than theirs is "
+                "considered. Fit a distribution to them, and pass that."
+            )
+
+
+def summary(verdict: Verdict, target: float | None, converged: bool) -> str:
+    known = f"known to {verdict.reached:.1%}"
+    if converged:
+        return f"Converged: {known} (target {target:.1%})."
+    if target is None:
+        return f"Not converged, as no precision was asked for: the front is {known}."
+    cause = f" Above all, {verdict.obstacle}." if verdict.obstacle else ""
+    if verdict.reached <= target:
+        return (
+            f"Not converged: the front seems {known}, but it takes more runs to trust that.{cause}"
+        )
+    reached = verdict.reached
+    return f"Not converged: the front is uncertain by {reached:.1%} (target {target:.1%}).{cause}"
+
+
+def why_empty(task: Task, answer: Assessment) -> str:
+    estimate, verdict = answer.front.estimate, answer.verdict
+    scores = estimate.scores(SURELY_FEASIBLE)
+    allowed = (scores.margins <= 0).all(1) & (estimate.shortfall == 0)
+    more = "More runs may find one."
+    if task.options.limits and allowed.any():
+        row = scores.excess[allowed].argmin()
+        values = task.signs * estimate.values()[allowed][row]
+        nearest = ", ".join(
+            f"{name} {value:.4g} against a limit of {sign * limit:.4g}"
+            for name, value, sign, limit in zip(
+                task.objective_names, values, task.signs, task.limits, strict=True
+            )
+            if limit == limit
+        )
+        remedy = "Loosen the limits or widen the bounds." if verdict.infeasible else more
+        return f"No feasible design: none meets the limits. The nearest has {nearest}. {remedy}"
+    demands = [
+        ("runs without failing" if c.role == "failure" else f"meets the constraint {c.name!r}")
+        + f" with probability {c.measure.level:.7g}"
+        for c in estimate.evaluator.goals.constraints
+    ]
+    remedy = "Lower `reliability`, relax the constraints or widen the bounds."
+    if not verdict.infeasible:
+        remedy = f"Above all, {verdict.obstacle}. {more}" if verdict.obstacle else more
+    return f"No feasible design: none was found that surely {' and '.join(demands)}. {remedy}"

@@ -1,0 +1,136 @@
+"""Weighted draws for rare levels: importance sampling round the most probable failure points.
+
+In standard normal space, the quantile at the reliability index beta is decided near the points
+where the output is largest on the sphere of radius beta. The draws come from a mixture of unit
+normal laws round those points of a few designs, and all designs share them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .. import tuning
+from ..arrays import Array, spread_out
+from ..inputs.draws import Sample, sample_at
+from ..kriging.kernels import squared_distances
+from ..problem.goals import Criterion
+from ..problem.task import Task
+from ..surrogate.models import Surrogate
+from .evaluator import Evaluator
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Normal laws with these `centres`, standard deviations and shares."""
+
+    centres: Array
+    sds: Array
+    shares: Array
+
+    @classmethod
+    def round(cls, centres: Array, shares: Array, beta: float) -> Mixture:
+        """With the inputs' own law and a wide one, which catch what the centres have missed."""
+        n_columns, rest = centres.shape[1], tuning.DEFENSIVE_SHARE
+        return cls(
+            np.vstack([centres, np.zeros((2, n_columns))]),
+            np.append(np.ones(len(centres)), [1.0, np.sqrt(1 + beta**2 / n_columns)]),
+            np.append((1 - rest) * shares / shares.sum(), [rest / 3, 2 * rest / 3]),
+        )
+
+    @classmethod
+    def of(cls, parts: Sequence[Mixture], plain_share: float = 0.0) -> Mixture:
+        return cls(
+            np.vstack([*(part.centres for part in parts), 0 * parts[0].centres[0]]),
+            np.concatenate([*(part.sds for part in parts), [1.0]]),
+            np.concatenate(
+                [*(p.shares * (1 - plain_share) / len(parts) for p in parts), [plain_share]]
+            ),
+        )
+
+    def sample(self, task: Task, size: int, tail: float) -> Sample:
+        n_columns = self.centres.shape[1]
+        unit = task.unit_points(size, n_columns + 1)
+        part = np.searchsorted(self.shares.cumsum()[:-1], unit[:, 0])
+        scores = self.centres[part] + self.sds[part, None] * special.ndtri(unit[:, 1:])
+        squared = squared_distances(scores, self.centres) / self.sds**2
+        ratios = np.exp(((scores**2).sum(1, keepdims=True) - squared) / 2) / self.sds**n_columns
+        return sample_at(task.space, scores, tail, 1 / (ratios @ self.shares) / size)
+
+
+def mixture_for(task: Task, surrogate: Surrogate, criterion: Criterion, designs: Array) -> Mixture:
+    """Each design climbs the sphere from several starts, so that a second region is not lost."""
+    space, beta = task.space, float(special.ndtri(criterion.measure.level))
+    n_columns = len(space.sources) + len(surrogate.noisy)
+    designs = designs[:, : len(space.design)]
+    unit = np.nan_to_num(space.designs_to_unit(designs))
+    designs = designs[spread_out(unit, tuning.N_REFERENCE_DESIGNS, np.zeros(1, int))]
+
+    def worth(owners: Array, scores: Array) -> Array:
+        """The output at (n, n_points, n_columns) scores, for the design that owns each row."""
+        sample = sample_at(space, scores.reshape(-1, n_columns), task.options.draw_tail)
+        points = space.build(np.repeat(designs[owners], scores.shape[1], axis=0), sample.draws)
+        values = surrogate.latent_at(criterion.output, points, sample.noise)
+        return criterion.sign * values.reshape(scores.shape[:2])
+
+    axes = np.eye(n_columns)
+    scattered = special.ndtri(task.unit_points(tuning.N_SPHERE_POINTS, n_columns))
+    directions = _unit(np.vstack([axes, -axes, scattered]))
+    seen = worth(np.arange(len(designs)), np.tile(beta * directions, (len(designs), 1, 1)))
+    starts = [_apart(directions, values, tuning.N_CLIMBS, tuning.CLIMB_SPACING) for values in seen]
+    owners = np.repeat(np.arange(len(designs)), [len(rows) for rows in starts])
+    current = directions[np.concatenate(starts)]
+    best, highest = current, np.full(len(current), -np.inf)
+    # The advanced mean value method, damped. Wide differences also follow a discrete law.
+    steps = np.vstack([0 * axes[:1], tuning.CLIMB_STEP * axes, -tuning.CLIMB_STEP * axes])
+    for climb in range(tuning.CLIMB_ITERATIONS):
+        values = worth(owners, beta * current[:, None] + steps)
+        best = np.where((values[:, 0] > highest)[:, None], current, best)
+        highest = np.maximum(highest, values[:, 0])
+        slope = _unit(values[:, 1 : n_columns + 1] - values[:, n_columns + 1 :])
+        current = _unit(slope + (0.5 if climb else 0.1) * current)
+
+    # A region counts by how near its height comes to the highest of the same design.
+    top = np.array([highest[owners == owner].max() for owner in owners])
+    middle = np.median(seen, axis=1)[owners]
+    standing = np.clip((highest - middle) / np.maximum(top - middle, 1e-300), 0.5, 1)
+    rows = _apart(best, standing, tuning.MAX_CENTRES, tuning.CENTRE_SPACING / beta)
+    return Mixture.round(beta * best[rows], standing[rows] ** 4, beta)
+
+
+def rare_mixtures(task: Task, evaluator: Evaluator, designs: Array) -> dict[str, Mixture]:
+    """By criterion. Joint bounds share their draws, so they share a mixture too."""
+    rare = [c for c in evaluator.goals.criteria if task.is_rare(c.measure)]
+    mixtures = {c.key: mixture_for(task, evaluator.surrogate, c, designs) for c in rare}
+    joint = [c for c in rare if task.options.is_joint and c.measure == task.measures[0]]
+    if joint:
+        shared = Mixture.of([mixtures[c.key] for c in joint])
+        mixtures |= {c.key: shared for c in joint}
+    return mixtures
+
+
+def with_mixtures(task: Task, evaluator: Evaluator, mixtures: dict[str, Mixture]) -> Evaluator:
+    size = int(np.clip(len(evaluator.sample) // 2, *tuning.WEIGHTED_DRAWS))
+    weighted = evaluator.with_goals(evaluator.goals)
+    weighted.rare = {
+        key: evaluator.under(mixture.sample(task, size, task.options.draw_tail))
+        for key, mixture in mixtures.items()
+    }
+    return weighted
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+def _apart(points: Array, values: Array, size: int, spacing: float) -> Array:
+    """The rows of the highest values whose points keep their distance from each other."""
+    chosen: list[int] = []
+    left = values.astype(float)
+    while len(chosen) < size and left.max() > -np.inf:
+        chosen.append(int(left.argmax()))
+        left[np.linalg.norm(points - points[chosen[-1]], axis=1) < spacing] = -np.inf
+    return np.array(chosen)
