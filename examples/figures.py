@@ -1,4 +1,4 @@
-"""Draw every figure for the paper's first example, into figures.html."""
+"""Draw every figure for the paper's first example, into figures.html, and write its report."""
 
 from pathlib import Path
 
@@ -30,7 +30,8 @@ def main() -> None:
     parts = [f.to_html(full_html=False, include_plotlyjs=f is figures[0]) for f in figures]
     page = Path("figures.html")
     page.write_text('<!doctype html><meta charset="utf-8">' + "".join(parts), encoding="utf-8")
-    print(f"Open {page.resolve()} in a browser.")
+    front.to_html("report.html")
+    print(f"Open {page.resolve()} or report.html in a browser.")
 
 
 if __name__ == "__main__":

@@ -30,7 +30,10 @@ def fit_section(content: Content) -> Element:
         "are good, and orange ones missed their 95 % interval. Noise in the model shows as error."
     )
     panels = tag("div.panels", map(_fit_panel, content.fits))
-    return section("fit", "How well the runs were predicted", lead, panels)
+    tested = {fit.name for fit in content.fits}
+    untested = ", ".join(c.name for c in content.constraints if c.name not in tested)
+    note = tag("p.note", f"Seen only as met or broken: {untested}.") if untested else None
+    return section("fit", "How well the runs were predicted", lead, panels, note)
 
 
 def _fit_panel(fit: Fit) -> Element:
