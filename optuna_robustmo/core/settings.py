@@ -162,6 +162,12 @@ class Options:
             return self.reliability.get(name, USUAL_LEVEL)
         return self.reliability
 
+    def has_own_reliability(self, name: Any) -> bool:
+        """Under a joint bound, only a reliability that was asked for, and is the stricter."""
+        given = self.reliability
+        asked = name in given if isinstance(given, Mapping) else given != USUAL_LEVEL
+        return not self.is_joint or (asked and self.reliability_of(name) > self._measures[0].level)
+
     @property
     def reliabilities(self) -> list[RiskMeasure]:
         """Each level that some constraint may have."""

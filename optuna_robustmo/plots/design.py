@@ -9,8 +9,8 @@ import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
 from ..core.measures import StandardDeviation
-from ..core.results.front import RobustFront, predictor_of
-from ..core.results.summary import steady_objectives
+from ..core.results.front import Prediction, RobustFront, predictor_of
+from ..core.results.summary import balanced_row, steady_objectives
 from . import layout
 from .labels import escape, measure_noun, objective_label, wording_of
 from .source import as_front
@@ -35,7 +35,11 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
     if design is None and not front.designs:
         return layout.notice(title, front.message)
     row, subtitle = _chosen(front, design)
-    prediction = front.predict(predictor_of(front).space.decode(row[None]))
+    prediction: Prediction = front
+    if design is None:
+        index = balanced_row(front, predictor_of(front))
+    else:
+        prediction, index = front.predict(predictor_of(front).space.decode(row[None])), 0
     with one_blas_thread():
         outcomes = predictor_of(front).outcomes(row)
     figure, places = layout.panels(
@@ -45,7 +49,7 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
         middles, shares, width = _histogram(outcomes[:, objective])
         top = 1.05 * max(shares)
         low, value, high = (
-            float(values[0, objective])
+            float(values[index, objective])
             for values in (prediction.lower, prediction.values, prediction.upper)
         )
         origin, sides = 0.0, [1]

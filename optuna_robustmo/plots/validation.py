@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..core.measures import StandardDeviation
 from ..core.results.validation import Validation
 from . import layout
-from .labels import escape
+from .labels import escape, measure_noun
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -14,6 +17,8 @@ if TYPE_CHECKING:
 
 def plot_validation(validation: Validation) -> Figure:
     """Each validation run as the surrogate predicted it, against what the model returned.
+
+    The star is the risk measure. A standard deviation is drawn that far above the model's mean.
 
     Args:
         validation: The result of `validate`, of either host.
@@ -39,6 +44,11 @@ def plot_validation(validation: Validation) -> Figure:
             # Or the axes would zoom in until a rounding error looked like a disagreement.
             margin = 0.01 * abs(model[0]) or 0.01
             ends = [ends[0] - margin, ends[1] + margin]
+        x = float(validation.model_quantiles[objective])
+        y = float(validation.surrogate_quantiles[objective])
+        if isinstance(validation.risk[objective], StandardDeviation):
+            mean = float(np.average(model, weights=validation.weights))
+            x, y = mean + x, mean + y
         traces = {
             "Perfect agreement": {
                 "x": ends,
@@ -52,9 +62,9 @@ def plot_validation(validation: Validation) -> Figure:
                 "mode": "markers",
                 "marker": {"color": layout.faded(layout.BLUE, 0.5), "size": 5},
             },
-            "Quantile": {
-                "x": [float(validation.model_quantiles[objective])],
-                "y": [float(validation.surrogate_quantiles[objective])],
+            measure_noun(validation.risk).capitalize(): {
+                "x": [x],
+                "y": [y],
                 "mode": "markers",
                 "marker": {"color": layout.RED, "symbol": "star", "size": 13},
             },

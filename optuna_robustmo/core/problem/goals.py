@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..measures import Quantile, RiskMeasure
-from ..settings import USUAL_LEVEL
 from .outputs import FAILURE, Data
 from .task import Task
 
@@ -68,11 +67,7 @@ class Goals:
             measure: RiskMeasure = Quantile(options.reliability_of(name))
             if options.is_joint:
                 constraints.append(Criterion(name, output, task.measures[0], "constraint"))
-            # Under a joint bound, only a reliability that was asked for can be the stricter.
-            asked = options.reliability != USUAL_LEVEL and (
-                not isinstance(options.reliability, Mapping) or name in options.reliability
-            )
-            if not options.is_joint or (asked and measure.level > task.measures[0].level):
+            if options.has_own_reliability(name):
                 constraints.append(Criterion(name, output, measure, "constraint"))
         if can_fail:
             level = Quantile(options.reliability_of(None))

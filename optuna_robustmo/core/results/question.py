@@ -39,7 +39,8 @@ def limits_of(task: Task) -> list[float | None]:
 
 
 def required_reliability(task: Task, name: Any) -> float:
-    return task.measures[0].level if task.options.is_joint else task.options.reliability_of(name)
+    own = task.options.has_own_reliability(name)
+    return task.options.reliability_of(name) if own else task.measures[0].level
 
 
 def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> list[Table]:
@@ -63,11 +64,11 @@ def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> 
             strict=True,
         )
     ]
-    together = ", together with all else" * task.options.is_joint
     musts = [
         [
             constraint_name(name),
-            f"in {per_cent(required_reliability(task, name))} of cases{together}",
+            f"in {per_cent(required_reliability(task, name))} of cases"
+            + ", together with all else" * (not task.options.has_own_reliability(name)),
         ]
         for name in constraints
     ]

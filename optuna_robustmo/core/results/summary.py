@@ -14,6 +14,7 @@ from ..inputs.variables import Variable
 from ..report.content import Column, Content, Drivers, Fit, Objective, Reliability
 from ..report.numbers import digits_for, number
 from ..report.page import render
+from .pick import pick_row
 from .predictor import Predictor
 from .question import limits_of, question_tables, required_reliability
 from .tables import ABSENT
@@ -30,6 +31,12 @@ def steady_objectives(predictor: Predictor, outcomes: Array) -> Array:
     return outcomes.std(0) <= _STEADY * predictor.spans
 
 
+def balanced_row(front: RobustFront, predictor: Predictor) -> int:
+    """The row behind `front.pick()`. Under a joint bound, its design may have other rows too."""
+    signs = predictor.task.signs
+    return pick_row(front.values, signs, front.objective_names, front.relative, None, None)
+
+
 def write_report(front: RobustFront, predictor: Predictor, path: str | os.PathLike[str]) -> None:
     with one_blas_thread():
         page = render(_content(front, predictor))
@@ -40,7 +47,7 @@ def _content(front: RobustFront, predictor: Predictor) -> Content:
     task, space, wording = predictor.task, predictor.space, Wording(predictor.space)
     rows, runs = space.encode_designs(front.designs), predictor.runs()
     binding, failed = predictor.binding(rows), np.array([failed for _, failed in runs], bool)
-    compromise = list(map(repr, front.designs)).index(repr(front.pick())) if len(front) else None
+    compromise = balanced_row(front, predictor) if len(front) else None
     objectives = [
         Objective(
             name=printable(name),

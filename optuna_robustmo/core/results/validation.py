@@ -12,7 +12,7 @@ from tqdm.auto import tqdm
 from ..arrays import Array
 from ..inputs.designs import read_design
 from ..inputs.draws import Sample
-from ..measures import per_cent
+from ..measures import RiskMeasure, per_cent
 from ..problem.runs import Batch, Proposal, Run, as_proposals
 from ..settings import MAX_DRAWS, check_count
 from . import tables
@@ -32,6 +32,7 @@ class Validation:
         reliabilities: By constraint, the share of the completed runs that met it.
         weights: For a rare level, runs go where failure is likely, and this is the probability
             that each stands for. All shares and measures allow for it. Otherwise None.
+        risk: The measure of each objective.
         n_failed: The runs that raised or gave no finite result.
     """
 
@@ -42,6 +43,7 @@ class Validation:
     surrogate_values: Array = field(kw_only=True)
     reliabilities: dict[Any, float] = field(kw_only=True)
     weights: Array | None = field(kw_only=True)
+    risk: tuple[RiskMeasure, ...] = field(kw_only=True)
     n_failed: int = field(kw_only=True)
     objective_names: tuple[str, ...] = field(kw_only=True)
 
@@ -116,6 +118,7 @@ def validate_design(
         surrogate_values=predicted,
         reliabilities=reliabilities,
         weights=weights,
+        risk=front.risk,
         n_failed=int((~good).sum()),
         objective_names=front.objective_names,
     )

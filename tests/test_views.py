@@ -1,0 +1,162 @@
+"""The figures, the dashboard and the report, for each kind of goal and of model."""
+
+import html
+import json
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import new_study
+
+from optuna_robustmo import (
+    JointQuantile,
+    Mean,
+    StandardDeviation,
+    Superquantile,
+    plots,
+    robust_front,
+    suggest_toleranced,
+    suggest_uncertain,
+    validate,
+)
+from optuna_robustmo.dashboard import publish
+
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+
+PARTS = {f"part {i}": {"price": 1 + i / 50, "strength": (1 + i / 50) ** 0.5} for i in range(150)}
+
+
+def beam(trial):
+    """The cost has the mean x + 1 and the deviation 0.5, and `size` binds at the largest x."""
+    x = suggest_toleranced(trial, "x", 0, 10, stats.norm(0, 0.3))
+    load = suggest_uncertain(trial, "load", stats.norm(1, 0.4))
+    trial.set_constraint("size", x - 8)
+    return x + load, x - load
+
+
+def twice(trial):
+    x = trial.suggest_float("x", 0, 1)
+    cost = 10 - x + (0.1 + x) * suggest_uncertain(trial, "load", stats.norm(0, 1))
+    return cost, cost
+
+
+def brittle(trial):
+    x, y = (suggest_toleranced(trial, name, 0, 1, stats.norm(0, 0.02)) for name in "xy")
+    trial.set_constraint("fits", float(x < 0.3))
+    return (np.nan, np.nan) if x > 0.75 else (x + y, x)
+
+
+def catalogue(trial):
+    part = PARTS[trial.suggest_categorical("part", list(PARTS))]
+    return part["price"], part["strength"] * suggest_uncertain(trial, "load", stats.norm(1, 0.1))
+
+
+def decades(trial):
+    x = trial.suggest_float("x", 0.1, 10, log=True)
+    return x, x**3 * suggest_uncertain(trial, "load", stats.lognorm(0.1))
+
+
+# The model, its runs, the sampler's keywords, and what the report must say
+CASES = {
+    "moments": (beam, 10, {"risk": [Mean(), Mean(k=3)]}, "its mean less 3 times its standard"),
+    "superquantile": (beam, 10, {"risk": Superquantile(0.8)}, "average of the worst 20 % of cases"),
+    "scatter": (twice, 12, {"risk": [Mean(), StandardDeviation()]}, "how much it scatters"),
+    "joint": (beam, 10, {"risk": JointQuantile(0.9)}, "90 % of cases, together with all else"),
+    "rare": (beam, 10, {"reliability": {"size": 1 - 1e-6}}, "must hold in 99.9999 %"),
+    "limits": (beam, 10, {"limits": {"cost": 6, "gain": 1}}, "at least 1"),
+    "unmet": (beam, 10, {"limits": {"cost": -5}}, "none meets the limits"),
+    "brittle": (brittle, 24, {}, "Seen only as met or broken: fits."),
+    "catalogue": (catalogue, 12, {"descriptors": {"part": PARTS}}, "and 140 more (a catalogue"),
+    "decades": (decades, 12, {}, "more is better, log scale"),
+}
+
+
+@cache
+def solved(case):
+    objective, n_runs, options, _ = CASES[case]
+    directions = ["minimize", "minimize" if case == "scatter" else "maximize"]
+    study = new_study(directions, n_startup_trials=n_runs - 2, **options)
+    study.set_metric_names(["cost", "gain"])
+    study.optimize(objective, n_trials=n_runs)
+    return study, robust_front(study)
+
+
+def report(front, folder):
+    front.to_html(folder / "report.html")
+    body = (folder / "report.html").read_text(encoding="utf-8").split("<main>")[1]
+    return html.unescape(re.sub("<[^>]*>", "", body.split("</main>")[0]))
+
+
+def traces(figure, name):
+    return [trace for trace in figure.data if trace.name == name]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_view_shows_the_front(case, tmp_path):
+    study, front = solved(case)
+    assert (len(front) == 0) == (case == "unmet")
+    text = report(front, tmp_path)
+    assert CASES[case][3] in text
+    assert front.message in text
+    assert not re.search(r"\b(nan|inf)\b", text)
+
+    figures = {n: getattr(plots, n)(front) for n in plots.__all__ if n != "plot_validation"}
+    for figure in figures.values():
+        drawn = json.dumps(json.loads(figure.to_json())["data"])
+        assert not re.search(r"\b(nan|inf)\b", drawn)
+    points = [point for t in figures["plot_front"].data for point in zip(t.x, t.y, strict=True)]
+    assert sorted(points) == sorted(map(tuple, front.values.tolist()))
+
+    trials = publish(study).trials
+    assert [trial.params for trial in trials] == front.designs
+    assert [trial.values for trial in trials] == front.values.tolist()
+    for name, shares in front.reliabilities.items():
+        assert [trial.user_attrs[f"{name}_reliability"] for trial in trials] == shares.tolist()
+
+
+def test_a_deviation_is_drawn_from_the_mean():
+    study, front = solved("scatter")
+    line = traces(plots.plot_distribution(front, {"x": 0.4}), "Risk measure")[1]
+    assert [line.x[0], line.x[-1]] == pytest.approx([9.6 - 0.5, 9.6 + 0.5], abs=0.05)
+    figure = plots.plot_validation(validate(study, twice, {"x": 0.4}, n_runs=128))
+    star = traces(figure, "Risk measure")[1]
+    assert [*star.x, *star.y] == pytest.approx([9.6 + 0.5] * 2, abs=0.05)
+
+
+def test_a_joint_bound_is_drawn_and_marked_at_the_row_that_is_picked(tmp_path):
+    front = solved("joint")[1]
+    row = int(re.search(r"Design (\d+) balanced choice", report(front, tmp_path))[1])
+    assert front.designs[row] == front.pick()
+    lines = traces(plots.plot_distribution(front), "Joint quantile")
+    assert [line.x[0] for line in lines] == front.values[row].tolist()
+
+
+def test_a_reliability_stricter_than_the_joint_bound_is_the_one_shown(tmp_path):
+    front = robust_front(solved("joint")[0], reliability={"size": 0.999})
+    text = report(front, tmp_path)
+    assert "must hold in 99.9 %" in text
+    assert "together with all else" not in text
+
+
+def test_a_rare_failure_is_not_rounded_away():
+    front = solved("rare")[1]
+    hover = plots.plot_front(front).data[0].hovertext[-1]
+    shown = 1 - float(re.search(r"size holds: ([\d.]+) %", hover)[1]) / 100
+    true = stats.norm(front.designs[-1]["x"], 0.3).sf(8)
+    assert 0.5 * true < shown < 2 * true
+
+
+def test_limits_are_lines_and_decades_a_log_axis():
+    cost, gain = plots.plot_front(solved("limits")[1]).layout.shapes
+    assert (cost.x0, cost.x1, gain.y0, gain.y1) == (6, 6, 1, 1)
+    assert plots.plot_front(solved("decades")[1]).layout.yaxis.type == "log"
+
+
+def test_the_companion_has_the_chance_of_success_and_only_the_parts_of_the_front():
+    study, front = solved("brittle")
+    assert [t.user_attrs["success"] for t in publish(study).trials] == front.success.tolist()
+    study, front = solved("catalogue")
+    choices = publish(study).trials[0].distributions["part"].choices
+    assert set(choices) == {design["part"] for design in front.designs}
