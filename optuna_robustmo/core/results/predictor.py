@@ -177,7 +177,10 @@ class Predictor:
         values = self.outcomes(design, base)
         variance = np.where(np.ptp(values, axis=0) > 0, values.var(0), np.inf)
         return {
-            name: ((self.outcomes(design, other) - values) ** 2).mean(0) / (2 * variance)
+            # Sampling error alone can carry an index past 1.
+            name: np.minimum(
+                ((self.outcomes(design, other) - values) ** 2).mean(0) / variance / 2, 1
+            )
             for name, other in redrawn.items()
         }
 
