@@ -148,6 +148,18 @@ def test_a_rare_failure_is_not_rounded_away():
     assert 0.5 * true < shown < 2 * true
 
 
+def test_validation_leaves_out_the_runs_that_return_a_penalty():
+    def penalised(trial):
+        x = suggest_toleranced(trial, "x", 0, 1, stats.norm(0, 0.02))
+        return (1e10, 1e10) if x > 0.6 else (x, 1 - x)
+
+    study = new_study(n_startup_trials=10)
+    study.optimize(penalised, n_trials=10)
+    validation = validate(study, penalised, {"x": 0.6}, n_runs=64)
+    assert validation.n_failed == pytest.approx(32, abs=2)
+    assert max(traces(plots.plot_validation(validation), "Runs")[0].x) <= 0.6
+
+
 def test_limits_are_lines_and_decades_a_log_axis():
     cost, gain = plots.plot_front(solved("limits")[1]).layout.shapes
     assert (cost.x0, cost.x1, gain.y0, gain.y1) == (6, 6, 1, 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Validation:
         weights: For a rare level, runs go where failure is likely, and this is the probability
             that each stands for. All shares and measures allow for it. Otherwise None.
         risk: The measure of each objective.
-        n_failed: The runs that raised or gave no finite result.
+        n_failed: The runs that raised, or gave no finite result or a known penalty.
     """
 
     model_quantiles: Array
@@ -78,8 +79,11 @@ def validate_design(
 
     results = tqdm(run(proposals), "Validating", len(proposals), delay=_SECONDS_BEFORE_BAR)
     runs = [Run(0, {}, *(result or [None])) for result in results]
-    good = np.array([not done.failed for done in runs])
-    runs = [done for done in runs if not done.failed]
+    penalties = predictor.evaluator.surrogate.data.penalties
+    good = np.array(
+        [not (done.failed or np.isin(np.array(done.objectives), penalties).any()) for done in runs]
+    )
+    runs = list(compress(runs, good))
     if not runs:
         raise ValueError(f"The model failed in all {len(good)} runs of {proposals[0].design}.")
     values = np.array([done.objectives for done in runs], float)
