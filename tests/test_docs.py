@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import optuna_robustmo
-from optuna_robustmo import dashboard, plots, problems, pymoo
+from optuna_robustmo import RobustFront, Settings, Validation, dashboard, plots, problems, pymoo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -166,7 +166,19 @@ def test_the_api_page_lists_every_public_name(module):
     assert [name for name in module.__all__ if f"`{name}" not in page] == []
 
 
+@pytest.mark.parametrize("kind", [RobustFront, Validation, Settings, problems.Benchmark])
+def test_the_api_page_lists_every_public_member(kind):
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    names = [name for name in {*dir(kind), *kind.__dataclass_fields__} if name[0] != "_"]
+    assert [name for name in names if not re.search(rf"`{name}[`(]", page)] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
