@@ -21,7 +21,7 @@ WATCH = ROOT / "tests" / "watch.py"
 # For each example: its arguments, and what it must print. Those left out have tests of their own.
 EXAMPLES = {
     "bracket.py": ([], "Validation by 50 model runs"),
-    "building.py": (["50"], "Validation by 500 model runs"),
+    "building.py": (["80"], "Validation by 500 model runs"),
     "dashboard.py": ([], "optuna-dashboard"),
     "dask_optuna.py": ([], "from 24 model runs"),
     "dask_pymoo.py": ([], "Converged"),
