@@ -10,6 +10,11 @@ import numpy as np
 from .. import tuning
 from ..arrays import Array
 
+_TYPED = re.compile(r"1\.0*e\+(0[3-9]|[1-9]\d+)|9\.99+0*e\+(0[2-9]|[1-9]\d+)")
+_LARGEST = {f"{x:.6e}" for x in (2**31, 2**32, 2**63, np.finfo("f").max, np.finfo("d").max)}
+_ROUND_PRICES = (1e3, 1e4, 1e5)
+_MANY_VALUES = 10
+
 
 class Observation(Enum):
     """How an output is observed."""
@@ -64,41 +69,60 @@ def penalties(results: Array, points: Array) -> Array:
 
 
 def _penalised(column: Array, results: Array, points: Array) -> Array:
-    sizes, none = np.abs(column), np.zeros(len(column), bool)
-    if np.isnan(column).all():
-        return none
-    value = column[np.nanargmax(sizes)]
-    rows = column == value
-    # Smaller codes must not pass for ordinary values.
+    """The rows that hold the largest value, or a code at the other end, if that is a penalty."""
+    if not np.isnan(column).all():
+        small, large = sorted([np.nanmin(column), np.nanmax(column)], key=abs)
+        for value in (large, small) if _is_code(small) else (large,):
+            if _is_penalty(value, column, results, points):
+                return column == value
+    return np.zeros(len(column), bool)
+
+
+def _is_penalty(value: float, column: Array, results: Array, points: Array) -> bool:
+    rows, code, size = column == value, _is_code(value), abs(value)
     rest = ~rows & ~np.isnan(column)
-    coded = np.array([_is_code(x) and abs(x) >= tuning.CERTAIN_PENALTY for x in column[rest]], bool)
-    others = column[rest][~coded]
-    everywhere = results.shape[1] > 1 and (np.abs(results[rows]) == abs(value)).all()
-    code = _is_code(value)
-    if len(np.unique(others)) < tuning.LEAST_REPEATS:
-        return rows if code and abs(value) >= tuning.CERTAIN_PENALTY and everywhere else none
-    gap = np.abs(value - others).min() / np.ptp(others)
+    # Smaller codes must not pass for ordinary values.
+    others = np.array(
+        [x for x in column[rest] if abs(x) < tuning.CERTAIN_PENALTY or not _is_code(x)]
+    )
+    everywhere = results.shape[1] > 1 and bool((np.abs(results[rows]) == size).all())
+    n_distinct = len(np.unique(others))
+    if n_distinct < tuning.LEAST_REPEATS:
+        return code and size >= tuning.CERTAIN_PENALTY and everywhere
+    # An output that is returned twice is no second witness.
+    everywhere &= bool((np.abs(results[rest]) != np.abs(column[rest, None])).any())
+    with np.errstate(over="ignore"):
+        gap = np.abs(value - others).min() / np.ptp(others)
     if everywhere and code and gap > tuning.SHARED_PENALTY_GAP:
-        return rows
-    if rows.sum() < 2 and not code:
-        return none
-    # Values that span decades have wide gaps at the top.
-    low, high = np.abs(others).min(), np.abs(others).max()
-    if low > 0 and high > tuning.DECADES_RATIO * low and abs(value) / high < np.sqrt(high / low):
-        return none
+        return True
+    if (rows.sum() < 2 and not code) or _tops_decades(size, others):
+        return False
     if gap > tuning.CERTAIN_PENALTY:
-        return rows
-    # Such as the price of one level, or the value on a bound
-    shared = (points[rows] == points[rows][0]).all(0) & ~(points[rest] == points[rows][0]).any(0)
-    graded = len(np.unique(others)) > len(others) / 2
-    least = tuning.CODED_PENALTY_GAP if code else tuning.PENALTY_GAP
-    return rows if gap > least and graded and (everywhere or not shared.any()) else none
+        return True
+    if gap <= (tuning.CODED_PENALTY_GAP if code else tuning.PENALTY_GAP):
+        return False
+    # Among a few recurring values, only a code that no price list would hold stands out.
+    graded = n_distinct > min(len(others) / 2, _MANY_VALUES)
+    if not graded and (not code or size in _ROUND_PRICES):
+        return False
+    return everywhere or not _one_input_explains(points[rows], points[rest], code)
+
+
+def _tops_decades(size: float, others: Array) -> bool:
+    """Values that span decades have wide gaps at the top."""
+    sizes = np.abs([x for x in others if not _is_code(x)] or others)
+    middle, high = np.median(sizes), sizes.max()
+    wide = 0 < middle < high / np.sqrt(tuning.DECADES_RATIO)
+    return bool(wide and high < size < high * (high / middle))
+
+
+def _one_input_explains(own: Array, others: Array, code: bool) -> bool:
+    """Such as a level with its price, or a bound. Only a round input gives a code by chance."""
+    shared = own[0, (own == own[0]).all(0) & ~(others == own[0]).any(0)]
+    return any(not code or x == round(x) or x == float(f"{x:.3g}") for x in shared)
 
 
 def _is_code(value: float) -> bool:
-    """A number that a person would type: all nines, or a large power of ten."""
-    return bool(
-        re.fullmatch(
-            r"1\.0*e\+(0[3-9]|[1-9]\d+)|9\.99+0*e\+(0[2-9]|[1-9]\d+)", f"{abs(value):.15e}"
-        )
-    )
+    """What a person would type: all nines, a large power of ten, or the largest of a type."""
+    text = f"{abs(value):.6e}"
+    return text in _LARGEST or bool(_TYPED.fullmatch(text))
