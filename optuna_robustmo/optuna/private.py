@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import math
 import sys
+from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 from optuna import Study
@@ -53,20 +56,37 @@ def is_optimizing(study: Study) -> bool:
 
 def error_of(study: Study, trial: FrozenTrial) -> BaseException | None:
     """What the objective raised, for a trial that is being told. Optuna passes it to no hook."""
-    frame = inspect.currentframe() if is_optimizing(study) else None
-    while frame is not None:
-        if frame.f_code.co_name == "_run_trial" and "func_err" in frame.f_locals:
-            same = getattr(frame.f_locals.get("trial"), "number", None) == trial.number
-            return frame.f_locals["func_err"] if same else None
+    names = _locals_of("_run_trial") if is_optimizing(study) else {}
+    if "func_err" not in names:
+        return sys.exception()
+    return (
+        names["func_err"] if getattr(names.get("trial"), "number", None) == trial.number else None
+    )
+
+
+def refused_values(study: Study, trial: FrozenTrial) -> list[float] | None:
+    """The objectives of a trial that is being failed for a NaN or None among them."""
+    names = _locals_of("_tell_with_warning")
+    told = names.get("value_or_values")
+    if names.get("frozen_trial") is not trial or not isinstance(told, Sequence):
+        return None
+    values = [float(value) if isinstance(value, Real) else math.nan for value in told]
+    lacking = sum(map(math.isnan, values))
+    return values if 0 < lacking < len(values) == len(study.directions) else None
+
+
+def _locals_of(function: str) -> dict[str, Any]:
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != function:
         frame = frame.f_back
-    return sys.exception()
+    return frame.f_locals if frame else {}
 
 
-def heartbeat(study: Study, trial: FrozenTrial) -> contextlib.AbstractContextManager[None]:
-    """Keeps a trial of `optimize` alive after its objective, where Optuna's own beat ends."""
+def heartbeat(study: Study, trial: FrozenTrial) -> Any:
+    """A context that keeps a trial of `optimize` alive once Optuna's own beat has ended."""
     if not is_optimizing(study):
         return contextlib.nullcontext()
-    return _heartbeat.get_heartbeat_thread(trial._trial_id, study._storage)  # type: ignore[return-value]
+    return _heartbeat.get_heartbeat_thread(trial._trial_id, study._storage)
 
 
 def has_heartbeat(study: Study, trial: FrozenTrial) -> bool:

@@ -230,7 +230,7 @@ class RobustQuantileSampler(BaseSampler):
     ) -> None:
         error = private.error_of(study, trial) if state == TrialState.FAIL else None
         interrupted = isinstance(error, KeyboardInterrupt)
-        values = values if state == TrialState.COMPLETE else None
+        values = values if state == TrialState.COMPLETE else private.refused_values(study, trial)
         try:
             # Optuna stores the result only after this hook. Store it first, so no crash loses it.
             write_outcome(study, trial, values, interrupted=interrupted)
