@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..inputs.parsing import as_law
 from ..inputs.variables import Numeric, as_tolerance
-from ..settings import Options, Settings
+from ..measures import RiskMeasure
+from ..settings import USUAL_LEVEL, Options, Settings
 
 
 def input_range(
     law: Any,
     bounds: tuple[float, float] | None = None,
     *,
-    alpha: float | Sequence[float] = 0.9,
-    reliability: float = 0.9,
+    alpha: float | Sequence[float] | None = None,
+    risk: RiskMeasure | Sequence[RiskMeasure] | None = None,
+    reliability: float | Mapping[Any, float] = USUAL_LEVEL,
     settings: Settings | None = None,
 ) -> tuple[float, float]:
     """The lowest and highest value that the model can receive for one input.
@@ -24,7 +26,8 @@ def input_range(
     ``input_range(stats.norm(0, 0.002), (0.04, 0.16))`` that of a toleranced one with these bounds.
     Rarer quantiles need runs further into the tails, so pass the keywords that the optimiser gets.
     """
-    tail = Options(alpha=alpha, reliability=reliability, settings=settings or Settings()).run_tail
+    settings = settings or Settings()
+    tail = Options(alpha=alpha, risk=risk, reliability=reliability, settings=settings).run_tail
     if bounds is not None:
         return Numeric("bounds", *bounds, tolerance=as_tolerance(law, "the input")).reach(tail)
     law = as_law(law, "The law")
