@@ -21,6 +21,8 @@ from .slips import check_tolerance
 _LOG_RATIO = 8.0
 
 _N_NEIGHBOURS = 10
+# As a share of a variable's range
+_AT_BOUND = 1e-5
 
 
 @dataclass(frozen=True, init=False)
@@ -142,6 +144,8 @@ class Numeric:
 
     def from_unit(self, u: Array) -> Array:
         low, high = self._ends()
+        # So near a bound, only rounding errors could prefer a value to the bound itself.
+        u = u + 2 * _AT_BOUND * np.sign(u - 0.5) * (np.abs(u - 0.5) > 0.5 - _AT_BOUND)
         values = low + u * (high - low)
         return self.snap(np.exp(values) if self.log else values)
 

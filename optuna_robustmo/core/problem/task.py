@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -100,10 +101,23 @@ class Task:
     def sample(self, n_draws: int, n_noisy: int, *, crude: bool = False) -> Sample:
         key, tail = (n_draws, n_noisy, crude), self.options.draw_tail
         if key not in self._samples:
+            size = n_draws if crude else n_draws + -n_draws % self._draws_a_share
             self._samples[key] = draw_sample(
-                self.space, n_draws, n_noisy=n_noisy, tail=tail, seed=self.seed, crude=crude
+                self.space, size, n_noisy=n_noisy, tail=tail, seed=self.seed, crude=crude
             )
         return self._samples[key]
+
+    @cached_property
+    def _draws_a_share(self) -> int:
+        """The fewest draws of which each level in whole per cent is a whole number.
+
+        With half a draw too many, a scenario of exactly 10 % would set the 90 % quantile.
+        """
+        if all(law.is_continuous for law in self.space.laws.values()):
+            return 1
+        per_cents = [100 * m.level for m in (*self.measures, *self.options.reliabilities)]
+        whole = [round(x) for x in per_cents if abs(x - np.round(x)) < 1e-9]
+        return 100 // math.gcd(100, *whole)
 
     def unit_points(self, size: int, n_columns: int) -> Array:
         """Sobol points that stay the same from cycle to cycle."""
