@@ -94,7 +94,7 @@ class Prediction:
                 columns[tables.unused_name(name + suffix, columns)] = values.tolist()
         columns[tables.unused_name("joint_yield", columns)] = self.joint_yield.tolist()
         for name, shares in self.reliabilities.items():
-            cells = [f"{share:.7g}" for share in shares] if compact else shares.tolist()
+            cells = [f"{tables.rounded_share(x):.7g}" if compact else x for x in shares.tolist()]
             columns[tables.unused_name(f"reliability_{name}", columns)] = cells
         if self._predictor.evaluator.surrogate.data.failed.any():
             columns[tables.unused_name("success", columns)] = self.success.tolist()

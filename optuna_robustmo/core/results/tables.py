@@ -70,6 +70,11 @@ def interval_cells(values: Array, lower: Array, upper: Array) -> list[str]:
     ]
 
 
+def rounded_share(share: float) -> float:
+    """With two digits of what it lacks to 1, since those are what a reliability is about."""
+    return round(share, min(max(1 - int(np.floor(np.log10(1 - share + 1e-300))), 3), 7))
+
+
 def _shown(columns: dict[Any, list[Any]]) -> list[list[str]]:
     """The header and an even selection of rows, each after its index."""
     n_rows = len(next(iter(columns.values())))

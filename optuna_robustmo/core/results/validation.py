@@ -56,8 +56,10 @@ class Validation:
             "NMSE": self.nmse.tolist(),
         }
         title = f"Validation by {len(self.model_values)} model runs ({self.n_failed} more failed)."
+        among = "them" if self.weights is None else "cases, with each run weighted by its chance"
         lines = [
-            f"{name!r} held in {per_cent(x)} of them." for name, x in self.reliabilities.items()
+            f"The constraint {name!r} held in {per_cent(tables.rounded_share(share))} of {among}."
+            for name, share in self.reliabilities.items()
         ]
         return "\n".join([tables.as_text(title, columns), *lines])
 
@@ -79,10 +81,8 @@ def validate_design(
 
     results = tqdm(run(proposals), "Validating", len(proposals), delay=_SECONDS_BEFORE_BAR)
     runs = [Run(0, {}, *(result or [None])) for result in results]
-    penalties = predictor.evaluator.surrogate.data.penalties
-    good = np.array(
-        [not (done.failed or np.isin(np.array(done.objectives), penalties).any()) for done in runs]
-    )
+    data = predictor.evaluator.surrogate.data
+    good = np.array([not (r.failed or np.isin(r.objectives, data.penalties).any()) for r in runs])
     runs = list(compress(runs, good))
     if not runs:
         raise ValueError(f"The model failed in all {len(good)} runs of {proposals[0].design}.")
@@ -98,7 +98,7 @@ def validate_design(
     if sample.weights is not None:
         weights = sample.weights[good] / sample.weights[good].sum()
     reliabilities = {}
-    for name in dict.fromkeys(name for done in runs for name in done.constraints):
+    for name in dict.fromkeys([*data.constraints, *(n for r in runs for n in r.constraints)]):
         met = [done.constraints.get(name, 0.0) <= 0 for done in runs]
         reliabilities[name] = float(np.average(met, weights=weights))
 
