@@ -61,19 +61,30 @@ def uncertain(name, law, **more):
     return Uncertain(name, as_law(law, name), **more)
 
 
-def fitted_evaluator(space, model, n_runs=40, n_draws=256, flexible=True, **settings):
-    """The surrogate of `model` from random runs, ready to give quantiles."""
+def random_inputs(space, n_runs):
     rng = np.random.default_rng(0)
     designs = space.designs_from_unit(rng.random((n_runs, len(space.design))))
     draws = space.draws_from_unit(rng.random((n_runs, len(space.sources))), 1e-3)
-    inputs = space.decode(space.build(designs, draws))
-    runs = [Run(i, w, [model(w)]) for i, w in enumerate(inputs)]
-    task = Task(space, np.ones(1), Options(settings=Settings(**settings)), 0)
+    return space.decode(space.build(designs, draws))
+
+
+def runs_of(model, inputs, constraints=lambda w: {}):
+    return [Run(i, w, np.ravel(model(w)), constraints(w)) for i, w in enumerate(inputs)]
+
+
+def evaluator_of(space, runs, n_draws=256, flexible=True, **options):
+    task = Task(space, np.ones(len(runs[0].objectives)), Options(**options), 0)
     data = Data.from_runs(space, runs, task.signs)
     surrogate = SurrogateFitter(space, data, task.options, flexible=flexible).fit(
         WarmStart(), thorough=True
     )
     return Evaluator.of(task, surrogate, n_draws)
+
+
+def fitted_evaluator(space, model, n_runs=40, n_draws=256, flexible=True, **settings):
+    """The surrogate of `model` from random runs, ready to give quantiles."""
+    runs = runs_of(model, random_inputs(space, n_runs))
+    return evaluator_of(space, runs, n_draws, flexible, settings=Settings(**settings))
 
 
 def objectives_of(evaluator, designs):

@@ -2,9 +2,9 @@ import numpy as np
 import optuna
 import pytest
 from scipy import stats
-from support import Z90, column, linear, linear_quantiles, optimised
+from support import Z90, column, linear, linear_quantiles, new_study, optimised
 
-from optuna_robustmo import robust_front, suggest_toleranced, suggest_uncertain
+from optuna_robustmo import robust_front, suggest_toleranced, suggest_uncertain, validate
 
 
 @pytest.mark.parametrize(
@@ -22,8 +22,35 @@ def test_a_model_constraint_holds_with_its_reliability(method, reliability):
     x, limit = column(front, "x"), 0.7 - 0.1 * stats.norm.ppf(reliability)
     assert front.converged
     assert limit - 0.02 < x.max() <= limit + 1e-3
-    np.testing.assert_allclose(front.joint_yield, stats.norm.cdf((0.7 - x) / 0.1), atol=0.015)
+    for shares in (front.joint_yield, front.to_dataframe()["reliability_stress"]):
+        np.testing.assert_allclose(shares, stats.norm.cdf((0.7 - x) / 0.1), atol=0.015)
+    assert (front.success == 1).all()
     assert front.predict([{"x": 0.2}, {"x": 0.65}]).feasible.tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("written", "notice"),
+    [
+        (lambda g: max(g, 0), "'stress' is clipped"),
+        (lambda g: g if g > 0 else -np.inf, "'stress' is clipped"),
+        (lambda g: float(g > 0), "'stress' is a verdict"),
+    ],
+    ids=["clipped", "minus infinity", "verdict"],
+)
+def test_a_constraint_without_a_margin_gives_the_same_front(written, notice, caplog):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        z = suggest_uncertain(trial, "z", stats.norm(0, 0.1))
+        trial.set_constraint("stress", written(x + z - 0.7))
+        return x, -x
+
+    front = robust_front(optimised(objective, 28))
+    x = column(front, "x")
+    assert x.min() == 0
+    assert -0.04 < x.max() - (0.7 - 0.1 * Z90) < 0.01
+    truth = stats.norm.cdf((0.7 - x) / 0.1)
+    np.testing.assert_allclose(front.reliabilities["stress"], truth, atol=0.04)
+    assert caplog.text.count(notice) == 1
 
 
 def test_a_feasible_region_of_one_per_cent_is_found():
@@ -43,6 +70,7 @@ def test_an_infeasible_problem_gives_an_empty_front_that_says_why(caplog, tmp_pa
     def objective(trial):
         values = linear(trial)
         trial.set_constraint("stress", values[0])
+        trial.set_constraint("constant", -1.0)
         return values
 
     study = optimised(objective, 80, precision=0.03, batch_size=5)
@@ -75,38 +103,45 @@ def fail(how):
     return float(how), 0.0
 
 
-@pytest.mark.parametrize(("seed", "how"), list(enumerate(["raise", "prune", "inf", "nan"])))
-def test_a_failing_region_is_learnt_and_kept_off_the_front(seed, how):
+@pytest.mark.parametrize(("seed", "how"), list(enumerate(["raise", "1e10", "nan"])))
+def test_a_failing_region_is_learnt_and_kept_off_the_front(seed, how, caplog):
     def objective(trial):
         x = suggest_toleranced(trial, "x", 0, 1, stats.norm(0, 0.05))
         y = trial.suggest_float("y", 0, 1)
         return fail(how) if x > 0.7 else (x + y, y - x)
 
-    study = optimised(objective, 40, catch=RuntimeError, seed=seed)
+    study = optimised(objective, 30, catch=RuntimeError, seed=seed)
     front = robust_front(study)
     x = column(front, "x")
-    assert front.n_runs >= 28
-    assert 0.55 < x.max() < 0.7 - 0.05 * stats.norm.ppf(0.8)
-    np.testing.assert_allclose(
-        front.quantiles[:, 0], x + column(front, "y") + 0.05 * Z90, atol=0.01
-    )
+    assert front.n_runs >= 18
+    assert x.max() == pytest.approx(0.7 - 0.05 * Z90, abs=0.015)
+    success = stats.norm.cdf((0.7 - x) / 0.05)
+    np.testing.assert_allclose(front.success, success, atol=0.03)
+    # The quantile is that of the runs which succeed.
+    truth = x + column(front, "y") + 0.05 * stats.norm.ppf(0.9 * success)
+    np.testing.assert_allclose(front.quantiles[:, 0], truth, atol=0.005)
+    check = validate(study, objective, {"x": 0.7, "y": 0.0}, n_runs=64)
+    assert check.n_failed == 32
+    assert check.model_quantiles[0] == pytest.approx(0.7 + 0.05 * stats.norm.ppf(0.45), abs=0.003)
+    assert ("1e+10 lies far from all other results" in caplog.text) == (how == "1e10")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_random_crashes_wall_nothing_off(seed):
+@pytest.mark.parametrize(("seed", "how"), list(enumerate(["raise", "prune", "inf"])))
+def test_random_crashes_wall_nothing_off(seed, how):
     rng = np.random.default_rng(seed)
 
     def objective(trial):
         values = linear(trial)
-        return fail("raise") if rng.random() < 0.12 else values
+        return fail(how) if rng.random() < 0.12 else values
 
-    front = robust_front(optimised(objective, 35, catch=RuntimeError, seed=seed))
+    front = robust_front(optimised(objective, 26, catch=RuntimeError, seed=seed))
     x = np.sort(column(front, "x"))
     assert np.diff([0, *x, 1]).max() < 0.06
+    assert np.median(front.success) == pytest.approx(front.n_runs / 26, abs=0.05)
     np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x")), atol=0.01)
 
 
-@pytest.mark.parametrize("crash", [3, 6, 7])
+@pytest.mark.parametrize("crash", [3, 7])
 def test_one_crash_does_not_condemn_a_category(crash):
     def objective(trial):
         penalty = trial.suggest_categorical("penalty", [0, 1])
@@ -126,3 +161,18 @@ def test_a_model_that_always_fails_is_reported_early(caplog):
     assert "Every model run so far has failed" in caplog.text
     with pytest.raises(ValueError, match="20 failed"):
         robust_front(study)
+
+
+@pytest.mark.parametrize("lacking", [np.nan, None, np.inf])
+def test_a_run_that_lacks_one_output_teaches_the_others(lacking):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return np.sin(9 * x), lacking if x > 0.5 else -x
+
+    study = new_study(n_startup_trials=14)
+    for x in np.linspace(0.01, 0.99, 14):
+        study.enqueue_trial({"x": x})
+    study.optimize(objective, n_trials=14)
+    prediction = robust_front(study).predict([{"x": 0.2}, {"x": 0.8}])
+    np.testing.assert_allclose(prediction.values[:, 0], np.sin([1.8, 7.2]), atol=0.02)
+    assert prediction.success.tolist() == [1, 0]

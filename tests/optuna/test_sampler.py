@@ -153,7 +153,9 @@ def test_validation_runs_the_model_and_adds_no_trial(study):
     ("options", "message"),
     [
         ({"alpha": 90}, "pass 0.9"),
-        ({"alpha": 0.99999}, "limit"),
+        ({"alpha": 1 - 1e-7}, "past the limit"),
+        ({"reliability": {"stress": 1 - 1e-7}}, r"reliability\['stress'\].* past the limit"),
+        ({"reliability": 1e-4}, "past the limit"),
         ({"alpha": "0.9"}, "must be a number"),
         ({"reliability": 95}, "pass 0.95"),
         ({"precision": 0}, "between 0 and 1"),

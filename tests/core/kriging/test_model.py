@@ -71,7 +71,8 @@ def test_the_mixed_kernel_is_the_papers():
 @pytest.mark.parametrize("flexible", [False, True])
 @pytest.mark.parametrize("kernel", ORACLES)
 def test_gradients_match_finite_differences(kernel, flexible, cross_validation):
-    features = np.hstack([X, np.eye(3)[np.arange(25) % 3]])
+    # The last feature has only a main effect, as a logarithm does.
+    features = np.hstack([X, np.eye(3)[np.arange(25) % 3], np.log(X[:, :1] + 0.6)])
     blocks = flexible_blocks(4, 3, 6, True) if flexible else plain_blocks(4)
     likelihood = Likelihood(
         features,
@@ -81,6 +82,7 @@ def test_gradients_match_finite_differences(kernel, flexible, cross_validation):
         blocks,
         kernel=kernel,
         cross_validation=cross_validation,
+        main=np.arange(7) > 0,
     )
     vector = likelihood.pack({}) + np.random.default_rng(1).normal(0, 0.3, len(likelihood.bounds))
     numeric = approx_fprime(vector, lambda v: likelihood(v)[0], 1e-6)
@@ -122,3 +124,19 @@ def test_the_warp_finds_a_logarithm_whatever_the_offset_and_units():
 def test_a_warm_start_needs_fewer_iterations():
     cold = Kriging().fit(X, Y)
     assert Kriging(start=cold.hyperparameters_).fit(X, Y).n_iter_ < cold.n_iter_ / 2
+
+
+@pytest.mark.parametrize("trend", ["constant", "linear"])
+def test_weighted_averages_have_the_covariance_that_scikit_learn_gives(trend):
+    model = fixed(trend=trend).fit(X, Y)
+    vague = ConstantKernel(1e6) * (DotProduct(1.0) if trend == "linear" else ConstantKernel(1.0))
+    oracle = GaussianProcessRegressor(RBF(SCALES) + vague, optimizer=None).fit(X, Y)
+    full = oracle.predict(NEW, return_cov=True)[1] * model.variance_
+    shares = np.array([0.5, -0.2, 0.1, 0.3, 0.3])
+    sets, matrix = (
+        model.averages(NEW.reshape(2, 5, 3), np.tile(shares, (2, 1))),
+        np.kron(np.eye(2), shares),
+    )
+    np.testing.assert_allclose(model.variance(sets), np.diag(matrix @ full @ matrix.T), rtol=1e-3)
+    cross = model.covariance(sets, model.averages(NEW[:, None]))
+    np.testing.assert_allclose(cross, matrix @ full, atol=1e-3 * np.abs(cross).max())

@@ -35,7 +35,7 @@ def test_the_relative_error_is_the_papers_formula(evaluator):
     errors, least_known = relative_errors(evaluator, DESIGNS, 10)
     points = SPACE.build(np.tile(DESIGNS[3], (256, 1)), evaluator.sample.draws)
     mean, sd = kriging_of(evaluator).predict(evaluator.surrogate.encoder(points), True)
-    low, middle, high = (np.sort(mean + z * sd)[229] for z in (-1.96, 0, 1.96))
+    low, middle, high = (np.sort(mean + z * sd)[230] for z in (-1.96, 0, 1.96))
     assert errors[3, 0] == pytest.approx((high - low) / middle, rel=1e-4)
     assert least_known[3, 0] == sd.argmax()
 

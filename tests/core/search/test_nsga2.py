@@ -42,7 +42,8 @@ def test_the_search_finds_a_known_constrained_front():
     space, rng = Space(design, constraints=lambda d: [0.2 - d["x"]]), np.random.default_rng(0)
 
     def evaluate(d):
-        return Scores(np.c_[d[:, 0], 1 - d[:, 0] + d[:, 1] + (d[:, 2] != 1)], d[:, [0]] - 0.8)
+        x, y, c = d.T
+        return Scores.of_columns(len(d), [x, 1 - x + y + (c != 1)], [x - 0.8])
 
     found = search(
         space, evaluate, 2, random_designs(space, 50, rng), population=50, generations=40, rng=rng

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from optuna_robustmo.core.surrogate.failures import Failures
+
+
+@pytest.mark.parametrize(
+    ("successes", "failures", "crashes", "is_region"),
+    [
+        ([0.1, 0.2], [], [], False),
+        ([0.1, 0.2], [0.8], [], True),
+        ([0.1, 0.8002], [0.8], [0.8], False),
+        ([0.1, 0.8002], [0.8, 0.5], [0.8], False),
+        ([0.1, 0.8002], [0.8, 0.5, 0.4], [0.8], True),
+        ([0.1, 0.8002], [0.8, 0.5, 0.5002], [0.8], True),
+    ],
+    ids=["none", "untested", "crash", "likely crash", "too many", "confirmed"],
+)
+def test_a_retry_tells_a_crash_from_a_region(successes, failures, crashes, is_region):
+    x = np.array([*successes, *failures])
+    found = Failures.find(x[:, None], np.isin(x, failures))
+    assert (x[found.is_crash].tolist(), found.suggest_a_region) == (crashes, is_region)
+    assert not found.is_crash[found.evidence].any()

@@ -1,0 +1,59 @@
+"""Whether a model is taken to be noisy, and the size and law of its noise."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import Z90, evaluator_of, objectives_of, runs_of
+
+from optuna_robustmo.core.inputs.space import Space
+from optuna_robustmo.core.inputs.variables import Numeric
+
+SPACE = Space((Numeric("x", 0, 1),))
+DESIGNS = np.array([[0.15], [0.5], [0.85]])
+UNIT = (np.random.default_rng(0).permutation(150) + 0.5) / 150
+
+
+def evaluator_under(noise, shape=lambda x: 3 * x, **options):
+    """A run for each value of `noise`, of which the last four are replicates."""
+    xs = np.linspace(0, 0.99, len(noise) - 4)
+    xs = np.append(xs, xs[[3, 10, 17, 24]] + 2e-4)
+    values = iter(shape(xs) + noise)
+    runs = runs_of(lambda w: next(values), [{"x": x} for x in xs])
+    return evaluator_of(SPACE, runs, 4096, **options)
+
+
+def two_modes(u):
+    return np.where(u < 0.76, stats.norm.ppf(u / 0.76), 12 + stats.norm.ppf(u / 0.24 - 19 / 6)) / 15
+
+
+@pytest.mark.parametrize(
+    ("ppf", "alpha"),
+    [
+        (stats.norm(0, 0.3).ppf, 0.9),
+        (stats.expon(0, 0.3).ppf, 0.95),
+        (lambda u: -stats.expon(0, 0.3).isf(u), 0.95),
+        (two_modes, 0.65),
+        (two_modes, 0.85),
+    ],
+    ids=["normal", "long tail", "short tail", "first mode", "second mode"],
+)
+def test_a_quantile_follows_the_law_of_the_noise(ppf, alpha):
+    noise = ppf(UNIT)
+    allowance = objectives_of(evaluator_under(noise, alpha=alpha), DESIGNS) - 3 * DESIGNS
+    assert allowance.mean() == pytest.approx(ppf(np.array(alpha)), abs=0.25 * noise.std())
+
+
+def test_the_size_of_the_noise_may_vary_with_the_design():
+    xs = np.append(np.linspace(0, 0.99, 146), np.linspace(0, 0.99, 146)[[3, 10, 17, 24]])
+    evaluator = evaluator_under(0.5 * np.exp(-2 * xs) * stats.norm.ppf(UNIT))
+    allowance = objectives_of(evaluator, DESIGNS) - 3 * DESIGNS
+    np.testing.assert_allclose(allowance, 0.5 * np.exp(-2 * DESIGNS) * Z90, rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [lambda x: np.abs(x - 0.4), lambda x: x + 0.05 * np.sin(50 * x), lambda x: x + (x > 0.3)],
+    ids=["kink", "ripple", "jump"],
+)
+def test_replicates_that_agree_leave_a_rough_model_without_noise(shape):
+    assert not evaluator_under(np.zeros(40), shape).surrogate.noisy
