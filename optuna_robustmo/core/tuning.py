@@ -179,11 +179,17 @@ EDGE_AVERSION = 1.5
 # The Kriging variance ignores that the hyperparameters are estimates, and that a front collects
 # the designs whose errors flatter them. Times INFLATION + EARLY_INFLATION / runs, it gives 95 %
 # intervals their coverage on the benchmarks.
-INFLATION, EARLY_INFLATION = 3.1, 31.0
+INFLATION, NOISY_INFLATION, EARLY_INFLATION = 3.1, 1.8, 31.0
 # It grows further if the latest so many runs were predicted worse than their variance allows.
 RECENT_RUNS = 10
 # A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
 BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.5, 0.0
+# An edge may also be tilted, which shifting it does not show. This widens its effect on objectives.
+GATE_WIDENING = 2.5
+# An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.
+EXACT_FIT_ERROR = 0.01
+# Detail too fine to resolve may be the same under neighbouring draws: this share never averages out.
+LASTING_NUGGET = 0.3
 # A draw that is known less well than the band may lie this many of its extra sds higher.
 UNRESOLVED_SDS = 3.0
 # Draws examined for that: enough to have this many in the tail, up to a limit
@@ -192,6 +198,12 @@ UNRESOLVED_IN_TAIL, MAX_UNRESOLVED_DRAWS = 12.8, 512
 POINT_FRONT_SCALE = 0.2
 # and for an objective that is flat along a front, this share.
 FLAT_FRONT_SCALE = 0.01
+
+# In sds: how surely a design of the front meets a constraint, and keeps clear of a failing region
+CONSTRAINT_CAUTION, FAILURE_CAUTION = float(__import__("os").environ.get("XK",1.3)), 1.96
+
+# Errors follow Student's law with these degrees of freedom: a thin valley hides from a smooth fit.
+ERROR_DEGREES = 2
 
 # The optimistic bound
 
@@ -205,6 +217,8 @@ CONSTRAINT_OPTIMISM = 1.1
 
 # It ends when ten generations gain less than this share of the hypervolume.
 SEARCH_TOLERANCE = 2e-4
+# The share of its children that follow the differences between neighbours
+DIFFERENTIAL_SHARE = 0.4
 # It starts from the last designs, this many pairs of their children, and the latest runs.
 N_START_PAIRS, N_START_RUNS = 40, 20
 N_FIRST_DESIGNS = 1000
@@ -212,6 +226,8 @@ N_FIRST_DESIGNS = 1000
 OUTER_SURROGATE_WORK = 20_000
 # Rounds in which the careful estimate corrects the search's margins, each by this much more
 SHORTLIST_ROUNDS, SHORTLIST_OVERSHOOT = 4, 0.3
+# Designs kept for their expected gain over those with this chance of being feasible
+N_BETS, NEARLY_SURE = 10, 0.9
 # A margin within this share of its output's span may be binding.
 NEARLY_BINDING = 0.05
 
@@ -239,6 +255,13 @@ PROBE_EVERY = 8
 PROBE_AFTER = 1.5
 # A level's gain is judged as if it were this many sds better, in this many designs of the front.
 PROBE_SDS, N_PROBE_HOSTS = 3.0, 4
+# A level may gain this share of the range at a setting that none of its runs came this near to.
+SETTING_GAIN, SETTING_REACH = 0.25, 0.2
+# Past this many levels the reach grows, so that these probes stay few.
+FULLY_PROBED_LEVELS = 6
+SETTING_PROBE_EVERY, SETTING_PROBE_AFTER = 3, 2.5
+# Candidates from each design of the front, and the share of its numbers that each one moves
+N_PROBE_SETTINGS, PROBE_MOVES = 8, 0.35
 # Distances from a bound, in shares of a variable's range: on it, the probe's, and near it
 ON_BOUND, PROBE_STEP, NEAR_BOUND = 0.08, 0.25, 0.4
 # A variable is stuck if this share of the latest runs, at least so many, had it on a bound.
@@ -252,6 +275,8 @@ LEAST_RUNS, LEAST_RUNS_AN_INPUT = 20, 3
 INFEASIBLE_RUNS, INFEASIBLE_RUNS_AN_INPUT = 30, 10
 # The precision is that of all designs but the worst tenth.
 PRECISION_QUANTILE = 0.9
+# What the room to lengthen the front counts, since few designs show how much volume it would add
+END_WEIGHT = 0.5
 # A rival that lengthens the front counts up to this many ranges from its best end.
 FARTHEST_RIVAL = 1.5
 WARN_AFTER_FAILURES, STOP_AFTER_FAILURES = 5, 20

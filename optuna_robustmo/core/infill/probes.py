@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,95 +27,137 @@ from .plan import Request
 
 @dataclass(frozen=True)
 class LevelProbes:
-    """A run for each promising level that only the initial runs had, best first.
+    """Runs for the levels that might beat the designs `front`, by `least_gain` of its `scale`.
 
-    `columns` names the variable that takes the level.
+    A level is probed if only the initial runs had it, or if none of its later runs came near some
+    setting of another variable: it may win at a setting of its own.
     """
 
-    runs: Batch
-    columns: Array
+    evaluator: Evaluator
+    front: Array
+    scale: Array
+    least_gain: float
     n_initial: int
+    tail: float
+    rng: np.random.Generator
 
     def __len__(self) -> int:
-        return len(self.runs)
+        return len(self._untried[0]) or len(self._unexplored[0])
 
-    @classmethod
-    def of(
-        cls,
-        evaluator: Evaluator,
-        front: Array,
-        scale: Array,
-        *,
-        least_gain: float,
-        n_initial: int,
-        tail: float,
-        rng: np.random.Generator,
-    ) -> LevelProbes:
-        """Those that might beat the designs `front` by `least_gain`, as a share of `scale`."""
-        space, points = evaluator.surrogate.space, evaluator.surrogate.data.points
-        none = cls(Batch.empty(space), np.empty(0, int), n_initial)
-        if not len(front):
-            return none
-        values = evaluator(front, Caution()).objectives
-        tried = np.vstack([points[n_initial:, : len(space.design)], front])
-        hosts = front[spaced(values, tuning.N_PROBE_HOSTS)]
-        designs, columns = _with_untried_levels(space, hosts, tried, rng)
-        if not len(designs):
-            return none
-
-        best_case = evaluator(designs, Caution(-tuning.PROBE_SDS, -1.0, -1.0))
-        held, promised = (
-            depths((x - values.min(0)) / scale) for x in (values, best_case.objectives)
-        )
-        gains = (held.min(1)[:, None] - promised).max(0) * best_case.feasible
-        rows = np.argsort(-gains, kind="stable")[: (gains > least_gain).sum()]
-        if not len(rows):
-            return none
-        rows = rows[
-            first_occurrences(np.column_stack([columns[rows], designs[rows, columns[rows]]]))
-        ]
-        first = evaluator.goals.objectives[0]
-        own = evaluator.responsible(first)
-        draws = space.clip_draws(
-            own.sample.draws[own.band(first, designs[rows], 1).draws[:, 0]], tail
-        )
-        runs = Batch.of(designs[rows], draws, "level probe")
-        new = new_rows(runs.points(space), points)
-        return cls(runs[new], columns[rows[new]], n_initial)
-
-    def describe(self, space: Space) -> str:
-        variable = space.design[self.columns[0]]
-        level = variable.value(self.runs.designs[0, self.columns[0]])
+    def describe(self) -> str:
+        runs, columns = self._untried if len(self._untried[0]) else self._unexplored
+        variable = self._space.design[columns[0]]
+        level = variable.value(runs.designs[0, columns[0]])
         return f"the level {level!r} of {variable.name!r} is barely explored"
 
     def due(self, request: Request, *, urgent: bool) -> Batch:
         """The best of those whose level is not being run. Unless `urgent`, they take turns."""
-        numbers = len(request.taken) + np.arange(request.size)
-        turns = (numbers % tuning.PROBE_EVERY == 0) & (
-            numbers >= tuning.PROBE_AFTER * self.n_initial
-        )
-        levels = self.runs.designs[np.arange(len(self)), self.columns]
-        untried = (request.taken[self.n_initial :, self.columns] != levels).all(0)
-        return self.runs[np.flatnonzero(untried)[: (urgent | turns).sum()]]
+        numbers, batch = len(request.taken) + np.arange(request.size), Batch.empty(self._space)
+        for kind, every, after in (
+            ("_untried", tuning.PROBE_EVERY, tuning.PROBE_AFTER),
+            ("_unexplored", tuning.SETTING_PROBE_EVERY, tuning.SETTING_PROBE_AFTER),
+        ):
+            turns = urgent | ((numbers % every == 0) & (numbers >= after * self.n_initial))
+            if turns.any() and not len(batch):
+                runs, columns = getattr(self, kind)
+                levels = runs.designs[np.arange(len(runs)), columns]
+                free = (request.unseen[:, columns] != levels).all(0)
+                batch = runs[np.flatnonzero(free)[: turns.sum()]]
+        return batch
 
+    @property
+    def _space(self) -> Space:
+        return self.evaluator.surrogate.space
 
-def _with_untried_levels(
-    space: Space, hosts: Array, tried: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """The `hosts`, each with one level swapped in, and the column of that level."""
-    designs, columns = [hosts[:0]], []
-    for column, variable in enumerate(space.design):
-        # The properties of a catalogue speak for its untried levels.
-        n_levels = 0 if column in space.catalogues else len(variable.levels or ())
-        for level in np.setdiff1d(range(n_levels), tried[:, column]):
-            genes = to_genes(space, hosts, rng)
-            genes[:, column] = variable.to_unit(level)
+    @cached_property
+    def _later(self) -> Array:
+        return self.evaluator.surrogate.data.points[self.n_initial :, : len(self._space.design)]
+
+    @cached_property
+    def _values(self) -> Array:
+        return self.evaluator(self.front, Caution()).objectives
+
+    @cached_property
+    def _levels(self) -> list[tuple[int, int]]:
+        """Each column and level. The properties of a catalogue speak for its own."""
+        space = self._space
+        return [
+            (column, level)
+            for column, variable in enumerate(space.design)
+            if column not in space.catalogues and len(self.front)
+            for level in range(len(variable.levels or ()))
+        ]
+
+    @cached_property
+    def _untried(self) -> tuple[Batch, Array]:
+        tried = np.vstack([self._later, self.front[:, : self._later.shape[1]]])
+        levels = [(column, level) for column, level in self._levels if level not in tried[:, column]]
+        designs, columns = self._swapped(levels, 1, 0.0)
+        return self._best(designs, columns, Caution(-tuning.PROBE_SDS, -1.0, -1.0), 0.0)
+
+    @cached_property
+    def _unexplored(self) -> tuple[Batch, Array]:
+        space = self._space
+        designs, columns = self._swapped(self._levels, tuning.N_PROBE_SETTINGS, tuning.PROBE_MOVES)
+        # With many levels, each is explored more coarsely.
+        reach = tuning.SETTING_REACH * max(len(self._levels) / tuning.FULLY_PROBED_LEVELS, 1)
+        unit, seen = (space.designs_to_unit(x) for x in (designs, self._later))
+        n_far = np.zeros(len(designs))
+        for row, column in enumerate(columns):
+            own = seen[self._later[:, column] == designs[row, column]]
+            if len(own):
+                distance = np.nan_to_num(np.abs(own - unit[row])).min(0)
+                n_far[row] = (distance[~space.is_categorical[: len(distance)]] > reach).sum()
+        far = n_far > 0
+        bonus = tuning.SETTING_GAIN * (1 + 0.1 * (n_far[far] - 1))
+        return self._best(designs[far], columns[far], Caution(0.0, -1.0, -1.0), bonus)
+
+    def _swapped(
+        self, levels: list[tuple[int, int]], n_copies: int, moved_share: float
+    ) -> tuple[Array, Array]:
+        """Designs of the front with each level swapped in and some numbers moved, and its column."""
+        space, rng = self._space, self.rng
+        designs, columns = [self.front[:0]], []
+        for column, level in levels:
+            hosts = self.front[spaced(self._values, tuning.N_PROBE_HOSTS)]
+            genes = to_genes(space, np.repeat(hosts[:, : len(space.design)], n_copies, axis=0), rng)
+            moved = (rng.random(genes.shape) < moved_share) & ~space.is_categorical[: len(genes.T)]
+            # From this far inside, a run speaks for the settings up to the bound.
+            inside = rng.uniform(tuning.SETTING_REACH / 2, 1 - tuning.SETTING_REACH / 2, genes.shape)
+            genes = np.where(moved, inside, genes)
+            genes[:, column] = space.design[column].to_unit(level)
             swapped = space.designs_from_unit(genes)
-            designs.append(
-                swapped[(swapped[:, column] == level) & (space.violations(swapped) == 0)]
-            )
-            columns += [column] * len(designs[-1])
-    return np.vstack(designs), np.array(columns, int)
+            allowed = (swapped[:, column] == level) & (space.violations(swapped) == 0)
+            aims = np.repeat(hosts[:, len(space.design) :], n_copies, axis=0)
+            designs.append(np.hstack([swapped, aims])[allowed])
+            columns += [column] * allowed.sum()
+        return np.vstack(designs), np.array(columns, int)
+
+    def _best(
+        self, designs: Array, columns: Array, caution: Caution, bonus: Array | float
+    ) -> tuple[Batch, Array]:
+        """A run for each level whose designs promise enough, best first, and its column."""
+        space, evaluator = self._space, self.evaluator
+        if not len(designs):
+            return Batch.empty(space), columns
+        best_case = evaluator(designs, caution)
+        held, promised = (
+            depths((x - self._values.min(0)) / self.scale)
+            for x in (self._values, best_case.objectives)
+        )
+        gains = ((held.min(1)[:, None] - promised).max(0) + bonus) * (best_case.margins <= 0).all(1)
+        rows = np.argsort(-gains, kind="stable")[: (gains > self.least_gain).sum()]
+        if not len(rows):
+            return Batch.empty(space), columns[:0]
+        levels = np.column_stack([columns[rows], designs[rows, columns[rows]]])
+        rows, first = rows[first_occurrences(levels)], evaluator.goals.objectives[0]
+        own = evaluator.responsible(first)
+        draws = own.sample.draws[own.band(first, designs[rows], 1).draws[:, 0]]
+        runs = Batch.of(
+            designs[rows, : len(space.design)], space.clip_draws(draws, self.tail), "level probe"
+        )
+        new = new_rows(runs.points(space), evaluator.surrogate.data.points)
+        return runs[new], columns[rows[new]]
 
 
 def bound_probe(space: Space, data: Data, n_initial: int, request: Request) -> Batch:

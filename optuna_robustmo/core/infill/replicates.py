@@ -29,20 +29,25 @@ def noise_suspects(surrogate: Surrogate) -> Array:
     # A replicate that failed was a test too, or a model that refuses them would get no other runs.
     first = originals(surrogate.encoder.positions(data.points))
     n_tests = int(((first < np.arange(len(first))) & ~data.failed[first]).sum())
-    if n_tests >= tuning.MAX_NOISE_TESTS or len(first) < least * tuning.NOISE_TEST_GROWTH**n_tests:
+    if n_tests >= tuning.MAX_NOISE_TESTS:
         return none
+    is_due = len(first) >= least * tuning.NOISE_TEST_GROWTH**n_tests
     oddness = np.zeros(len(first))
     for model in surrogate.models.values():
         fit = model.kriging
-        if model.noise or model.is_bounded or fit.is_constant_:
+        if model.is_bounded or fit.is_constant_ or not (is_due or model.noise):
             continue
         errors = np.abs(fit.latent_ - fit.leave_one_out()[0]) / fit.latent_.std()
         nugget = np.sqrt(fit.nugget(fit.features_).mean()) / fit.latent_.std()
         # Short length scales can hide noise from the nugget, but not from a prediction.
-        unpredictable = np.median(errors[-tuning.RECENT_RUNS :]) > tuning.SUSPICIOUS_ERROR
-        if unpredictable or nugget > (
-            tuning.SUSPICIOUS_ERROR if n_tests else tuning.SUSPICIOUS_NUGGET
-        ):
+        error = np.median(errors[-tuning.RECENT_RUNS :])
+        least_nugget = tuning.SUSPICIOUS_ERROR if n_tests else tuning.SUSPICIOUS_NUGGET
+        if model.noise:
+            # A pair that differs little, by luck, makes the noise look smaller than it is.
+            suspect = n_tests < 2 or nugget < error / 2
+        else:
+            suspect = error > tuning.SUSPICIOUS_ERROR or nugget > least_nugget
+        if suspect:
             oddness[model.rows] = np.maximum(oddness[model.rows], errors)
     oddness[data.failed | (np.bincount(first)[first] > 1)] = 0
     return np.argsort(-oddness, kind="stable")[: (oddness > 0).sum()]
@@ -55,11 +60,11 @@ def noise_test(surrogate: Surrogate, request: Request) -> Batch:
 def retry(surrogate: Surrogate, request: Request) -> Batch:
     """A run next to a failure that came as a surprise, for as long as such runs mostly succeed."""
     failures = surrogate.failures
-    n_lost = failures.is_confirmed.sum() // 2
+    n_lost = failures.n_lost_retries
     suspects = failures.is_untested & (
         n_lost <= failures.is_crash.sum() + len(failures.failed) // tuning.RUNS_A_LOST_RETRY
     )
-    if FAILURE in surrogate.models and n_lost:
+    if FAILURE in surrogate.models and failures.is_confirmed.any():
         model = surrogate.models[FAILURE]
         region: Any = model.kriging
         suspects[model.rows] &= region.foreseen_ < tuning.SURPRISING_FAILURE

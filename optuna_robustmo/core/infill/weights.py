@@ -12,7 +12,7 @@ from ..problem.goals import Scores
 from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate
 from ..search.nsga2 import N_LEAST_INFEASIBLE
 from ..search.selection import Selection
-from ..search.shortlist import depths
+from ..search.shortlist import depths, expected_gains
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,17 @@ class InfillWeight:
     unresolved: Array
 
 
+def rival_gains(selection: Selection, optimistic: Scores) -> Array:
+    """(n_directions, n_designs): what each design is expected to add to the front."""
+    chance = selection.estimate.chance_of_feasibility()
+    return expected_gains(selection.judged, optimistic.objectives, chance, selection.scale)
+
+
 def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeight]:
     """Each direction across the front puts weight on its best design and its most promising one."""
     estimate, front, scale = selection.estimate, selection.rows, selection.scale
     cautious = estimate.scores(SURELY_FEASIBLE)
     doubtful, possible = cautious.margins > 0, np.flatnonzero(optimistic.feasible)
-    possible = np.union1d(possible, front).astype(int)
     objectives, objective_draws = np.zeros((2, *cautious.objectives.shape))
     constraints = np.zeros(doubtful.shape)
     if not len(front):
@@ -42,11 +47,9 @@ def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeigh
             np.column_stack([p.judged_size(p.sd) - p.judged_size(-p.sd) for p in parts]) / scale
         )
         rises = np.column_stack([p.judged_size(p.unresolved.rise) for p in parts]) / scale
-        held, promised = (
-            depths((x - values[front].min(0)) / scale)
-            for x in (values[front], optimistic.objectives[possible])
-        )
-        holders, winners = front[held.argmin(1)], possible[promised.argmin(1)]
+        holders = front[depths((values[front] - values[front].min(0)) / scale).argmin(1)]
+        expected = rival_gains(selection, optimistic)
+        winners = expected.argmax(1)
         np.add.at(objectives, holders, tuning.ERROR_WEIGHT * errors[holders] ** 2)
         np.add.at(objective_draws, holders, tuning.UNRESOLVED_WEIGHT * rises[holders] ** 2)
         for index, gate in enumerate(estimate.constraints):
@@ -59,7 +62,7 @@ def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeigh
                     doubtful[:, index] |= error > errors.max(1)
 
         # A gain is shared among the criteria that leave it in doubt.
-        gains = np.maximum(held.min(1) - promised.min(1), 0)[:, None] ** 2
+        gains = expected.max(1)[:, None] ** 2
         shares = errors[winners] ** 2, doubtful[winners] * gains
         total = np.maximum(np.hstack(shares).sum(1, keepdims=True), 1e-300)
         np.add.at(objectives, winners, gains * shares[0] / total)

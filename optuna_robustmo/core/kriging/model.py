@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,11 +14,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..arrays import Array, chunks
 from .kernels import TRENDS, Trend
-from .likelihood import JITTER, Likelihood, nuggets
-from .priors import POWER_LAW_START, SHORTEST_SCALES, Hyperparameters, flexible_blocks, plain_blocks
+from .likelihood import JITTER, Likelihood, nuggets, remote_nuggets
+from .priors import NOISY_START, noisy_blocks, remote_blocks, rough_starts, POWER_LAW_START, SHORTEST_SCALES, Hyperparameters, flexible_blocks, plain_blocks
 from .warp import Warp, carried_over, logarithmic_margins, upper_margin
 
 _logger = logging.getLogger(__name__)
+
+# In log posterior, which a few steps could make up
+_NEARLY_AS_GOOD = 3.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             Without, this is the paper's model.
         warp: Whether a flexible model warps its output.
         noisy: Let the nugget vary with the features, as the noise of a stochastic model may.
+        limited: Only values near 0 matter, so those far from it may be fitted loosely.
         shortest: The least length scales of a flexible model's two terms.
         start: Hyperparameters to start from, such as an earlier fit's `hyperparameters_`.
         restart: With `start`, also try the default start, and keep the better fit.
@@ -68,6 +73,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         flexible: bool = True,
         warp: bool = True,
         noisy: bool = False,
+        limited: bool = False,
         shortest: tuple[float, float] = SHORTEST_SCALES,
         start: Hyperparameters | None = None,
         restart: bool = False,
@@ -81,6 +87,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.flexible = flexible
         self.warp = warp
         self.noisy = noisy
+        self.limited = limited
         self.shortest = shortest
         self.start = start
         self.restart = restart
@@ -103,24 +110,32 @@ class Kriging(RegressorMixin, BaseEstimator):
         n_inputs, n_levels = groups.max() + 1, (np.bincount(groups)[groups] > 1).sum()
         # Two or three distinct values say nothing about a warp.
         warp = self.warp and len(np.unique(unit)) > 4
+        blocks = flexible_blocks(
+            n_inputs, n_levels, self.noisy * len(groups), warp, upper_margin(scale)
+        )
+        remoteness = np.zeros(len(y))
+        if self.noisy:
+            blocks = noisy_blocks(blocks)
+        elif self.limited and y.min() < 0 < y.max() and not os.environ.get("XNOR"):
+            blocks, remoteness = blocks | remote_blocks(), _remoteness(y)
         likelihood = Likelihood(
             features[tune_on],
             unit[tune_on],
             self.trend_(features[tune_on]),
             groups,
-            flexible_blocks(n_inputs, n_levels, self.noisy * len(groups), warp, upper_margin(scale))
-            if self.flexible
-            else plain_blocks(n_inputs),
+            blocks if self.flexible else plain_blocks(n_inputs),
             kernel=self.kernel,
             cross_validation=self.estimator == "cross_validation",
             shortest=self.shortest,
             main=self.main,
+            remoteness=remoteness[tune_on],
         )
         self._adopt(likelihood, self._tune(likelihood, scale))
         self.hyperparameters_["range"] = [scale.low, scale.span]
         margins = np.exp(self._parameters.get("margin", []))
         self.warp_ = replace(scale, margins=(margins[0], margins[1]) if len(margins) else None)
-        self._condition(Warp(0.0, 1.0, self.warp_.margins).forward(unit))
+        latent = Warp(0.0, 1.0, self.warp_.margins).forward(unit)
+        self._condition(latent, remote_nuggets(self._parameters, remoteness))
         self.variance_ = self._residual_variance
         return self
 
@@ -243,8 +258,15 @@ class Kriging(RegressorMixin, BaseEstimator):
         if self.restart or not self.start:
             if not self.flexible:
                 starts.append(start - 1.5)  # Without a prior, the likelihood has many optima.
+            elif self.noisy:
+                starts.append(likelihood.pack(NOISY_START))
             elif self.main is not None and (margins := logarithmic_margins(scale)):
                 starts.append(likelihood.pack({**POWER_LAW_START, "margin": margins}))
+        if self.start and self.flexible and not self.noisy:
+            rough = [likelihood.pack(x) for x in rough_starts(carried_over(self.start, scale))]
+            losses = [likelihood(x)[0] for x in rough]
+            if rough and (self.restart or min(losses) < likelihood(start)[0] + _NEARLY_AS_GOOD):
+                starts.append(rough[np.argmin(losses)])
         if self.flexible and len(starts) > 1:
             # A few steps show which start is worth the rest.
             heats = [self._descend(likelihood, x, self.max_iter // 4 + 1) for x in starts]
@@ -300,6 +322,13 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.weights_ = self.root_.T @ residual
         self._residual_variance = float(residual @ residual) / n
         self.latent_ = latent
+
+
+def _remoteness(y: Array) -> Array:
+    """From 0 to 1: nothing for the half of the runs that lie nearest to 0."""
+    sizes = np.abs(y) / np.median(np.abs(y[y != 0]))
+    remoteness = np.log(np.maximum(sizes, 1)) ** 2
+    return np.round(remoteness / max(remoteness.max(), 1), 9)
 
 
 def _loss(fit: Any) -> float:

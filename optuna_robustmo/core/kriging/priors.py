@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import os
 import numpy as np
 
 SHORTEST_SCALES = (0.0025, 0.0025)
@@ -13,6 +14,9 @@ SHORTEST_SCALES = (0.0025, 0.0025)
 UPPER_MARGIN = -2.5
 # Where a fit starts that takes the output for a power law
 POWER_LAW_START = {"main": [4.0], "common": [1.0]}
+NOISY_START = {"nugget": [-1.0]}
+# A larger nugget may be detail on a scale that is shorter by one of these logarithms.
+_PLAIN_NUGGET, _ROUGH_SHRINKS = -13.0, (-2.0, -2.7, -3.4)
 # The edge of a region would drive the length scales to nothing, and leave every gap in doubt.
 SHORTEST_BOUNDED_SCALES = (0.15, 0.08)
 # The prior variance of a bounded output's mean, relative to the process variance
@@ -47,7 +51,7 @@ def flexible_blocks(
         # Some levels of a categorical are much further from the rest than others.
         "level": Block(n_levels, 0.0, 0.5, -4.0, 4.0),
         # A second, shorter scale follows kinks and local features.
-        "shrink": Block(1, -1.2, 0.4, -4.0, 1.0),
+        "shrink": Block(1, -1.2, float(os.environ.get("XS",0.6)), -4.0, 1.0),
         "detail_scale": Block(n_inputs, 0.0, 0.5, -4.0, 4.0),
         "detail": Block(1, -3.5, 2.0, -20.0, 3.0),
         "linear": Block(1, -1.0, 2.0, -12.0, 8.0),
@@ -56,6 +60,32 @@ def flexible_blocks(
         "nugget": Block(1, -13.0, 4.0, -24.0, 3.0, start=-7.0),
         "noise_slope": Block(n_noise, 0.0, 1.5, -8.0, 8.0),
         "margin": Block(2 * warp, 0.5, 2.5, (-24.0, upper_margin)[: 2 * warp], 7.0),
+    }
+
+
+def rough_starts(start: Hyperparameters) -> list[Hyperparameters]:
+    """No gradient leads from a nugget to the fine detail that it stands for."""
+    nugget = start.get("nugget", [_PLAIN_NUGGET])[0]
+    if nugget <= _PLAIN_NUGGET + 1:
+        return []
+    fine = {"detail": [nugget + 0.5], "nugget": [nugget - 4], "detail_scale": []}
+    return [{**start, **fine, "shrink": [shrink]} for shrink in _ROUGH_SHRINKS]
+
+
+def remote_blocks() -> dict[str, Block]:
+    """A further nugget for the runs far from a constraint's limit, whose kinks do not matter."""
+    return {"remote": Block(1, float(os.environ.get("XR",-6)), 4.0, -30.0, 3.0)}
+
+
+def noisy_blocks(blocks: dict[str, Block]) -> dict[str, Block]:
+    """Noise hides detail, and a bend that the runs do not demand would be its doing."""
+    return {
+        **blocks,
+        "common": replace(blocks["common"], mean=float(os.environ.get("XC",1.0)), sd=0.5),
+        "scale": replace(blocks["scale"], sd=0.6),
+        "nugget": replace(blocks["nugget"], mean=-4.0, sd=3.0),
+        "main": replace(blocks["main"], mean=float(os.environ.get("XM",0.5)), sd=1.0),
+        "noise_slope": replace(blocks["noise_slope"], sd=float(os.environ.get("XN",1.0))),
     }
 
 

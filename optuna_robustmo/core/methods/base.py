@@ -42,6 +42,7 @@ class Assessment:
 
 class Method(ABC):
     search_tolerance: float
+    differential_share = 0.0
 
     def __init__(self, task: Task) -> None:
         self.task = task
@@ -83,6 +84,7 @@ class Method(ABC):
                 generations=generations,
                 rng=rng,
                 tolerance=self.search_tolerance,
+                differential_share=self.differential_share,
             )
 
         surrogate, outer = evaluator.surrogate, settings.outer_surrogate

@@ -25,7 +25,7 @@ from ..risk.screening import slack_outputs
 from ..search.framing import framed_goals
 from ..search.nsga2 import Archive, best_rows, breed, random_designs, to_genes
 from ..search.selection import Selection, select_front
-from ..search.shortlist import contenders, shortlist
+from ..search.shortlist import best_bets, contenders, shortlist
 from ..surrogate.fit import SurrogateFitter
 from ..surrogate.models import Surrogate
 from ..tuning import Effort
@@ -40,6 +40,7 @@ def _promising(found: Archive, evaluator: Evaluator, caution: Caution) -> Array:
 
 class DefaultMethod(Method):
     search_tolerance = tuning.SEARCH_TOLERANCE
+    differential_share = tuning.DIFFERENTIAL_SHARE
 
     def _usual_n_initial(self) -> int:
         space = self.task.space
@@ -162,6 +163,8 @@ class DefaultMethod(Method):
         evaluator = with_draws(effort.n_draws)
         rivals = shortlist(found, contenders, optimism, evaluator, effort)
 
+        rivals = np.vstack([rivals, best_bets(found, rough)])
+
         finer = effort.n_search_draws > tuning.CYCLE.n_search_draws
         prudent = replace(SURELY_FEASIBLE, objective=effort.prudence)
         found, warm = self._evolve(
@@ -195,9 +198,9 @@ class DefaultMethod(Method):
         rough = self._evaluator(evaluator.surrogate, tuning.CYCLE.n_search_draws)
         rough = rough.with_goals(evaluator.goals)
         rough.rare = {key: own.head(len(rough.sample)) for key, own in evaluator.rare.items()}
-        return LevelProbes.of(
+        return LevelProbes(
             rough,
-            front.designs,
+            front.estimate.candidates[front.rows],
             front.scale,
             least_gain=effort.least_probe_gain,
             n_initial=self.n_initial,

@@ -15,6 +15,7 @@ from ..problem.goals import Scores
 from ..problem.task import Task
 from ..risk.estimate import CriterionEstimate
 from ..search.selection import Selection
+from ..search.shortlist import depths
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ def judge(
         widths = np.quantile(front.errors, tuning.PRECISION_QUANTILE, axis=0)
         rivals = optimistic.objectives[optimistic.feasible]
         room = hypervolume_share(front.judged, rivals, front.scale, tuning.FARTHEST_RIVAL)
+        room = max(room, _room_at_edges(front, optimistic))
+        ahead = (front.judged.min(0) - optimistic.objectives) / front.scale
+        ends = ahead * np.minimum(2 * estimate.chance_of_feasibility(), 1)[:, None]
+        room = max(room, tuning.END_WEIGHT * float(ends.max()))
         reached, width = max(float(widths.max()), room), widths.max()
         if width >= room and weightiest.criterion.role == "objective":
             weightiest = estimate.objectives[int(widths.argmax())]
@@ -61,7 +66,7 @@ def judge(
     elif not enough:
         obstacle = f"fewer than {least} completed runs can fit any story"
     elif probes:
-        obstacle = probes.describe(task.space)
+        obstacle = probes.describe()
     # Runs that all gave one value say nothing of where a constraint might be met.
     stuck = [
         part
@@ -72,6 +77,21 @@ def judge(
         obstacle = f"every run so far has broken the constraint {stuck[0].criterion.name!r}"
     infeasible = not optimistic.feasible.any() and not stuck
     return Verdict(reached, target, precise and not obstacle, infeasible, obstacle, precise)
+
+
+def _room_at_edges(front: Selection, optimistic: Scores) -> float:
+    """The hypervolume that the caution at the constraints may cost.
+
+    The rivals are few, so each design of the front is moved as far as the one in its direction.
+    """
+    values = front.judged
+    held, promised = (
+        depths((x - values.min(0)) / front.scale)
+        for x in (values, np.vstack([values, front.estimate.judged()[optimistic.feasible]]))
+    )
+    best = held.min(1)
+    gains = (best - promised.min(1))[(held - best[:, None]).argmin(0)]
+    return hypervolume_share(values, values - gains[:, None] * front.scale, front.scale)
 
 
 def _seen(part: CriterionEstimate) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from .. import tuning
 from ..arrays import Array
+from ..measures import JointQuantile
 from ..problem.goals import Criterion
 from ..surrogate.features import Step
 from ..tuning import Z95
@@ -16,6 +17,7 @@ from .evaluator import Evaluator
 
 # Enough for the difference between two values under the same draws
 _DRAWS = 2048
+_SCATTER_DRAWS = 64
 
 
 def step_variance(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Array:
@@ -55,14 +57,24 @@ def sampling_variance(evaluator: Evaluator, criterion: Criterion, designs: Array
     return variance
 
 
+def exact_fit_variance(
+    evaluator: Evaluator, criterion: Criterion, designs: Array, sd: Array
+) -> Array:
+    """Where the Kriging `sd` is tiny against the output's scatter, it is also the least reliable."""
+    few = evaluator.head(_SCATTER_DRAWS)
+    scatter = few.working(criterion, few.latent(criterion.output, designs)).std(1)
+    return np.minimum(tuning.EXACT_FIT_ERROR * scatter, np.sqrt(3) * sd) ** 2
+
+
 def gate_errors(
     evaluator: Evaluator, criterion: Criterion, designs: Array, gate_sds: dict[str, Array]
 ) -> dict[str, Array]:
     """By gate, (2, n_designs): downwards and upwards, from moving its edge either way."""
     few, errors = evaluator.head(_DRAWS), {}
     usual = few.value(criterion, designs, {}) if gate_sds else 0.0
+    reach = Z95 * (1 if isinstance(criterion.measure, JointQuantile) else tuning.GATE_WIDENING)
     for output, sd in gate_sds.items():
-        ends = [few.value(criterion, designs, {output: z * sd}) - usual for z in (-Z95, Z95)]
+        ends = [few.value(criterion, designs, {output: z * sd}) - usual for z in (-reach, reach)]
         errors[output] = np.maximum([-np.min(ends, axis=0), np.max(ends, axis=0)], 0) / Z95
     return errors
 

@@ -12,10 +12,10 @@ from ..kriging.model import Averages
 from ..measures import USUAL_TAIL, JointQuantile
 from ..problem.goals import Caution, Criterion, Scores
 from ..tuning import Z95, Effort
-from .errors import gate_errors, noise_law_errors, sampling_variance, step_variance
+from .errors import exact_fit_variance, gate_errors, noise_law_errors, sampling_variance, step_variance
 from .evaluator import Band, Evaluator
 
-SURELY_FEASIBLE = Caution(constraint=Z95, failure=Z95)
+SURELY_FEASIBLE = Caution(constraint=tuning.CONSTRAINT_CAUTION, failure=tuning.FAILURE_CAUTION)
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,7 @@ class CriterionEstimate:
         variance = band.sd**2 + step_variance(evaluator, criterion, designs)
         if effort.counts_sampling_error:
             variance += sampling_variance(evaluator, criterion, designs)
+            variance += exact_fit_variance(evaluator, criterion, designs, band.sd)
         via = gate_errors(evaluator, criterion, designs, gate_sds)
         sides = [noise_law_errors(evaluator, criterion, designs), *via.values()]
         down, up = np.sqrt(variance + np.square(sides).sum(0))
@@ -151,6 +152,12 @@ class Estimate:
         )
         scores = self.evaluator.goals.scores(len(self.designs), objectives, margins)
         return replace(scores, excess=scores.excess + self.shortfall)
+
+    def chance_of_feasibility(self) -> Array:
+        chance = 1.0 * (self.scores(Caution(-Z95)).excess == 0)
+        for part in self.constraints:
+            chance *= part.evaluator.model(part.criterion).chance_met(part.band.value, part.sd)
+        return chance
 
     def values(self, sds: float = 0.0) -> Array:
         """(n_designs, n_objectives), signed, in their own units."""

@@ -212,6 +212,14 @@ class Evaluator:
         )
         return goals.scores(len(designs), objectives, margins)
 
+    def chance_of_feasibility(self, designs: Array) -> Array:
+        chance = np.ones(len(designs))
+        for criterion in self.goals.constraints:
+            chance *= self.model(criterion).chance_met(
+                *self.responsible(criterion)._remembered(criterion, designs)
+            )
+        return chance
+
     def _remembered(self, criterion: Criterion, designs: Array) -> Array:
         """Values and their standard deviations. A second search finds those of the first."""
         known = self._searched.setdefault(criterion, {})
@@ -266,6 +274,8 @@ class Evaluator:
             extra = tuning.NOISE_SIZE_VARIANCE * shift**2 / len(model.rows)
         else:
             extra = (shares**2 * nugget).sum(1)
+            if criterion.role == "constraint":
+                extra += tuning.LASTING_NUGGET * (shares * nugget).sum(1)
         sd = np.sqrt(variance * model.inflation + extra)
         if self.surrogate.space.all_runs is not None:
             sd *= model.unsettled(averages.features)

@@ -18,6 +18,7 @@ from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from ..arrays import Array, first_occurrences, row_keys
 from ..inputs.equalities import EQUALITY_REMEDY
 from ..inputs.space import Space
+from ..kriging.kernels import squared_distances
 from ..pareto import hypervolume_share, non_dominated, pareto_rank
 from ..problem.goals import Scores
 
@@ -26,6 +27,7 @@ MUTATION = 0.5
 # Genes reach past the bounds and are clipped, or an optimum on a bound would never be hit.
 _OVERSHOOT = 0.02
 _PATIENCE = 10
+_N_NEIGHBOURS = 12
 N_LEAST_INFEASIBLE = 8
 
 Evaluate: TypeAlias = Callable[[Array], Scores]
@@ -82,6 +84,18 @@ def breed(space: Space, parents: Array, rng: np.random.Generator) -> Array:
     return np.where(rng.random((len(children), 1)) < MUTATION, mutated, children)
 
 
+def differential(space: Space, genes: Array, bases: Array, rng: np.random.Generator) -> Array:
+    """A child of each of the rows `bases`, moved by the difference of two of its neighbours.
+
+    Such steps follow a slanted valley, which steps along the axes leave at once.
+    """
+    numeric = ~space.is_categorical[: genes.shape[1]]
+    nearest = squared_distances(genes[bases], genes).argsort(1)[:, :_N_NEIGHBOURS]
+    pairs = nearest[np.arange(len(bases)), rng.integers(nearest.shape[1], size=(2, len(bases)))]
+    steps = rng.uniform(0.1, 1.0, (len(bases), 1)) * (genes[pairs[0]] - genes[pairs[1]])
+    return np.clip(genes[bases] + numeric * steps, -_OVERSHOOT, 1 + _OVERSHOOT)
+
+
 class _Designs(Problem):
     """Evaluates each design once, and remembers all of them."""
 
@@ -125,9 +139,9 @@ class _Designs(Problem):
 class _MixedNSGA2(NSGA2):
     """Mates the whole population at once, since the quantiles cost less than pymoo's loops."""
 
-    def __init__(self, start: Array, population: int) -> None:
+    def __init__(self, start: Array, population: int, differential_share: float) -> None:
         super().__init__(pop_size=population)
-        self._start = start
+        self._start, self._n_differential = start, int(differential_share * population)
         self.survival = RankAndCrowding()
         self.survival.filter_infeasible = False
 
@@ -161,6 +175,12 @@ class _MixedNSGA2(NSGA2):
         winners = np.where(standing[rivals[0]] < standing[rivals[1]], rivals[0], rivals[1])
         genes = np.array([member.X for member in pop])
         children = breed(self.problem.space, genes[winners], rng)
+        if size := self._n_differential:
+            bases = winners.ravel()[:size]
+            # Half of them push the front's ends, which have neighbours on one side only.
+            objectives = np.array([member.F for member in pop[: max(np.isfinite(rank).sum(), 1)]])
+            bases[: size // 2] = np.resize(objectives.argmin(0), size // 2)
+            children[:size] = differential(self.problem.space, genes, bases, rng)
         return self.problem.population(children, self.problem.space.designs_from_unit(children))
 
     def _set_optimum(self, **kwargs: Any) -> None:
@@ -177,6 +197,7 @@ def search(
     generations: int,
     rng: np.random.Generator,
     tolerance: float = 0.0,
+    differential_share: float = 0.0,
 ) -> Archive:
     """Evolve the designs `start`, until ten generations gain less hypervolume than `tolerance`.
 
@@ -186,7 +207,7 @@ def search(
     if designs is not None and 0 < len(designs) <= population * generations:
         return Archive(designs, evaluate(designs))
     problem = _Designs(space, evaluate, n_objectives)
-    algorithm = _MixedNSGA2(start, population)
+    algorithm = _MixedNSGA2(start, population, differential_share)
     algorithm.setup(problem, termination=("n_gen", generations), seed=rng)
     earlier = None
     while algorithm.has_next():

@@ -17,6 +17,7 @@ from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from ..tuning import Effort
 from .nsga2 import Archive, best_rows
+from .selection import front_scale
 
 
 @cache
@@ -41,6 +42,29 @@ def contenders(front: Array) -> Array:
     """A few dozen rows that stand for the whole front: the best in each direction."""
     span = np.ptp(front, axis=0)
     return np.unique(depths((front - front.min(0)) / np.where(span > 0, span, 1)).argmin(1))
+
+
+def expected_gains(front: Array, rivals: Array, chance: Array, scale: Array) -> Array:
+    """(n_directions, n_rivals): how far each rival lies ahead of the front, if it is feasible.
+
+    A bold design that is unlikely to prove feasible yields to a modest one that will.
+    """
+    held, promised = (depths((x - front.min(0)) / scale) for x in (front, rivals))
+    return np.maximum(held.min(1)[:, None] - promised, 0) * np.minimum(2 * chance, 1)
+
+
+def best_bets(found: Archive, evaluator: Evaluator) -> Array:
+    """The designs with the largest expected gains, on either side of the optimistic edge."""
+    if not evaluator.goals.constraints:
+        return found.designs[:0]
+    chance = evaluator.chance_of_feasibility(found.designs) * (found.scores.excess == 0)
+    objectives = found.scores.objectives
+    front = objectives[non_dominated(objectives, chance > tuning.NEARLY_SURE)]
+    if not len(front):
+        return found.designs[np.argsort(-chance, kind="stable")[: tuning.N_BETS]]
+    gains = expected_gains(front, objectives, chance, front_scale(front, evaluator))
+    rows = gains.argmax(1)[np.argsort(-gains.max(1), kind="stable")]
+    return found.designs[list(dict.fromkeys(rows))[: tuning.N_BETS]]
 
 
 def shortlist(

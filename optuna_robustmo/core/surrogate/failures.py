@@ -19,21 +19,25 @@ class Failures:
     """By run: whether it `failed`, did so next to a success, or did so next to another failure.
 
     `evidence` lists the runs that speak for or against a region, one for each point.
+    `n_lost_retries` counts the further runs at points that have only ever failed.
     """
 
     failed: Array
     is_crash: Array
     is_confirmed: Array
     evidence: Array
+    n_lost_retries: int
 
     @classmethod
     def find(cls, positions: Array, failed: Array) -> Failures:
         first = originals(positions) if failed.any() else np.arange(len(failed))
         is_crash = failed & np.isin(first, first[~failed])
-        is_confirmed = failed & ~is_crash & (np.bincount(first, failed)[first] > 1)
+        # Where crashes happen, two in a row happen too.
+        enough = np.bincount(first, failed)[first] >= 2 + is_crash.any()
         rows = np.flatnonzero(~is_crash)
         distinct = np.sort(rows[np.unique(first[rows], return_index=True)[1]])
-        return cls(failed, is_crash, is_confirmed, distinct)
+        n_lost = int((failed & ~is_crash).sum() - failed[distinct].sum())
+        return cls(failed, is_crash, failed & ~is_crash & enough, distinct, n_lost)
 
     @property
     def is_untested(self) -> Array:
@@ -42,4 +46,5 @@ class Failures:
     @property
     def suggest_a_region(self) -> bool:
         """Where crashes are known and no region is, as many more failures pass for crashes."""
-        return bool(self.is_confirmed.any() or self.is_untested.sum() > self.is_crash.sum())
+        n_untested = self.is_untested[self.evidence].sum()
+        return bool(self.is_confirmed.any() or n_untested > self.is_crash.sum())

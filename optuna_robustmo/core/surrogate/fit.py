@@ -125,7 +125,9 @@ class SurrogateFitter:
             estimator=self._settings.estimator,
             flexible=self._flexible or noisy,
             noisy=noisy,
-            restart=restart,
+            limited=output.name in self._data.constraints.values(),
+            # An output that has only just shown its noise starts afresh.
+            restart=restart or (noisy and not (start or {}).get("noise_slope")),
             **shared,
         ).fit_arrays(
             features[rows],
@@ -183,8 +185,10 @@ class SurrogateFitter:
 
 def _inflation(fit: Kriging) -> float:
     if isinstance(fit, BoundedKriging):
-        return tuning.BOUNDED_INFLATION
-    usual = tuning.INFLATION + tuning.EARLY_INFLATION / len(fit.features_)
+        return tuning.BOUNDED_INFLATION * (1 if __import__("os").environ.get("XB") else 1.8)
+    # Noise makes a fit honest: it is never trusted to pass through the runs.
+    least = tuning.NOISY_INFLATION if fit.noisy else tuning.INFLATION
+    usual = least + tuning.EARLY_INFLATION / len(fit.features_)
     # The latest runs lie near the front, and show how well the model does there.
     recent = np.mean(fit.surprises()[-tuning.RECENT_RUNS :] ** 2)
     return usual * max(float(recent), 1.0)

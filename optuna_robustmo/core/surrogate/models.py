@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from .. import tuning
 from ..arrays import Array, row_keys
 from ..inputs.space import Space
 from ..kriging.bounded import BoundedKriging
@@ -46,6 +48,9 @@ class OutputModel:
         return (
             float(warp.forward(np.zeros(1))[0]) if low < 0 < high else -np.sign(low + high) * _FAR
         )
+
+    def chance_met(self, value: Array, sd: Array) -> Array:
+        return special.stdtr(tuning.ERROR_DEGREES, (self.limit - value) / np.maximum(sd, 1e-100))
 
     def unsettled(self, features: Array) -> Any:
         """The share of each set of points whose sign is in any doubt: that of a run is not."""

@@ -49,6 +49,9 @@ class Replicates:
             difference = np.abs(column[later] - column[partner[later]])
             spread = np.nanstd(column - np.nanmin(column)) if len(later) else 0.0
             allowed = (tuning.STEEPEST_SLOPE * distance + 1e-9) * spread
+            if (difference <= allowed).any():
+                # Then a steep slope explains a small difference better than noise does.
+                allowed = np.maximum(allowed, tuning.SUSPICIOUS_NUGGET * spread)
             # A single pair can straddle a jump, so among many pairs one is not enough.
             if (difference > allowed).sum() > len(later) * tuning.NOISY_SHARE:
                 noisy.add(name)
