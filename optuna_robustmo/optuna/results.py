@@ -16,6 +16,7 @@ from ..core.measures import RiskMeasure
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
 from ..core.results.front import RobustFront, predictor_of
+from ..core.results.notices import doubts, past_the_runs
 from ..core.results.validation import Validation, validate_design
 from . import checks, private, stored
 from .answers import StudyOptimizer, latest_design_constraints
@@ -68,6 +69,10 @@ def robust_front(
     optimizer.tell(reader.runs(space))
     optimizer.history = reader.history()
     front = optimizer.front()
+    surrogate = predictor_of(front).evaluator.surrogate
+    if len(front) and (warning := past_the_runs(task, surrogate, setup.options)):
+        message = " ".join([warning, *doubts(task, surrogate)])
+        front = replace(front, message=message, converged=False)
     message = " ".join([front.message, *checks.removal_notes(reader)])
     return replace(
         front, message=message, converged=front.converged and not reader.inferred.vanishing

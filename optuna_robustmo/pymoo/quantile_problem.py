@@ -18,6 +18,9 @@ from .evaluation import run_model
 from .problem import RobustProblem, as_robust, check_constraint_names
 from .variables import is_mixed
 
+# Up to a rarity of one in this many, the worst of fewer runs is allowed to stand in.
+_ALWAYS_SEEN = 1000
+
 
 class QuantileProblem(Problem):
     """A `RobustProblem`'s risk measures from `n_samples` runs a design, for any pymoo algorithm.
@@ -47,6 +50,11 @@ class QuantileProblem(Problem):
         options.measures(inner.n_obj)
         check_constraint_names(options, inner)
         check_count("n_samples", n_samples, 1, 16 * MAX_DRAWS)
+        if round(options.rarest * max(n_samples, _ALWAYS_SEEN), 3) < 1:
+            raise ValueError(
+                f"n_samples={n_samples} runs cannot show a probability of {options.rarest:.2g}. "
+                f"Pass at least {round(1 / options.rarest)}, or use RobustQuantileNSGA2."
+            )
         check_count("seed", seed, 0, math.inf)
         self._draws = draw_sample(space, n_samples, n_noisy=0, tail=0.0, seed=seed).draws
         self._keys = keys = [variable.name for variable in space.design]

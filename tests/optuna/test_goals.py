@@ -97,6 +97,12 @@ def test_joint_bounds_and_the_constraint_hold_together():
     np.testing.assert_allclose(front.joint_yield, 0.8, atol=0.015)
     assert x.min() < 0.02
     assert 0.6 < x.max() < 0.8 - 0.1 * stats.norm.ppf(0.8)
+    # Where the constraint holds only half the time, no bounds make up for it.
+    hopeless = front.predict([{"x": 0.8}, {"x": 0.5}])
+    assert np.isfinite(hopeless.values).tolist() == [[False, False], [True, True]]
+    assert "-inf [-inf, -inf]" in repr(hopeless)
+    check = validate(study, independent, {"x": 0.8}, n_runs=32)
+    assert check.model_quantiles.tolist() == [np.inf, -np.inf]
     row = front.designs.index(design := front.pick())
     check = validate(study, independent, design, n_runs=512)
     np.testing.assert_allclose(check.model_quantiles, front.values[row], atol=0.01)

@@ -77,3 +77,12 @@ def test_measurements_cannot_speak_of_a_tail_that_they_lack(caplog):
     assert warning in caplog.text
     assert warning in robust_front(study).message
     assert "measurements" not in robust_front(study, reliability=0.9).message
+
+
+def test_runs_for_a_usual_level_do_not_vouch_for_a_rare_one():
+    study = optimised(resisting(np.sum, 1), 24, 1, precision=0.03, batch_size=4)
+    assert robust_front(study, reliability=0.99).converged
+    front = robust_front(study, reliability=1 - RARE)
+    assert front.designs[0]["strength"] == pytest.approx(stats.norm.isf(RARE), abs=0.1)
+    assert not front.converged
+    assert "1e-06 is extrapolated" in front.message

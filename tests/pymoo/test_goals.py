@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Choice, Real
+from pymoo.optimize import minimize
 from scipy import stats
 from support import QUICK, Z90
 
@@ -58,6 +59,12 @@ def test_brute_force_draws_correlated_inputs_together():
     np.testing.assert_allclose(f, [0.5 + 0.1 * Z90, -0.5 + 0.1 * Z90], atol=0.004)
 
 
+def test_brute_force_rounds_a_rank_up():
+    robust = RobustProblem(Shifted(), environment=NORMALS)
+    f = QuantileProblem(robust, alpha=0.88, n_samples=16).evaluate(np.array([0.0]))
+    np.testing.assert_allclose(f, 0.1 * stats.norm.ppf(14.5 / 16))
+
+
 @pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf])
 def test_brute_force_counts_any_value_that_is_not_finite_as_a_failure(failure):
     rarely = Shifted(least=0.1 * stats.norm.ppf(0.05), failure=failure)
@@ -82,6 +89,27 @@ def test_the_algorithm_answers_the_question_asked_also_from_a_checkpoint():
     assert shares == pytest.approx({0: stats.norm.cdf(1), 1: 1.0}, abs=0.02)
 
 
+def solved(problem, n_runs, **question):
+    algorithm = RobustQuantileNSGA2(precision=None, settings=QUICK, batch_size=4, **question)
+    return minimize(problem, algorithm, ("n_eval", n_runs), seed=0)
+
+
+def test_a_rare_failure_and_a_limit_set_the_ends_of_the_front():
+    problem = RobustProblem(Shifted(2), environment=NORMALS)
+    result = solved(problem, 20, reliability={0: 1 - 1e-6}, limits={1: 0.1 * Z90 - 0.3})
+    x = result.X[:, 0]
+    assert (x.min(), x.max()) == pytest.approx((0.3, 0.9 - 0.1 * stats.norm.isf(1e-6)), abs=0.01)
+    assert 1 - validate(result, [0.45]).reliabilities[0] == pytest.approx(
+        stats.norm.sf(4.5), rel=0.3
+    )
+
+
+def test_joint_bounds_hold_together():
+    result = solved(RobustProblem(Shifted(), environment=NORMALS), 12, risk=JointQuantile(0.9))
+    room = result.F - result.X * [1, -1]
+    np.testing.assert_allclose(stats.norm.cdf(room / 0.1).prod(1), 0.9, atol=0.01)
+
+
 class Rod(ElementwiseProblem):
     def __init__(self):
         variables = {"part": Choice(options=list(range(150))), "x": Real(bounds=(0, 1))}
@@ -95,10 +123,17 @@ def area(part):
     return (part * 67 % 150) / 150
 
 
+def test_the_best_part_of_a_catalogue_is_found_in_far_fewer_runs_than_it_has_parts():
+    descriptors = {"part": {part: {"area": area(part)} for part in range(150)}}
+    (design,) = solved(RobustProblem(Rod(), descriptors=descriptors), 20).front.designs
+    assert (area(design["part"]), design["x"]) == pytest.approx((0.5, 0), abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
         (lambda: brute_force(Shifted(2), reliability={2: 0.9}), r"names 2, .* are \[0, 1\]"),
+        (lambda: brute_force(alpha=1 - 1e-5), "Pass at least 100000"),
         (lambda: brute_force(alpha=0.9, risk=Mean()), "not both"),
         (
             lambda: RobustQuantileNSGA2(reliability={"stress": 0.99}).setup(Shifted()),

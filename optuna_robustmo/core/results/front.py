@@ -30,7 +30,8 @@ class Prediction:
     Attributes:
         designs: Nominal design values, in the user's own types.
         values, lower, upper: (n_designs, n_objectives): the estimates of the risk measures, and
-            their 95 % intervals. `quantiles` is the same array as `values`.
+            their 95 % intervals. `quantiles` is the same array as `values`. A joint bound is
+            infinite where the model constraints alone are broken too often.
         reliabilities: By constraint, the probability that it holds at each design.
         success: The probability that the model runs without failing.
         joint_yield: The probability of meeting all values and model constraints at once.

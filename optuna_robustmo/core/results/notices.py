@@ -9,6 +9,7 @@ from ..methods.verdict import Verdict
 from ..problem.observations import Observation
 from ..problem.task import Task
 from ..risk.estimate import SURELY_FEASIBLE
+from ..settings import Options
 from ..surrogate.models import Surrogate
 
 # Earlier, the way in which a constraint is observed may still turn out otherwise.
@@ -39,8 +40,7 @@ def doubts(task: Task, surrogate: Surrogate) -> Iterator[str]:
     for name in options.reliability if isinstance(options.reliability, Mapping) else ():
         if name not in known:
             yield f"reliability names {name!r}, but the model's constraints are {known}."
-    tails = [measure.tail for measure in task.measures]
-    rarest = min(tails + [1 - options.reliability_of(name) for name in known])
+    rarest = _rarest(task, surrogate)
     for column, law in task.space.laws.items():
         if law.n_measured and law.n_measured * rarest < 1 - 1e-9 and rarest < 0.05:
             yield (
@@ -48,6 +48,23 @@ def doubts(task: Task, surrogate: Surrogate) -> Iterator[str]:
                 f"nothing of a probability of {rarest:.2g}: no worse value than theirs is "
                 "considered. Fit a distribution to them, and pass that."
             )
+
+
+def past_the_runs(task: Task, surrogate: Surrogate, ran_with: Options) -> str | None:
+    """Why runs that were made for another question cannot settle this one, if they cannot."""
+    rarest, tail = _rarest(task, surrogate), ran_with.run_tail
+    continuous = any(law.is_continuous for law in task.space.laws.values())
+    if not continuous or rarest >= min(tail, ran_with.rarest) * (1 - 1e-6):
+        return None
+    return (
+        f"Not converged: a probability of {rarest:.2g} is extrapolated from runs that left out the "
+        f"outer {tail:.2g} of each law. Give the sampler this question, and optimise further."
+    )
+
+
+def _rarest(task: Task, surrogate: Surrogate) -> float:
+    tails = [1 - task.options.reliability_of(name) for name in surrogate.data.constraints]
+    return min(tails + [measure.tail for measure in task.measures])
 
 
 def summary(verdict: Verdict, target: float | None, converged: bool) -> str:

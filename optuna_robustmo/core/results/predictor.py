@@ -96,17 +96,19 @@ class Predictor:
     def report(self, estimate: Estimate, rows: Any = slice(None)) -> dict[str, Any]:
         designs, evaluator = estimate.designs[rows], estimate.evaluator
         values, better, worse = (estimate.values(z)[rows] for z in (0, -Z95, Z95))
+        met = (estimate.scores(SURELY_FEASIBLE).margins <= 0).all(1) & (estimate.shortfall == 0)
         if self.task.options.is_joint:
             # With no scatter, a bound that is a hair too good would never hold at all.
             steady = np.column_stack(
                 [_is_steady(part, designs, rows) for part in estimate.objectives]
             )
             values = np.where(steady, worse, values)
+            lost = _has_no_joint_bound(estimate)[rows, None]
+            values, better, worse = (np.where(lost, np.inf, x) for x in (values, better, worse))
         values, better, worse = (self.task.signs * x for x in (values, better, worse))
         success = np.full(len(designs), 1 - evaluator.surrogate.crash_rate)
         for criterion in (c for c in evaluator.goals.constraints if c.role == "failure"):
             success *= _share_met(evaluator, criterion, designs)
-        met = (estimate.scores(SURELY_FEASIBLE).margins <= 0).all(1) & (estimate.shortfall == 0)
         return {
             "designs": self.space.decode(designs),
             "quantiles": values,
@@ -224,6 +226,12 @@ def _share_met(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Ar
     if (own := evaluator.responsible(criterion)) is not evaluator:
         broken = np.where(broken < tuning.RARE_TAIL, share_broken(own), broken)
     return 1 - np.clip(broken, 0, 1)
+
+
+def _has_no_joint_bound(estimate: Estimate) -> Array:
+    """Whether the model constraints alone are broken more often than the joint level allows."""
+    gates = [p for p in estimate.constraints if isinstance(p.criterion.measure, JointQuantile)]
+    return np.any([estimate.shortfall > 0, *(part.shifted(0) > 0 for part in gates)], axis=0)
 
 
 def _is_steady(part: CriterionEstimate, designs: Array, rows: Any) -> Array:

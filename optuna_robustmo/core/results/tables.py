@@ -62,7 +62,9 @@ def _csv_cell(value: Any) -> Any:
 
 def interval_cells(values: Array, lower: Array, upper: Array) -> list[str]:
     """With enough digits to tell the rows apart, even beside a large offset."""
-    size, span = np.abs(values).max(initial=0), np.ptp([*lower, *upper] or [0])
+    finite = np.isfinite(values)
+    size = np.abs(values[finite]).max(initial=0)
+    span = np.ptp([*lower[finite], *upper[finite]] or [0])
     digits = int(np.clip(4 + np.log10(size / span), 4, 15)) if size > 0 and span > 0 else 4
     return [
         f"{value:.{digits}g} [{low:.{digits}g}, {high:.{digits}g}]"

@@ -109,6 +109,7 @@ def validate_design(
             return task.signs * np.array([measure.of(column, weights) for column, measure in pairs])
         # The bounds in the direction of the claimed ones that hold with the probability asked.
         claimed = task.signs * _claimed(front, row)
+        claimed = np.where(np.isfinite(claimed), claimed, signed.mean(1))
         spread = np.where(np.ptp(signed, axis=1) > 0, signed.std(1), 1e-9 * predictor.spans)
         largest = ((signed.T - claimed) / spread).max(1)
         largest[[any(g > 0 for g in done.constraints.values()) for done in runs]] = np.inf
