@@ -17,8 +17,11 @@ from optuna_robustmo.core.methods.default import DefaultMethod
 
 IN_ANOTHER_PROCESS = """
 import json, sys, optuna, optuna_robustmo
-front = optuna_robustmo.robust_front(optuna.load_study(study_name="study", storage=sys.argv[1]))
+study = optuna.load_study(study_name="study", storage=sys.argv[1])
+front = optuna_robustmo.robust_front(study)
 print(json.dumps([front.designs, front.upper.tolist(), front.message, repr(front.risk)]))
+other = optuna_robustmo.robust_front(study, risk=optuna_robustmo.Mean(), limits={"loss": 1.1})
+print(json.dumps([[design["x"] for design in other.designs], *other.values.T.tolist()]))
 """
 
 
@@ -54,7 +57,11 @@ def test_the_answer_at_the_stop_is_reused_and_is_that_of_another_process(tmp_pat
     assert (front.converged, front.objective_names, assessments) == (True, ("cost", "loss"), [])
     assert front.history[-1].n_runs == front.n_runs
 
-    fresh = subprocess.check_output([sys.executable, "-c", IN_ANOTHER_PROCESS, url])
+    printed = subprocess.check_output([sys.executable, "-c", IN_ANOTHER_PROCESS, url])
+    fresh, other = printed.splitlines()
+    x, *means = np.array(json.loads(other))
+    np.testing.assert_allclose(means, [x + 1, 2 - 3 * x], atol=0.01)
+    assert (x.min(), x.max()) == pytest.approx((0.3, 0.9 - 1.645 * np.hypot(0.05, 0.1)), abs=0.02)
     assert json.loads(fresh) == [
         front.designs,
         front.upper.tolist(),

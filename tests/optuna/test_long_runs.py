@@ -19,11 +19,12 @@ from support import (
     sampler,
 )
 
-from optuna_robustmo import add_runs, robust_front
+from optuna_robustmo import Mean, Superquantile, add_runs, robust_front
 from optuna_robustmo.core.optimizer import Optimizer
 
 WORKER = Path(__file__).parents[1] / "worker.py"
 FORMAT_1 = Path(__file__).with_name("fixtures") / "format_1.journal"
+FORMAT_2 = FORMAT_1.with_name("format_2.journal")
 
 
 def assert_closed_form(study):
@@ -229,3 +230,35 @@ def test_a_study_stored_in_format_1_opens_whole(tmp_path):
     np.testing.assert_allclose(front.quantiles, linear_quantiles(x, 0.8), atol=0.02)
     space = front._predictor.task.space
     assert sorted(v.name for v in space.environment) == ["a", "b", "measured", "weather", "z"]
+
+
+def test_a_study_stored_in_format_2_opens_whole(tmp_path):
+    """Never regenerate this fixture either.
+
+    It has imported runs, a failure, a catalogue and a law too long for one record. `a` and `b` have
+    deviations of 0.1 and a correlation of 0.5. With the best part, its cost is x + a + b, its gain
+    is 2 x + a, and x + b must be at most 0.9.
+    """
+    study = load(str(shutil.copy(FORMAT_2, tmp_path / "s.journal")))
+    front = robust_front(study)
+    assert (front.n_runs, len(front.history)) == (23, 4)
+    assert front.risk == (Mean(k=1), Superquantile(0.9))
+    assert set(column(front, "part")) == {"P0"}
+    x = column(front, "x")
+    truth = np.column_stack([x + np.sqrt(0.03), 2 * x - 0.1755])
+    np.testing.assert_allclose(front.values, truth, atol=0.01)
+    # The limit on the gain sets one end, and the reliability of 0.99 the other.
+    assert (x.min(), x.max()) == pytest.approx((0.188, 0.667), abs=0.01)
+    space = front._predictor.task.space
+    assert [v.law.n_measured for v in space.environment if v.name == "measured"] == [2600]
+    assert len(space.catalogues) == 1
+
+
+def test_a_study_of_format_1_goes_on_with_a_new_question(tmp_path):
+    path = str(shutil.copy(FORMAT_1, tmp_path / "s.journal"))
+    study = load(path, sampler=sampler(risk=Mean()))
+    study.tell(study.ask(), state=optuna.trial.TrialState.FAIL)
+    front = robust_front(load(path))
+    x = column(front, "x")
+    assert (front.n_runs, front.risk) == (29, (Mean(), Mean()))
+    np.testing.assert_allclose(front.values, np.column_stack([x + 1, 2 - 3 * x]), atol=0.02)

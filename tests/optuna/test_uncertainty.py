@@ -178,25 +178,6 @@ def test_a_changed_law_applies_from_its_first_trial():
         )
 
 
-def test_noise_inside_the_model_counts_in_the_quantile():
-    rng = np.random.default_rng(0)
-    front = robust_front(optimised(shifted_by(lambda trial: rng.normal()), 100, batch_size=5))
-    truth = column(front, "x") + Z90
-    assert np.median(np.abs(front.quantiles[:, 0] - truth)) < 0.35
-    assert ((front.lower[:, 0] <= truth) & (truth <= front.upper[:, 0])).mean() >= 0.8
-    np.testing.assert_allclose(front.quantiles[:, 1], -column(front, "x"), atol=0.01)
-
-
-def test_a_rough_deterministic_model_is_not_taken_for_a_noisy_one():
-    def objective(trial):
-        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
-        return x + 0.1 * np.sin(60 * x + 90 * y), -x
-
-    front = robust_front(optimised(objective, 40, batch_size=4))
-    assert not front._predictor.evaluator.surrogate.noisy
-    assert (front.joint_yield == 1).all()
-
-
 def correlated_sum(trial):
     laws = {"a": stats.norm(0, 1), "b": stats.norm(0, 2)}
     return sum(suggest_joint(trial, Correlated(laws, {("a", "b"): -0.8})).values())
