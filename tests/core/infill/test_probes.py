@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import QUICK, fitted_evaluator, uncertain
+from support import QUICK, evaluator_of, random_inputs, runs_of, uncertain
 
 from optuna_robustmo.core.infill.plan import Request
 from optuna_robustmo.core.infill.probes import LevelProbes, bound_probe
@@ -57,34 +57,45 @@ def test_no_run_is_spent_where_it_is_needless_or_not_allowed(why_not):
     assert probe_after(**{"values": [2.0] * 10, **why_not}) == []
 
 
-def level_probes(n_initial=40, **keywords):
-    offsets = {"held": 0.0, "better": -0.3, "best": -0.6, "poor": 2.0}
-    space = Space((Categorical("kind", tuple(offsets)), FREE), LOAD)
-    evaluator = fitted_evaluator(space, lambda w: offsets[w["kind"]] + w["y"] + w["z"])
-    encoder = evaluator.surrogate.encoder
-    encoder = replace(encoder, space=replace(space, **keywords))
-    evaluator.surrogate = replace(evaluator.surrogate, encoder=encoder)
-    front = space.encode_designs([{"kind": "held", "y": 0.0}])
-    rng = np.random.default_rng(0)
-    found = LevelProbes.of(
-        evaluator, front, np.ones(1), least_gain=0.03, n_initial=n_initial, tail=1e-3, rng=rng
-    )
-    return space, found
+OFFSETS = {"held": 0.0, "better": -0.3, "best": -0.6, "poor": 2.0}
+LEVELS = Space((Categorical("kind", tuple(OFFSETS)), FREE), LOAD)
+
+
+def probed(later=(), running=(), urgent=True, **keywords):
+    """The probes after 32 initial runs and the `later` ones, with the front held at one design."""
+    space = replace(LEVELS, **keywords)
+    inputs = [*random_inputs(space, 32), *later]
+    runs = runs_of(lambda w: OFFSETS[w["kind"]] + w["y"] + w["z"], inputs)
+    front, rng = space.encode_designs([{"kind": "held", "y": 0.0}]), np.random.default_rng(0)
+    probes = LevelProbes(evaluator_of(space, runs), front, np.ones(1), 0.03, 32, 1e-3, rng)
+    request = Request(4, space.encode([*inputs, *running]), space.encode(running), 1e-3)
+    return space.decode(probes.due(request, urgent=urgent).points(space))
+
+
+def kinds(probes):
+    return [inputs["kind"] for inputs in probes]
 
 
 def test_levels_are_probed_by_promise_at_the_draw_that_decides():
-    space, found = level_probes()
-    assert [design["kind"] for design in space.decode(found.runs.designs)] == ["best", "better"]
-    np.testing.assert_allclose(found.runs.draws[:, -1], stats.norm(1.0, 0.1).ppf(0.9), atol=0.01)
-    running = space.encode([{"kind": "best", "y": 0.5, "z": 1.0}])
-    request = Request(2, np.tile(running, (41, 1)), running, 1e-3)
-    assert space.decode(found.due(request, urgent=True).designs) == [{"kind": "better", "y": 0.0}]
+    probes = probed()
+    assert kinds(probes) == ["best", "better"]
+    np.testing.assert_allclose([w["z"] for w in probes], stats.norm(1.0, 0.1).ppf(0.9), atol=0.01)
 
 
-def test_tried_and_forbidden_levels_are_left_alone():
-    assert not level_probes(n_initial=5)[1]
-    space, found = level_probes(constraints=lambda design: [design["kind"] == "best"])
-    assert [design["kind"] for design in space.decode(found.runs.designs)] == ["better"]
+def test_probes_wait_their_turn_and_leave_running_and_forbidden_levels_alone():
+    assert not probed(urgent=False)
+    assert kinds(probed(running=[{"kind": "best", "y": 0.5, "z": 1.0}])) == ["better"]
+    assert kinds(probed(constraints=lambda design: [design["kind"] == "best"])) == ["better"]
+
+
+def test_a_level_is_probed_at_the_settings_that_it_has_not_had():
+    everywhere = [
+        {"kind": kind, "y": y, "z": 1.0} for kind in OFFSETS for y in np.linspace(0, 1, 5)
+    ]
+    assert not probed(everywhere)
+    (probe,) = probed([w for w in everywhere if w["kind"] != "best" or w["y"] == 0])
+    assert probe["kind"] == "best"
+    assert probe["y"] > 0.15
 
 
 def test_an_optimum_just_inside_a_bound_is_found_though_distant_runs_deny_it():

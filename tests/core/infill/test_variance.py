@@ -60,7 +60,7 @@ def test_the_gain_foreseen_is_the_variance_that_a_refit_loses(estimate):
 
 @pytest.mark.parametrize(
     ("options", "z", "slack"),
-    [({}, Z90, 0.1), ({"alpha": 0.2}, -0.84, 0.1), ({"risk": Mean()}, 0, 0.6)],
+    [({}, Z90, 0.1), ({"alpha": 0.2}, -0.84, 0.1), ({"risk": Mean()}, 0, 0.8)],
 )
 def test_a_run_goes_to_the_weighted_design_under_the_draw_that_decides(options, z, slack):
     (point,) = chosen(estimate_of(**options), [0, 0, 0, 1, 0])

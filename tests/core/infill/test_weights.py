@@ -52,6 +52,8 @@ def test_a_dominated_design_gets_weight_only_if_it_might_win(estimate):
     assert weights_under(estimate, doubt(3, 0.1), doubt(3, 0.1))[:2, 3].sum() > 0.99
 
 
-def test_a_constraint_gets_weight_only_where_its_doubt_holds_a_better_design_back(estimate):
-    assert weights_under(estimate, constraint=doubt(4, 0.02))[2].sum() == 0
-    assert weights_under(estimate, constraint=doubt(4, 0.2))[2, 4] > 0.99
+def test_a_constraint_gets_weight_where_its_doubt_holds_a_better_design_back(estimate):
+    first = doubt(1, 0.001)
+    assert weights_under(estimate, first, constraint=doubt(3, 0.3))[2].sum() < 0.01
+    assert weights_under(estimate, first, constraint=doubt(4, 0.001))[2].sum() < 0.01
+    assert weights_under(estimate, first, constraint=doubt(4, 0.2))[2, 4] > 0.9

@@ -12,9 +12,10 @@ from optuna_robustmo.core.surrogate.failures import Failures
         ([0.1, 0.8002], [0.8], [0.8], False),
         ([0.1, 0.8002], [0.8, 0.5], [0.8], False),
         ([0.1, 0.8002], [0.8, 0.5, 0.4], [0.8], True),
-        ([0.1, 0.8002], [0.8, 0.5, 0.5002], [0.8], True),
+        ([0.1, 0.8002], [0.8, 0.5, 0.5002], [0.8], False),
+        ([0.1, 0.8002], [0.8, 0.5, 0.5002, 0.5004], [0.8], True),
     ],
-    ids=["none", "untested", "crash", "likely crash", "too many", "confirmed"],
+    ids=["none", "untested", "crash", "likely crash", "too many", "two crashes", "confirmed"],
 )
 def test_a_retry_tells_a_crash_from_a_region(successes, failures, crashes, is_region):
     x = np.array([*successes, *failures])
