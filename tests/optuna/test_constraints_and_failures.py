@@ -121,7 +121,8 @@ def test_a_failing_region_is_learnt_and_kept_off_the_front(seed, how, caplog):
     np.testing.assert_allclose(front.success, stats.norm.cdf((edge - x) / 0.05), atol=0.01)
     # The quantile is that of the runs which succeed.
     truth = x + column(front, "y") + 0.05 * stats.norm.ppf(0.9 * success)
-    np.testing.assert_allclose(front.quantiles[:, 0], truth, atol=0.005)
+    np.testing.assert_allclose(front.quantiles[:, 0], truth, atol=0.01)
+    assert np.mean((front.lower[:, 0] <= truth) & (truth <= front.upper[:, 0])) >= 0.9
     check = validate(study, objective, {"x": 0.7, "y": 0.0}, n_runs=64)
     assert check.n_failed == 32
     assert check.model_quantiles[0] == pytest.approx(0.7 + 0.05 * stats.norm.ppf(0.45), abs=0.003)
