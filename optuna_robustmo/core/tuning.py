@@ -112,6 +112,8 @@ CERTAIN_PENALTY = 1e6
 MAX_PENALTY_CODES = 3
 # An objective whose sizes on the front differ by this factor spans decades.
 DECADES_RATIO = 75.0
+# A maximised one must also be under this share of its largest size along half of the front.
+SMALL_SIZE = 0.25
 # Its scale is logarithmic down to its smallest size over this.
 FLOOR_RATIO = 10.0
 
@@ -222,6 +224,10 @@ DIFFERENTIAL_SHARE = 0.4
 # It starts from the last designs, this many pairs of their children, and the latest runs.
 N_START_PAIRS, N_START_RUNS = 40, 20
 N_FIRST_DESIGNS = 1000
+# It also starts from this many steps off each level's best design, up to this size.
+N_NICHE_CHILDREN, NICHE_STEP = 60, 0.2
+# In ranges, what such a design loses by breaking a constraint by the whole span of its runs
+VIOLATION_COST = 3.0
 # Off the fast path, a search with more draws times generations runs on the outer surrogate.
 OUTER_SURROGATE_WORK = 20_000
 # Rounds in which the careful estimate corrects the search's margins, each by this much more
@@ -256,12 +262,13 @@ PROBE_AFTER = 1.5
 # A level's gain is judged as if it were this many sds better, in this many designs of the front.
 PROBE_SDS, N_PROBE_HOSTS = 3.0, 4
 # A level may gain this share of the range at a setting that none of its runs came this near to.
-SETTING_GAIN, SETTING_REACH = 0.25, 0.2
+SETTING_GAIN, SETTING_REACH = 0.25, 0.15
 # Past this many levels the reach grows, so that these probes stay few.
 FULLY_PROBED_LEVELS = 6
 SETTING_PROBE_EVERY, SETTING_PROBE_AFTER = 3, 2.5
 # Candidates from each design of the front, and the share of its numbers that each one moves
-N_PROBE_SETTINGS, PROBE_MOVES = 8, 0.35
+N_PROBE_SETTINGS, PROBE_MOVES = 6, 0.35
+PROBE_ROUNDS = 3
 # Distances from a bound, in shares of a variable's range: on it, the probe's, and near it
 ON_BOUND, PROBE_STEP, NEAR_BOUND = 0.08, 0.25, 0.4
 # A variable is stuck if this share of the latest runs, at least so many, had it on a bound.

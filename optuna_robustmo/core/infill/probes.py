@@ -21,7 +21,7 @@ from ..problem.outputs import Data
 from ..problem.runs import Batch
 from ..risk.evaluator import Evaluator
 from ..search.nsga2 import to_genes
-from ..search.shortlist import depths
+from ..search.niches import lead, plain_levels
 from .plan import Request
 
 
@@ -79,78 +79,83 @@ class LevelProbes:
 
     @cached_property
     def _levels(self) -> list[tuple[int, int]]:
-        """Each column and level. The properties of a catalogue speak for its own."""
-        space = self._space
-        return [
-            (column, level)
-            for column, variable in enumerate(space.design)
-            if column not in space.catalogues and len(self.front)
-            for level in range(len(variable.levels or ()))
-        ]
+        return plain_levels(self._space) if len(self.front) else []
 
     @cached_property
     def _untried(self) -> tuple[Batch, Array]:
         tried = np.vstack([self._later, self.front[:, : self._later.shape[1]]])
         levels = [(column, level) for column, level in self._levels if level not in tried[:, column]]
-        designs, columns = self._swapped(levels, 1, 0.0)
-        return self._best(designs, columns, Caution(-tuning.PROBE_SDS, -1.0, -1.0), 0.0)
+        designs, columns = self._varied(*self._swapped(levels), 1, 0.0)
+        return self._runs(designs, columns, self._lead(designs, tuning.PROBE_SDS))
 
     @cached_property
     def _unexplored(self) -> tuple[Batch, Array]:
+        designs, columns = self._swapped(self._levels)
+        for _ in range(tuning.PROBE_ROUNDS):
+            more = self._varied(designs, columns, tuning.N_PROBE_SETTINGS, tuning.PROBE_MOVES)
+            designs, columns = np.vstack([designs, more[0]]), np.append(columns, more[1])
+            n_far = self._n_unseen_settings(designs, columns)
+            designs, columns, n_far = (x[n_far > 0] for x in (designs, columns, n_far))
+            gains = self._lead(designs, 1.0) + tuning.SETTING_GAIN * (0.9 + n_far / 10)
+            rows = _best_of_each_level(designs, columns, gains)
+            designs, columns, gains = designs[rows], columns[rows], gains[rows]
+        return self._runs(designs, columns, gains)
+
+    def _n_unseen_settings(self, designs: Array, columns: Array) -> Array:
+        """How many numbers of each design lie far from those of all later runs with its level."""
         space = self._space
-        designs, columns = self._swapped(self._levels, tuning.N_PROBE_SETTINGS, tuning.PROBE_MOVES)
         # With many levels, each is explored more coarsely.
         reach = tuning.SETTING_REACH * max(len(self._levels) / tuning.FULLY_PROBED_LEVELS, 1)
         unit, seen = (space.designs_to_unit(x) for x in (designs, self._later))
-        n_far = np.zeros(len(designs))
+        numeric, counts = ~space.is_categorical[: len(space.design)], np.zeros(len(designs))
         for row, column in enumerate(columns):
             own = seen[self._later[:, column] == designs[row, column]]
-            if len(own):
-                distance = np.nan_to_num(np.abs(own - unit[row])).min(0)
-                n_far[row] = (distance[~space.is_categorical[: len(distance)]] > reach).sum()
-        far = n_far > 0
-        bonus = tuning.SETTING_GAIN * (1 + 0.1 * (n_far[far] - 1))
-        return self._best(designs[far], columns[far], Caution(0.0, -1.0, -1.0), bonus)
+            distance = np.abs(own - unit[row])[:, numeric]
+            counts[row] = (np.nan_to_num(distance).min(0, initial=1.0) > reach).sum()
+        return counts
 
-    def _swapped(
-        self, levels: list[tuple[int, int]], n_copies: int, moved_share: float
+    def _swapped(self, levels: list[tuple[int, int]]) -> tuple[Array, Array]:
+        """A few designs of the front with each level swapped in, and the column of that level."""
+        if not levels:
+            return self.front[:0], np.empty(0, int)
+        space, hosts = self._space, self.front[spaced(self._values, tuning.N_PROBE_HOSTS)]
+        columns, codes = np.repeat(levels, len(hosts), axis=0).T
+        designs = np.tile(hosts, (len(levels), 1))
+        designs[np.arange(len(designs)), columns] = codes
+        own = designs[:, : len(space.design)]
+        own[:] = space.designs_from_unit(to_genes(space, own, self.rng))
+        applies = designs[np.arange(len(designs)), columns] == codes
+        return designs[applies], columns[applies]
+
+    def _varied(
+        self, designs: Array, columns: Array, n_copies: int, share: float
     ) -> tuple[Array, Array]:
-        """Designs of the front with each level swapped in and some numbers moved, and its column."""
+        """Copies with a `share` of their numbers drawn anew, if the design constraints allow."""
         space, rng = self._space, self.rng
-        designs, columns = [self.front[:0]], []
-        for column, level in levels:
-            hosts = self.front[spaced(self._values, tuning.N_PROBE_HOSTS)]
-            genes = to_genes(space, np.repeat(hosts[:, : len(space.design)], n_copies, axis=0), rng)
-            moved = (rng.random(genes.shape) < moved_share) & ~space.is_categorical[: len(genes.T)]
-            # From this far inside, a run speaks for the settings up to the bound.
-            inside = rng.uniform(tuning.SETTING_REACH / 2, 1 - tuning.SETTING_REACH / 2, genes.shape)
-            genes = np.where(moved, inside, genes)
-            genes[:, column] = space.design[column].to_unit(level)
-            swapped = space.designs_from_unit(genes)
-            allowed = (swapped[:, column] == level) & (space.violations(swapped) == 0)
-            aims = np.repeat(hosts[:, len(space.design) :], n_copies, axis=0)
-            designs.append(np.hstack([swapped, aims])[allowed])
-            columns += [column] * allowed.sum()
-        return np.vstack(designs), np.array(columns, int)
+        designs, columns = np.repeat(designs, n_copies, axis=0), np.repeat(columns, n_copies)
+        own = designs[:, : len(space.design)]
+        if not len(designs):
+            return designs, columns
+        moved = (rng.random(own.shape) < share) & ~space.is_categorical[: len(space.design)]
+        genes = np.where(moved, rng.random(own.shape), to_genes(space, own, rng))
+        own[:] = space.designs_from_unit(genes)
+        allowed = space.violations(own) == 0
+        return designs[allowed], columns[allowed]
 
-    def _best(
-        self, designs: Array, columns: Array, caution: Caution, bonus: Array | float
-    ) -> tuple[Batch, Array]:
-        """A run for each level whose designs promise enough, best first, and its column."""
+    def _lead(self, designs: Array, optimism: float) -> Array:
+        if not len(designs):
+            return np.empty(0)
+        return lead(self._values, self.evaluator(designs, Caution(-optimism, -1, -1)), self.scale)
+
+    def _runs(self, designs: Array, columns: Array, gains: Array) -> tuple[Batch, Array]:
+        """A run for each level that promises enough, best first, and its column."""
         space, evaluator = self._space, self.evaluator
+        worthwhile = gains > self.least_gain
+        worthwhile[worthwhile] = space.violations(designs[worthwhile, : len(space.design)]) == 0
+        designs, columns, gains = (x[worthwhile] for x in (designs, columns, gains))
         if not len(designs):
             return Batch.empty(space), columns
-        best_case = evaluator(designs, caution)
-        held, promised = (
-            depths((x - self._values.min(0)) / self.scale)
-            for x in (self._values, best_case.objectives)
-        )
-        gains = ((held.min(1)[:, None] - promised).max(0) + bonus) * (best_case.margins <= 0).all(1)
-        rows = np.argsort(-gains, kind="stable")[: (gains > self.least_gain).sum()]
-        if not len(rows):
-            return Batch.empty(space), columns[:0]
-        levels = np.column_stack([columns[rows], designs[rows, columns[rows]]])
-        rows, first = rows[first_occurrences(levels)], evaluator.goals.objectives[0]
+        rows, first = _best_of_each_level(designs, columns, gains), evaluator.goals.objectives[0]
         own = evaluator.responsible(first)
         draws = own.sample.draws[own.band(first, designs[rows], 1).draws[:, 0]]
         runs = Batch.of(
@@ -158,6 +163,11 @@ class LevelProbes:
         )
         new = new_rows(runs.points(space), evaluator.surrogate.data.points)
         return runs[new], columns[rows[new]]
+
+
+def _best_of_each_level(designs: Array, columns: Array, gains: Array) -> Array:
+    rows = np.argsort(-gains, kind="stable")
+    return rows[first_occurrences(np.column_stack([columns, designs[range(len(rows)), columns]])[rows])]
 
 
 def bound_probe(space: Space, data: Data, n_initial: int, request: Request) -> Batch:

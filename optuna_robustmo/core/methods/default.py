@@ -23,6 +23,7 @@ from ..risk.evaluator import Evaluator
 from ..risk.importance import rare_mixtures, with_mixtures
 from ..risk.screening import slack_outputs
 from ..search.framing import framed_goals
+from ..search.niches import best_of_each_level, near_each_level
 from ..search.nsga2 import Archive, best_rows, breed, random_designs, to_genes
 from ..search.selection import Selection, select_front
 from ..search.shortlist import best_bets, contenders, shortlist
@@ -130,8 +131,7 @@ class DefaultMethod(Method):
             left_out = [c for c in goals.constraints if c.output in slack]
             still_slack = slack_outputs(task, rough, designs, left_out)
             if still_slack == slack:
-                genes = genes_of(task.search_space, designs)
-                return evaluator, designs, replace(warm, genes=genes, slack=sorted(slack))
+                return evaluator, designs, replace(warm, slack=sorted(slack))
             slack, reference = still_slack, designs
 
     def _search_under(
@@ -164,6 +164,7 @@ class DefaultMethod(Method):
         rivals = shortlist(found, contenders, optimism, evaluator, effort)
 
         rivals = np.vstack([rivals, best_bets(found, rough)])
+        niches = best_of_each_level(task.search_space, found)
 
         finer = effort.n_search_draws > tuning.CYCLE.n_search_draws
         prudent = replace(SURELY_FEASIBLE, objective=effort.prudence)
@@ -177,7 +178,9 @@ class DefaultMethod(Method):
         )
         select = partial(thin, size=effort.shortlist_size) if effort.shortlist_size else contenders
         designs = np.vstack([shortlist(found, select, prudent, evaluator, effort), rivals])
-        return evaluator, designs[first_occurrences(designs)], warm
+        designs = designs[first_occurrences(designs)]
+        genes = genes_of(task.search_space, np.vstack([designs, niches]))
+        return evaluator, designs, replace(warm, genes=genes)
 
     def _start(self, data: Data, previous: Array, n_random: int, rng: np.random.Generator) -> Array:
         """The last cycle's designs, their children, the latest designs run, and random ones."""
@@ -188,6 +191,7 @@ class DefaultMethod(Method):
             genes = to_genes(space, previous, rng)
             parents = genes[rng.integers(len(genes), size=(2, tuning.N_START_PAIRS))]
             parts.append(space.designs_from_unit(breed(space, parents, rng)))
+            parts.append(near_each_level(space, previous, rng))
         latest = data.points[-tuning.N_START_RUNS :, : len(self.task.space.design)]
         latest = np.pad(latest, [(0, 0), (0, len(space.design) - latest.shape[1])])
         parts.append(space.designs_from_unit(to_genes(space, latest, rng)))

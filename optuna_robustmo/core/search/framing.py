@@ -8,10 +8,12 @@ import numpy as np
 
 from .. import tuning
 from ..arrays import Array
-from ..pareto import non_dominated
+from ..pareto import non_dominated, spaced
 from ..problem.goals import Caution, Criterion, Goals
 from ..risk.evaluator import Evaluator
 from .selection import front_scale
+
+_N_EVEN = 9
 
 
 def framed_goals(evaluator: Evaluator, designs: Array) -> Goals:
@@ -22,11 +24,12 @@ def framed_goals(evaluator: Evaluator, designs: Array) -> Goals:
         return goals
     scores = evaluator(designs, Caution())
     rows = non_dominated(scores.objectives, scores.feasible if scores.feasible.any() else None)
+    values = scores.objectives[rows]
     objectives = tuple(
-        replace(criterion, floor=_floor(evaluator, criterion, designs[rows], values) if w else None)
-        for criterion, values, w in zip(
-            goals.objectives, scores.objectives[rows].T, wide, strict=True
-        )
+        replace(criterion, floor=_floor(evaluator, criterion, designs[rows], values[:, index]))
+        if wide[index] and _is_relative(values, index)
+        else criterion
+        for index, criterion in enumerate(goals.objectives)
     )
     goals = replace(goals, objectives=objectives)
     if not limited:
@@ -40,12 +43,19 @@ def _spans_decades(values: Array, share: float = 1.0) -> bool:
     return bool(low * high > 0 and high / low >= share * tuning.DECADES_RATIO)
 
 
+def _is_relative(front: Array, index: int) -> bool:
+    """Small sizes of a maximised objective are its worst, and matter only if they fill the front."""
+    values = front[:, index]
+    if values.min() > 0 or not _spans_decades(values):
+        return _spans_decades(values)
+    even = spaced(np.delete(front, index, axis=1), _N_EVEN)
+    return bool(np.median(values[even]) > tuning.SMALL_SIZE * values.min())
+
+
 def _floor(
     evaluator: Evaluator, criterion: Criterion, designs: Array, values: Array
 ) -> float | None:
     """None also where the front merely nears zero, as a squared distance does."""
-    if not _spans_decades(values):
-        return None
     row = np.abs(values).argmin()
     own = evaluator.responsible(criterion)
     band = own.band(criterion, designs[[row]], tuning.SEARCH_BAND_SIZE)
