@@ -25,8 +25,11 @@ class Effort:
     restart_growth: float
     n_random_designs: int
     optimistic_generations: int
-    # None leaves it to `Settings.generations`.
+    # None leaves these to `Settings`.
     generations: int | None
+    population: int | None
+    # Times that the careful estimate corrects the margins of the optimistic search, and the other
+    shortlist_rounds: tuple[int, int]
     # None keeps only the best design in each direction.
     shortlist_size: int | None
     # Sds by which a design is judged worse than its estimate
@@ -37,14 +40,16 @@ class Effort:
 
 # A cycle continues the last one's searches, so a few generations suffice.
 CYCLE = Effort(
-    n_draws=2048,
+    n_draws=1024,
     n_search_draws=256,
-    band_size=24,
+    band_size=16,
     counts_sampling_error=False,
     restart_growth=1.15,
     n_random_designs=100,
-    optimistic_generations=4,
+    optimistic_generations=3,
     generations=2,
+    population=70,
+    shortlist_rounds=(0, 2),
     shortlist_size=None,
     prudence=0.0,
     least_probe_gain=0.03,
@@ -57,8 +62,10 @@ ANSWER = Effort(
     # It keeps to the fit that the latest runs have put to the test, if there is one.
     restart_growth=1.15**2,
     n_random_designs=1000,
-    optimistic_generations=20,
+    optimistic_generations=12,
     generations=None,
+    population=None,
+    shortlist_rounds=(2, 4),
     shortlist_size=120,
     # Or a wild guess in an unexplored corner could push well-known designs off the front.
     prudence=0.5,
@@ -70,7 +77,7 @@ ANSWER = Effort(
 
 # Rarer levels get more draws, by this power of their rarity.
 DRAW_GROWTH = 0.6
-SEARCH_BAND_SIZE = 6
+SEARCH_BAND_SIZE = 4
 # The sampling error comes from this many blocks of the draws.
 N_BLOCKS = 8
 # A constraint is slack if this quantile of so many widened draws is met by so many sds.
@@ -88,7 +95,7 @@ WEIGHTED_DRAWS = (256, 4096)
 N_REFERENCE_DESIGNS, N_SPHERE_POINTS = 6, 32
 # Each climbs from this many of the best directions, which lie at least 60 degrees apart.
 N_CLIMBS, CLIMB_SPACING = 3, 1.0
-CLIMB_ITERATIONS, CLIMB_STEP = 5, 0.4
+CLIMB_ITERATIONS, CLIMB_STEP, CLIMB_TOLERANCE = 5, 0.4, 0.1
 # Centres nearer to each other than this, in standard normal space, would draw the same points.
 MAX_CENTRES, CENTRE_SPACING = 12, 0.8
 DEFENSIVE_SHARE = 0.15
@@ -126,7 +133,9 @@ MAX_EXACT_RUNS = 1200
 # Signs cost many more factorisations.
 MAX_BOUNDED_RUNS = 300
 # L-BFGS iterations from nothing, in a thorough fit, to try a step, and from the last cycle's fit
-COLD_ITERATIONS, THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS = 100, 60, 30, 15
+COLD_ITERATIONS, THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS = 100, 60, 30, 10
+# A fit that predicts the latest runs to this share of their range needs no more tuning.
+EXACT_ERROR = 2e-5
 # A slack constraint is only tuned in thorough fits.
 SLACK_ITERATIONS = 10
 
@@ -185,7 +194,7 @@ INFLATION, NOISY_INFLATION, EARLY_INFLATION = 3.1, 1.8, 31.0
 # It grows further if the latest so many runs were predicted worse than their variance allows.
 RECENT_RUNS = 10
 # A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
-BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.5, 0.0
+BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.9, 0.0
 # An edge may also be tilted, which shifting it does not show. This widens its effect on objectives.
 GATE_WIDENING = 2.5
 # An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.
@@ -202,7 +211,7 @@ POINT_FRONT_SCALE = 0.2
 FLAT_FRONT_SCALE = 0.01
 
 # In sds: how surely a design of the front meets a constraint, and keeps clear of a failing region
-CONSTRAINT_CAUTION, FAILURE_CAUTION = float(__import__("os").environ.get("XK",1.3)), 1.96
+CONSTRAINT_CAUTION, FAILURE_CAUTION = 1.4, 1.5
 
 # Errors follow Student's law with these degrees of freedom: a thin valley hides from a smooth fit.
 ERROR_DEGREES = 2
@@ -218,7 +227,7 @@ CONSTRAINT_OPTIMISM = 1.1
 # The search
 
 # It ends when ten generations gain less than this share of the hypervolume.
-SEARCH_TOLERANCE = 2e-4
+SEARCH_TOLERANCE = 6e-4
 # The share of its children that follow the differences between neighbours
 DIFFERENTIAL_SHARE = 0.4
 # It starts from the last designs, this many pairs of their children, and the latest runs.
@@ -230,8 +239,10 @@ N_NICHE_CHILDREN, NICHE_STEP = 60, 0.2
 VIOLATION_COST = 3.0
 # Off the fast path, a search with more draws times generations runs on the outer surrogate.
 OUTER_SURROGATE_WORK = 20_000
-# Rounds in which the careful estimate corrects the search's margins, each by this much more
-SHORTLIST_ROUNDS, SHORTLIST_OVERSHOOT = 4, 0.3
+# Each correction of the search's margins goes this much further than the one before.
+SHORTLIST_OVERSHOOT = 0.3
+# A single objective has no front to fill, and needs only this share of the population.
+SINGLE_OBJECTIVE_SHARE = 0.5
 # Designs kept for their expected gain over those with this chance of being feasible
 N_BETS, NEARLY_SURE = 10, 0.9
 # A margin within this share of its output's span may be binding.
@@ -244,7 +255,9 @@ INITIAL_WIDENING = 1.3
 INITIAL_RUNS_AN_INPUT, EXTRA_INITIAL_RUNS = 1.5, 3
 # One more run changes a surrogate less the more it has seen: a batch grows by one for each so many.
 RUNS_A_BATCH_STEP = 40
-N_CANDIDATE_RUNS = 400
+N_CANDIDATE_RUNS = 300
+# Designs with less than this share of the largest weight have no say.
+LEAST_WEIGHT = 0.01
 # What an error on the front, and an unresolved draw there, weigh against an equal optimistic gain
 ERROR_WEIGHT, UNRESOLVED_WEIGHT = 2.5, 0.3
 # Extra candidates lie this far from a band's centre, in units of a draw's own distance. The centre

@@ -20,8 +20,8 @@ from ..problem.goals import Caution
 from ..problem.outputs import Data
 from ..problem.runs import Batch
 from ..risk.evaluator import Evaluator
-from ..search.nsga2 import to_genes
 from ..search.niches import lead, plain_levels
+from ..search.nsga2 import to_genes
 from .plan import Request
 
 
@@ -84,7 +84,9 @@ class LevelProbes:
     @cached_property
     def _untried(self) -> tuple[Batch, Array]:
         tried = np.vstack([self._later, self.front[:, : self._later.shape[1]]])
-        levels = [(column, level) for column, level in self._levels if level not in tried[:, column]]
+        levels = [
+            (column, level) for column, level in self._levels if level not in tried[:, column]
+        ]
         designs, columns = self._varied(*self._swapped(levels), 1, 0.0)
         return self._runs(designs, columns, self._lead(designs, tuning.PROBE_SDS))
 
@@ -167,7 +169,9 @@ class LevelProbes:
 
 def _best_of_each_level(designs: Array, columns: Array, gains: Array) -> Array:
     rows = np.argsort(-gains, kind="stable")
-    return rows[first_occurrences(np.column_stack([columns, designs[range(len(rows)), columns]])[rows])]
+    return rows[
+        first_occurrences(np.column_stack([columns, designs[range(len(rows)), columns]])[rows])
+    ]
 
 
 def bound_probe(space: Space, data: Data, n_initial: int, request: Request) -> Batch:

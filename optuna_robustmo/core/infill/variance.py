@@ -12,11 +12,14 @@ from ..arrays import Array, new_rows
 from ..kriging.model import Kriging
 from ..problem.outputs import FAILURE
 from ..problem.runs import Batch
-from ..risk.estimate import Estimate, UnresolvedDraw
+from ..risk.estimate import CriterionEstimate, Estimate, UnresolvedDraw
 from ..risk.evaluator import Band
+from ..risk.joint import nearest_draws
 from ..surrogate.steps import probe_step
 from .plan import Request
 from .weights import InfillWeight
+
+_N_AT_LIMIT = 3
 
 
 def reduce_variance(estimate: Estimate, weights: Sequence[InfillWeight], request: Request) -> Batch:
@@ -30,7 +33,7 @@ def reduce_variance(estimate: Estimate, weights: Sequence[InfillWeight], request
     features = surrogate.encoder(np.vstack([candidates.points(space), unseen]))
     lookaheads = {}
     for output, model in surrogate.models.items():
-        own = [w for w in weights if w.part.criterion.output == output and w.band.any()]
+        own = [w for w in weights if w.part.criterion.output == output and w.total > 0]
         if own and n_candidates and not model.kriging.is_constant_:
             lookaheads[output] = _Lookahead(model.kriging, own, features)
             for index in range(n_candidates, len(features)):
@@ -67,7 +70,7 @@ def _candidates(estimate: Estimate, weights: Sequence[InfillWeight], tail: float
     space = estimate.evaluator.surrogate.space
     continuous = [column for column, law in space.laws.items() if law.is_continuous]
     spreads = np.array(tuning.CANDIDATE_SPREADS)[:, None]
-    worth = np.column_stack([weight.band for weight in weights])
+    worth = np.column_stack([weight.band + weight.unresolved for weight in weights])
     counts = np.round(worth / max(worth.sum(), 1e-300) * tuning.N_CANDIDATE_RUNS).astype(int)
     rows, draws = [], [Batch.empty(space).draws]
     for row, index in np.argwhere(worth > 0):
@@ -80,9 +83,18 @@ def _candidates(estimate: Estimate, weights: Sequence[InfillWeight], tail: float
             centre + (central[:, continuous] - centre) * spreads[: len(central)]
         )
         unresolved = sample.draws[part.unresolved.draws[row]]
+        if part.evaluator.model(part.criterion).is_bounded:
+            # Runs only just inside the supposed edge would creep up to the true one.
+            unresolved = np.vstack([unresolved, _draws_at_limit(part, estimate.candidates[[row]])])
         draws.append(np.vstack([band[: max(counts[row, index], 1)], central, unresolved]))
         rows += [row] * len(draws[-1])
     return Batch.of(estimate.designs[rows], space.clip_draws(np.vstack(draws), tail), "variance")
+
+
+def _draws_at_limit(part: CriterionEstimate, design: Array) -> Array:
+    few, criterion = part.evaluator.head(tuning.CYCLE.n_search_draws), part.criterion
+    values, limit = few.latent(criterion.output, design), few.model(criterion).limit
+    return few.sample.draws[nearest_draws(values, np.array([limit]), _N_AT_LIMIT)[0]]
 
 
 class _Lookahead:

@@ -23,6 +23,10 @@ class InfillWeight:
     band: Array
     unresolved: Array
 
+    @property
+    def total(self) -> float:
+        return float(self.band.sum() + self.unresolved.sum())
+
 
 def rival_gains(selection: Selection, optimistic: Scores) -> Array:
     """(n_directions, n_designs): what each design is expected to add to the front."""
@@ -72,4 +76,8 @@ def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeigh
             rise = part.unresolved.rise
             column *= rise / (rise + tuning.UNRESOLVED_SDS * part.sd + 1e-300)
     bands, draws = [*objectives.T, *constraints.T], [*objective_draws.T, *constraint_draws.T]
-    return [InfillWeight(*each) for each in zip(estimate.parts, bands, draws, strict=True)]
+    least = tuning.LEAST_WEIGHT * np.max(bands)
+    return [
+        InfillWeight(part, band * (band >= least), draw * (draw >= least))
+        for part, band, draw in zip(estimate.parts, bands, draws, strict=True)
+    ]

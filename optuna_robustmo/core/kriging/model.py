@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +14,18 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ..arrays import Array, chunks
 from .kernels import TRENDS, Trend
 from .likelihood import JITTER, Likelihood, nuggets, remote_nuggets
-from .priors import NOISY_START, noisy_blocks, remote_blocks, rough_starts, POWER_LAW_START, SHORTEST_SCALES, Hyperparameters, flexible_blocks, plain_blocks
+from .priors import (
+    LINEAR_START,
+    NOISY_START,
+    POWER_LAW_START,
+    SHORTEST_SCALES,
+    Hyperparameters,
+    flexible_blocks,
+    noisy_blocks,
+    plain_blocks,
+    remote_blocks,
+    rough_starts,
+)
 from .warp import Warp, carried_over, logarithmic_margins, upper_margin
 
 _logger = logging.getLogger(__name__)
@@ -116,7 +126,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         remoteness = np.zeros(len(y))
         if self.noisy:
             blocks = noisy_blocks(blocks)
-        elif self.limited and y.min() < 0 < y.max() and not os.environ.get("XNOR"):
+        elif self.limited and y.min() < 0 < y.max():
             blocks, remoteness = blocks | remote_blocks(), _remoteness(y)
         likelihood = Likelihood(
             features[tune_on],
@@ -234,6 +244,11 @@ class Kriging(RegressorMixin, BaseEstimator):
         residuals = self.latent_ - self.trend_(self.features_) @ self.coefficients_
         return self.root_ @ residuals / np.sqrt(self.variance_ + 1e-300)
 
+    def is_exact(self, tolerance: float) -> bool:
+        """Whether the other runs predict the typical one, and the latest, within `tolerance`."""
+        errors = np.abs(self.latent_ - self.leave_one_out()[0])
+        return bool(max(np.median(errors), errors[-1]) < tolerance and not self.is_constant_)
+
     def _identifiable_trend(self, features: Array, groups: Array) -> Trend:
         """The trend asked for, or a lower degree while the runs cannot determine it."""
         degree = TRENDS.index(self.trend)
@@ -262,6 +277,9 @@ class Kriging(RegressorMixin, BaseEstimator):
                 starts.append(likelihood.pack(NOISY_START))
             elif self.main is not None and (margins := logarithmic_margins(scale)):
                 starts.append(likelihood.pack({**POWER_LAW_START, "margin": margins}))
+            linear = likelihood.pack(LINEAR_START)
+            if self.flexible and likelihood(linear)[0] < likelihood(start)[0]:
+                starts.append(linear)
         if self.start and self.flexible and not self.noisy:
             rough = [likelihood.pack(x) for x in rough_starts(carried_over(self.start, scale))]
             losses = [likelihood(x)[0] for x in rough]

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-import os
 import numpy as np
 
 SHORTEST_SCALES = (0.0025, 0.0025)
@@ -14,6 +13,8 @@ SHORTEST_SCALES = (0.0025, 0.0025)
 UPPER_MARGIN = -2.5
 # Where a fit starts that takes the output for a power law
 POWER_LAW_START = {"main": [4.0], "common": [1.0]}
+# Where one starts that takes it for linear, or for mostly noise
+LINEAR_START = {"linear": [11.0], "margin": [7.0, 7.0], "nugget": [-10.0]}
 NOISY_START = {"nugget": [-1.0]}
 # A larger nugget may be detail on a scale that is shorter by one of these logarithms.
 _PLAIN_NUGGET, _ROUGH_SHRINKS = -13.0, (-2.0, -2.7, -3.4)
@@ -51,10 +52,10 @@ def flexible_blocks(
         # Some levels of a categorical are much further from the rest than others.
         "level": Block(n_levels, 0.0, 0.5, -4.0, 4.0),
         # A second, shorter scale follows kinks and local features.
-        "shrink": Block(1, -1.2, float(os.environ.get("XS",0.6)), -4.0, 1.0),
+        "shrink": Block(1, -1.2, 0.6, -4.0, 1.0),
         "detail_scale": Block(n_inputs, 0.0, 0.5, -4.0, 4.0),
         "detail": Block(1, -3.5, 2.0, -20.0, 3.0),
-        "linear": Block(1, -1.0, 2.0, -12.0, 8.0),
+        "linear": Block(1, -1.0, 2.0, -12.0, 12.0),
         # Main effects, of logarithms where an input is positive: with the warp, any power law.
         "main": Block(1, -2.0, 4.0, -12.0, 12.0),
         "nugget": Block(1, -13.0, 4.0, -24.0, 3.0, start=-7.0),
@@ -74,18 +75,18 @@ def rough_starts(start: Hyperparameters) -> list[Hyperparameters]:
 
 def remote_blocks() -> dict[str, Block]:
     """A further nugget for the runs far from a constraint's limit, whose kinks do not matter."""
-    return {"remote": Block(1, float(os.environ.get("XR",-6)), 4.0, -30.0, 3.0)}
+    return {"remote": Block(1, -6.0, 4.0, -30.0, 3.0)}
 
 
 def noisy_blocks(blocks: dict[str, Block]) -> dict[str, Block]:
     """Noise hides detail, and a bend that the runs do not demand would be its doing."""
     return {
         **blocks,
-        "common": replace(blocks["common"], mean=float(os.environ.get("XC",1.0)), sd=0.5),
+        "common": replace(blocks["common"], mean=1.0, sd=0.5),
         "scale": replace(blocks["scale"], sd=0.6),
         "nugget": replace(blocks["nugget"], mean=-4.0, sd=3.0),
-        "main": replace(blocks["main"], mean=float(os.environ.get("XM",0.5)), sd=1.0),
-        "noise_slope": replace(blocks["noise_slope"], sd=float(os.environ.get("XN",1.0))),
+        "main": replace(blocks["main"], mean=0.5, sd=1.0),
+        "noise_slope": replace(blocks["noise_slope"], sd=1.0),
     }
 
 

@@ -69,10 +69,16 @@ class Method(ABC):
         generations: int,
         warm: WarmStart,
         rng: np.random.Generator,
+        effort: Effort | None = None,
     ) -> tuple[Archive, WarmStart]:
         """NSGA-II on the criteria, through the outer surrogate where that applies."""
         task, settings = self.task, self.task.options.settings
         evaluate = partial(evaluator, caution=caution)
+
+        population = settings.population
+        if effort:
+            share = tuning.SINGLE_OBJECTIVE_SHARE if task.n_objectives == 1 else 1
+            population = min(population, round(share * (effort.population or population)) + 2)
 
         def evolve(function: Evaluate) -> Archive:
             return search(
@@ -80,7 +86,7 @@ class Method(ABC):
                 function,
                 task.n_objectives,
                 start,
-                population=settings.population,
+                population=population,
                 generations=generations,
                 rng=rng,
                 tolerance=self.search_tolerance,

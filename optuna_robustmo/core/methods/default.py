@@ -148,20 +148,22 @@ class DefaultMethod(Method):
         task, most = self.task, self.task.options.settings.generations
         mixtures = rare_mixtures(task, rough, reference)
         rough = with_mixtures(task, rough, mixtures)
-        rough = rough.with_goals(framed_goals(rough, start))
+        rough = rough.with_goals(framed_goals(rough, start if task.options.limits else reference))
 
         def with_draws(n_draws: int) -> Evaluator:
             plain = self._evaluator(rough.surrogate, n_draws).with_goals(rough.goals)
             return with_mixtures(task, plain, mixtures)
 
         generations = min(most, effort.optimistic_generations)
-        found, warm = self._evolve(rough, optimism, start, generations, warm, rng)
+        found, warm = self._evolve(rough, optimism, start, generations, warm, rng, effort)
         if effort.counts_sampling_error:
             # The answer's weighted draws follow the designs that the search has just found.
             best = found.designs[best_rows(found.scores)]
             mixtures = rare_mixtures(task, rough, np.vstack([best, reference]))
         evaluator = with_draws(effort.n_draws)
-        rivals = shortlist(found, contenders, optimism, evaluator, effort)
+        rivals = shortlist(
+            found, contenders, optimism, evaluator, effort, effort.shortlist_rounds[0]
+        )
 
         rivals = np.vstack([rivals, best_bets(found, rough)])
         niches = best_of_each_level(task.search_space, found)
@@ -175,9 +177,11 @@ class DefaultMethod(Method):
             min(most, effort.generations or most),
             warm,
             rng,
+            effort,
         )
         select = partial(thin, size=effort.shortlist_size) if effort.shortlist_size else contenders
-        designs = np.vstack([shortlist(found, select, prudent, evaluator, effort), rivals])
+        best = shortlist(found, select, prudent, evaluator, effort, effort.shortlist_rounds[1])
+        designs = np.vstack([best, rivals])
         designs = designs[first_occurrences(designs)]
         genes = genes_of(task.search_space, np.vstack([designs, niches]))
         return evaluator, designs, replace(warm, genes=genes)

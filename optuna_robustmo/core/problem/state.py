@@ -13,7 +13,7 @@ from ..inputs.space import Space
 from ..kriging.priors import Hyperparameters
 
 # Raise this when a field changes its meaning, so that stored ones are ignored.
-_VERSION = 3
+_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class WarmStart:
         genes: The last designs, in unit coordinates.
         nearly_known: Whether the search has moved on to its final optimism.
         slack: The constraints that were far from their limits.
+        exact: The outputs that the last fit followed exactly.
         outer_size: The designs behind the outer surrogate.
     """
 
@@ -38,6 +39,7 @@ class WarmStart:
     genes: Sequence[Sequence[float]] = ()
     nearly_known: bool = False
     slack: Sequence[str] = ()
+    exact: Sequence[str] = ()
     outer_size: int | None = None
 
     def designs(self, space: Space) -> Array:
@@ -54,6 +56,7 @@ class WarmStart:
             "genes": [list(row) for row in self.genes],
             "nearly_known": self.nearly_known,
             "slack": list(self.slack),
+            "exact": list(self.exact),
             "outer_size": self.outer_size,
         }
 
@@ -69,6 +72,7 @@ class WarmStart:
             genes=stored["genes"],
             nearly_known=stored["nearly_known"],
             slack=stored["slack"],
+            exact=stored["exact"],
             outer_size=stored["outer_size"],
         )
 

@@ -10,11 +10,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .. import tuning
 from ..arrays import Array
 from ..checks import LOWER_TAIL
-from ..inputs.draws import Sample, draw_sample, sobol_unit
+from ..inputs.draws import Sample, draw_sample, sample_at, sobol_unit
 from ..inputs.space import DesignConstraints, Space
 from ..inputs.variables import Numeric
 from ..measures import USUAL_TAIL, RiskMeasure, StandardDeviation
@@ -118,6 +119,13 @@ class Task:
         per_cents = [100 * m.level for m in (*self.measures, *self.options.reliabilities)]
         whole = [round(x) for x in per_cents if abs(x - np.round(x)) < 1e-9]
         return 100 // math.gcd(100, *whole)
+
+    def widened_sample(self, size: int, n_noisy: int, factor: float) -> Sample:
+        """Draws whose standard normal scores are `factor` times the usual ones."""
+        if (key := (size, n_noisy, "widened", factor)) not in self._samples:
+            scores = special.ndtri(self.unit_points(size, len(self.space.sources) + n_noisy))
+            self._samples[key] = sample_at(self.space, factor * scores, self.options.draw_tail)
+        return self._samples[key]
 
     def unit_points(self, size: int, n_columns: int) -> Array:
         """Sobol points that stay the same from cycle to cycle."""

@@ -12,7 +12,13 @@ from ..kriging.model import Averages
 from ..measures import USUAL_TAIL, JointQuantile
 from ..problem.goals import Caution, Criterion, Scores
 from ..tuning import Z95, Effort
-from .errors import exact_fit_variance, gate_errors, noise_law_errors, sampling_variance, step_variance
+from .errors import (
+    exact_fit_variance,
+    gate_errors,
+    noise_law_errors,
+    sampling_variance,
+    step_variance,
+)
 from .evaluator import Band, Evaluator
 
 SURELY_FEASIBLE = Caution(constraint=tuning.CONSTRAINT_CAUTION, failure=tuning.FAILURE_CAUTION)

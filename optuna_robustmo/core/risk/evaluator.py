@@ -194,8 +194,10 @@ class Evaluator:
         columns = {}
         for criterion in (*self.goals.constraints, *self.goals.objectives):
             own, sds = self.responsible(criterion), caution.of(criterion)
-            if not sds:
+            if not sds and lifts and criterion.role == "objective":
                 value, sd = own.value(criterion, designs, lifts), np.zeros(1)
+            elif not sds:
+                value, sd = own._known_value(criterion, designs), np.zeros(1)
             elif lifts and criterion.role == "objective":
                 band = own.band(criterion, designs, tuning.SEARCH_BAND_SIZE, lifts)
                 value, sd = band.value, band.sd
@@ -219,6 +221,13 @@ class Evaluator:
                 *self.responsible(criterion)._remembered(criterion, designs)
             )
         return chance
+
+    def _known_value(self, criterion: Criterion, designs: Array) -> Array:
+        known = self._searched.get(criterion, {})
+        values = np.array([known.get(row.tobytes(), (np.nan,))[0] for row in designs])
+        if (new := np.isnan(values)).any():
+            values[new] = self.value(criterion, designs[new], {})
+        return values
 
     def _remembered(self, criterion: Criterion, designs: Array) -> Array:
         """Values and their standard deviations. A second search finds those of the first."""

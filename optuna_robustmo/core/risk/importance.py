@@ -91,7 +91,9 @@ def mixture_for(task: Task, surrogate: Surrogate, criterion: Criterion, designs:
         best = np.where((values[:, 0] > highest)[:, None], current, best)
         highest = np.maximum(highest, values[:, 0])
         slope = _unit(values[:, 1 : n_columns + 1] - values[:, n_columns + 1 :])
-        current = _unit(slope + (0.5 if climb else 0.1) * current)
+        last, current = current, _unit(slope + (0.5 if climb else 0.1) * current)
+        if beta * np.abs(current - last).max() < tuning.CLIMB_TOLERANCE:
+            break
 
     # A region counts by how near its height comes to the highest of the same design.
     top = np.array([highest[owners == owner].max() for owner in owners])

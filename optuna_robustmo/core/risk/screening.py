@@ -9,7 +9,6 @@ from scipy import special
 
 from .. import tuning
 from ..arrays import Array
-from ..inputs.draws import sample_at
 from ..measures import USUAL_TAIL, Quantile
 from ..problem.goals import Criterion
 from ..problem.task import Task
@@ -24,8 +23,6 @@ def slack_outputs(
     The laws are widened until a quantile that a few draws can show lies well past the level asked.
     """
     surrogate, level = evaluator.surrogate, Quantile(tuning.SCREENING_LEVEL)
-    n_columns = len(task.space.sources) + len(surrogate.noisy)
-    scores = special.ndtri(task.unit_points(tuning.SCREENING_DRAWS, n_columns))
     screens: dict[float, Evaluator] = {}
     slack: set[str] = set()
     needed: set[str] = set()
@@ -33,11 +30,11 @@ def slack_outputs(
         # Under a joint bound, any draw that breaks a constraint counts.
         tail = min(1 - criterion.measure.level, USUAL_TAIL) / (30 if task.options.is_joint else 1)
         if tail not in screens:
-            widened = scores * special.ndtri(tail) / special.ndtri(USUAL_TAIL)
-            screens[tail] = evaluator.under(sample_at(task.space, widened, task.options.draw_tail))
+            factor = special.ndtri(tail) / special.ndtri(USUAL_TAIL)
+            sample = task.widened_sample(tuning.SCREENING_DRAWS, len(surrogate.noisy), factor)
+            screens[tail] = evaluator.under(sample)
         band = screens[tail].band(replace(criterion, measure=level), designs, 2)
-        clear = (band.value + tuning.SCREENING_SDS * band.sd).max() <= evaluator.model(
-            criterion
-        ).limit
+        highest = (band.value + tuning.SCREENING_SDS * band.sd).max()
+        clear = highest <= evaluator.model(criterion).limit
         (slack if clear else needed).add(criterion.output)
     return slack - needed

@@ -73,6 +73,7 @@ def shortlist(
     caution: Caution,
     evaluator: Evaluator,
     effort: Effort,
+    rounds: int,
 ) -> Array:
     """The designs that `select` takes from the archive's front, feasible by `evaluator` if any are.
 
@@ -83,12 +84,12 @@ def shortlist(
     objectives, margins = found.scores.objectives, found.scores.margins.copy()
     known = np.full(margins.shape, np.nan)
     confirmed = np.zeros(len(objectives), bool)
-    for attempt in range(tuning.SHORTLIST_ROUNDS):
+    for attempt in range(max(rounds, 1)):
         scores = Scores(objectives, margins, found.scores.excess)
         rows = best_rows(scores)
         if scores[rows].feasible.all():
             rows = rows[select(objectives[rows])]
-        if not margins.size:
+        if not margins.size or not rounds:
             break
         if len(new := rows[np.isnan(known[rows, 0])]):
             known[new] = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -47,6 +48,7 @@ class SurrogateFitter:
         self._replicates = Replicates.find(positions, data.outputs)
         self._failures = Failures.find(positions, data.failed)
         self._slack: Collection[str] = ()
+        self._settled: Collection[str] = ()
         self._rows = {}
         for name, output in data.outputs.items():
             # A repeat of a deterministic run says nothing, and would force the nugget to zero.
@@ -59,6 +61,8 @@ class SurrogateFitter:
         data, starts = self._data, warm.hyperparameters
         # Constraints far from their limits have no say in the steps, and get little tuning.
         self._slack = [name for name in warm.slack if name in starts]
+        # Nor has one that the last fit followed exactly, such as a mass or a price.
+        self._settled = [name for name in warm.exact if name in starts]
         encoder = self._relocate(
             replace(self._encoder, steps=tuple(Step(*step) for step in warm.steps)),
             starts,
@@ -73,7 +77,10 @@ class SurrogateFitter:
             rows = self._rows[name]
             if name not in fits:
                 few = tuning.SLACK_ITERATIONS * thorough if name in self._slack else iterations
-                fits[name] = self._fit_one(encoder, features, output, rows, starts.get(name), few)
+                fit = partial(self._fit_one, encoder, features, output, rows, starts.get(name))
+                fits[name] = fit(0 if name in self._settled else few)
+                if name in self._settled and not fits[name].is_exact(tuning.EXACT_ERROR):
+                    fits[name] = fit(iterations)
             noise = NoiseLaw.of(fits[name]) if name in self._replicates.noisy else None
             models[name] = OutputModel(fits[name], rows, _inflation(fits[name]), noise)
         if self._failures.suggest_a_region:
@@ -93,7 +100,8 @@ class SurrogateFitter:
                 encoder, features, output, self._rows[name], starts.get(name), max_iter, restart
             )
             for name, output in self._data.outputs.items()
-            if not output.signs[self._rows[name]].any() and name not in self._slack
+            if not output.signs[self._rows[name]].any()
+            and name not in (*self._slack, *self._settled)
         }
 
     def _fit_one(
@@ -120,7 +128,7 @@ class SurrogateFitter:
             n_crashes = self._failures.is_crash.sum() if output.name == FAILURE else None
             bounded = BoundedKriging(**shared)
             return bounded.fit_signs(features[rows], output.values[rows], signs, n_crashes)
-        return Kriging(
+        kriging = Kriging(
             trend=self._settings.trend,
             estimator=self._settings.estimator,
             flexible=self._flexible or noisy,
@@ -129,11 +137,9 @@ class SurrogateFitter:
             # An output that has only just shown its noise starts afresh.
             restart=restart or (noisy and not (start or {}).get("noise_slope")),
             **shared,
-        ).fit_arrays(
-            features[rows],
-            output.values[rows],
-            subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS),
         )
+        tune_on = subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS)
+        return kriging.fit_arrays(features[rows], output.values[rows], tune_on)
 
     def _relocate(self, encoder: Encoder, starts: Starts, reach: int) -> Encoder:
         """Move each step to the gap between runs that explains them best."""
@@ -159,7 +165,7 @@ class SurrogateFitter:
         return encoder, fits
 
     def _add_steps(self, encoder: Encoder, fits: Fits) -> tuple[Encoder, Fits]:
-        rows = max((self._rows[name] for name in fits), key=len)
+        rows = max((self._rows[name] for name in fits), key=len, default=np.empty(0))
         if len(rows) not in tuning.STEP_RUNS:
             return encoder, fits
         while len(encoder.steps) < tuning.MAX_STEPS:
@@ -185,7 +191,7 @@ class SurrogateFitter:
 
 def _inflation(fit: Kriging) -> float:
     if isinstance(fit, BoundedKriging):
-        return tuning.BOUNDED_INFLATION * (1 if __import__("os").environ.get("XB") else 1.8)
+        return tuning.BOUNDED_INFLATION
     # Noise makes a fit honest: it is never trusted to pass through the runs.
     least = tuning.NOISY_INFLATION if fit.noisy else tuning.INFLATION
     usual = least + tuning.EARLY_INFLATION / len(fit.features_)

@@ -110,4 +110,9 @@ class Surrogate:
             for output, model in self.models.items()
         }
         steps = [astuple(step) for step in self.encoder.steps]
-        return replace(warm, hyperparameters=hyperparameters, steps=steps)
+        exact = [
+            output
+            for output, model in self.models.items()
+            if not model.is_bounded and model.kriging.is_exact(tuning.EXACT_ERROR)
+        ]
+        return replace(warm, hyperparameters=hyperparameters, steps=steps, exact=exact)
