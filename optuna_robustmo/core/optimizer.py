@@ -61,7 +61,7 @@ class Optimizer:
         self._cycle: Assessment | None = None
         self._answer: Assessment | None = None
         self._data: Data | None = None
-        self._n_assessed = self._next_cycle = 0
+        self._n_assessed = self._next_cycle = self._next_look = 0
 
     @property
     def n_initial(self) -> int:
@@ -145,8 +145,10 @@ class Optimizer:
         if cycle is None or n_runs > self._n_assessed:
             return None
         # A cycle is a quick look. Only the answer itself can end the study.
-        if cycle.verdict.converged and self._final().verdict.converged:
-            return CONVERGED
+        if cycle.verdict.converged and n_runs >= self._next_look:
+            if self._final().verdict.converged:
+                return CONVERGED
+            self._next_look = int(tuning.LOOK_GROWTH * n_runs)
         least = tuning.INFEASIBLE_RUNS + tuning.INFEASIBLE_RUNS_AN_INPUT * self.task.space.n_varying
         if cycle.verdict.infeasible and n_runs >= least and self._final().verdict.infeasible:
             return INFEASIBLE

@@ -176,6 +176,13 @@ NOISE_SIZE_VARIANCE = 2.0
 # The law of the noise may vary, so only this share of the runs speaks for it at one design.
 NEARBY_NOISE_SHARE = 0.25
 
+# Residuals may have two modes, or do, if two groups lie this many summed deviations apart.
+SUSPECTED_SEPARATION, CLEAR_SEPARATION, JUMP_ROUNDS = 1.6, 2.8, 3
+# Fewer jumps than this must lie so many deviations from the usual runs.
+MANY_JUMPS, LONE_JUMP_SDS = 6, 8.0
+# The prior sd of an input's effect on the probit of a jump, and the ridge on the slope of its size
+JUMP_SLOPE_SD, JUMP_RIDGE = 1.2, 0.05
+
 # Failures
 
 # Once a retry has failed, only failures that the other runs gave less than this chance get one,
@@ -183,7 +190,7 @@ SURPRISING_FAILURE = 0.1
 # and one more retry may be lost for each so many runs.
 RUNS_A_LOST_RETRY = 25
 # A run at the edge of a failing region is worth less by this power of its chance of success.
-EDGE_AVERSION = 1.5
+EDGE_AVERSION = 2.5
 
 # Intervals
 
@@ -199,7 +206,7 @@ BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.9, 0.0
 GATE_WIDENING = 2.5
 # An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.
 EXACT_FIT_ERROR = 0.01
-# Detail too fine to resolve may be the same under neighbouring draws: this share never averages out.
+# Unresolved detail may be the same under neighbouring draws, so this share never averages out.
 LASTING_NUGGET = 0.3
 # A draw that is known less well than the band may lie this many of its extra sds higher.
 UNRESOLVED_SDS = 3.0
@@ -211,7 +218,7 @@ POINT_FRONT_SCALE = 0.2
 FLAT_FRONT_SCALE = 0.01
 
 # In sds: how surely a design of the front meets a constraint, and keeps clear of a failing region
-CONSTRAINT_CAUTION, FAILURE_CAUTION = 1.4, 1.5
+CONSTRAINT_CAUTION, FAILURE_CAUTION = 1.4, 2.1
 
 # Errors follow Student's law with these degrees of freedom: a thin valley hides from a smooth fit.
 ERROR_DEGREES = 2
@@ -241,7 +248,7 @@ VIOLATION_COST = 3.0
 OUTER_SURROGATE_WORK = 20_000
 # Each correction of the search's margins goes this much further than the one before.
 SHORTLIST_OVERSHOOT = 0.3
-# A single objective has no front to fill, and needs only this share of the population.
+# A single objective has no front to fill: a cycle needs only this share of the population.
 SINGLE_OBJECTIVE_SHARE = 0.5
 # Designs kept for their expected gain over those with this chance of being feasible
 N_BETS, NEARLY_SURE = 10, 0.9
@@ -282,6 +289,10 @@ SETTING_PROBE_EVERY, SETTING_PROBE_AFTER = 3, 2.5
 # Candidates from each design of the front, and the share of its numbers that each one moves
 N_PROBE_SETTINGS, PROBE_MOVES = 6, 0.35
 PROBE_ROUNDS = 3
+# No design of the front may lie further from a run than it would from this many even ones,
+N_FRONT_STRETCHES = 8
+# unless it lies this near, in shares of the variables' ranges.
+LEAST_FRONT_REACH = 0.07
 # Distances from a bound, in shares of a variable's range: on it, the probe's, and near it
 ON_BOUND, PROBE_STEP, NEAR_BOUND = 0.08, 0.25, 0.4
 # A variable is stuck if this share of the latest runs, at least so many, had it on a bound.
@@ -291,12 +302,16 @@ STUCK_SHARE, LEAST_STUCK_WINDOW = 0.6, 8
 
 # A handful of runs can fit any story.
 LEAST_RUNS, LEAST_RUNS_AN_INPUT = 20, 3
+# The answer is slow. Once it has refused a stop, the runs grow by this factor before the next.
+LOOK_GROWTH = 1.1
 # To give up on finding a feasible design takes many more.
 INFEASIBLE_RUNS, INFEASIBLE_RUNS_AN_INPUT = 30, 10
 # The precision is that of all designs but the worst tenth.
 PRECISION_QUANTILE = 0.9
 # What the room to lengthen the front counts, since few designs show how much volume it would add
 END_WEIGHT = 0.5
+# The room behind a constraint counts this much more: it is mostly real, unlike that of optimism.
+EDGE_ROOM_WEIGHT = 1.6
 # A rival that lengthens the front counts up to this many ranges from its best end.
 FARTHEST_RIVAL = 1.5
 WARN_AFTER_FAILURES, STOP_AFTER_FAILURES = 5, 20

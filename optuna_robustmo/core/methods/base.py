@@ -76,9 +76,9 @@ class Method(ABC):
         evaluate = partial(evaluator, caution=caution)
 
         population = settings.population
-        if effort:
+        if effort and effort.population:
             share = tuning.SINGLE_OBJECTIVE_SHARE if task.n_objectives == 1 else 1
-            population = min(population, round(share * (effort.population or population)) + 2)
+            population = min(population, round(share * effort.population))
 
         def evolve(function: Evaluate) -> Archive:
             return search(

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import tuning
 from ..arrays import Array, first_occurrences
+from ..infill.coverage import FrontProbes
 from ..infill.probes import LevelProbes, bound_probe
 from ..infill.replicates import noise_test, retry
 from ..infill.variance import reduce_variance
@@ -64,12 +65,14 @@ class DefaultMethod(Method):
         front, optimistic = select_front(estimate, effort.prudence), estimate.scores(optimism)
         weights = infill_weights(front, optimistic)
         probes = self._probes(front, effort)
-        verdict = judge(task, front, optimistic, weights, probes)
+        stretches = FrontProbes(front)
+        verdict = judge(task, front, optimistic, weights, probes, stretches)
         infills = [
             partial(retry, surrogate),
             partial(noise_test, surrogate),
             partial(bound_probe, surrogate.space, data, self.n_initial),
             partial(probes.due, urgent=verdict.precise),
+            *[stretches.due] * (verdict.reached <= (verdict.threshold or 0)),
             partial(reduce_variance, estimate, weights),
         ]
         if verdict.reached <= max(verdict.threshold or 0, tuning.NEARLY_KNOWN):

@@ -64,7 +64,9 @@ class PaperMethod(Method):
         start = random_designs(task.space, settings.population, rng)
         found, warm = self._evolve(evaluator, caution, start, generations, warm, rng)
         select = partial(thin, size=min(settings.population, FRONT_SIZE))
-        designs = shortlist(found, select, caution, evaluator, effort)
+        designs = shortlist(
+            found, select, caution, evaluator, effort, tuning.ANSWER.shortlist_rounds[1]
+        )
         estimate = Estimate.of(evaluator, designs, effort)
         allowed = estimate.scores(caution).feasible
 

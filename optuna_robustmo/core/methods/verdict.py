@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import tuning
+from ..infill.coverage import FrontProbes
 from ..infill.probes import LevelProbes
 from ..infill.weights import InfillWeight
 from ..pareto import hypervolume_share
@@ -39,6 +40,7 @@ def judge(
     optimistic: Scores,
     weights: Sequence[InfillWeight],
     probes: LevelProbes,
+    stretches: FrontProbes,
 ) -> Verdict:
     """Two things must be small: the intervals on the front, and the room for a better front."""
     estimate, target = front.estimate, task.options.precision
@@ -49,7 +51,7 @@ def judge(
         widths = np.quantile(front.errors, tuning.PRECISION_QUANTILE, axis=0)
         rivals = optimistic.objectives[optimistic.feasible]
         room = hypervolume_share(front.judged, rivals, front.scale, tuning.FARTHEST_RIVAL)
-        room = max(room, _room_at_edges(front, optimistic))
+        room = max(room, tuning.EDGE_ROOM_WEIGHT * _room_at_edges(front, optimistic))
         ahead = (front.judged.min(0) - optimistic.objectives) / front.scale
         ends = ahead * np.minimum(2 * estimate.chance_of_feasibility(), 1)[:, None]
         room = max(room, tuning.END_WEIGHT * float(ends.max()))
@@ -67,6 +69,8 @@ def judge(
         obstacle = f"fewer than {least} completed runs can fit any story"
     elif probes:
         obstacle = probes.describe()
+    elif stretches:
+        obstacle = "the model fails in places, and part of the front has not been run"
     # Runs that all gave one value say nothing of where a constraint might be met.
     stuck = [
         part

@@ -60,7 +60,7 @@ def sampling_variance(evaluator: Evaluator, criterion: Criterion, designs: Array
 def exact_fit_variance(
     evaluator: Evaluator, criterion: Criterion, designs: Array, sd: Array
 ) -> Array:
-    """Where the Kriging `sd` is tiny against the output's scatter, it is also the least reliable."""
+    """Where the Kriging `sd` is tiny against the output's scatter, it is least reliable."""
     few = evaluator.head(_SCATTER_DRAWS)
     scatter = few.working(criterion, few.latent(criterion.output, designs)).std(1)
     return np.minimum(tuning.EXACT_FIT_ERROR * scatter, np.sqrt(3) * sd) ** 2
@@ -85,6 +85,8 @@ def noise_law_errors(evaluator: Evaluator, criterion: Criterion, designs: Array)
     Between two modes of the noise, that share decides which of them the quantile lies in.
     """
     model = evaluator.model(criterion)
+    if model.jumps:
+        return evaluator.head(_DRAWS).jump_errors(criterion, designs, Z95)
     if model.noise is None or model.noise.is_normal:
         return np.zeros((2, len(designs)))
     few, tail = evaluator.head(_DRAWS), max(criterion.measure.tail, 1 / len(model.rows))

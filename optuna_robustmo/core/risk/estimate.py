@@ -95,8 +95,11 @@ class CriterionEstimate:
             variance += sampling_variance(evaluator, criterion, designs)
             variance += exact_fit_variance(evaluator, criterion, designs, band.sd)
         via = gate_errors(evaluator, criterion, designs, gate_sds)
-        sides = [noise_law_errors(evaluator, criterion, designs), *via.values()]
-        down, up = np.sqrt(variance + np.square(sides).sum(0))
+        by_noise = noise_law_errors(evaluator, criterion, designs)
+        down, up = np.sqrt(variance + np.square([by_noise, *via.values()]).sum(0))
+        if evaluator.model(criterion).jumps:
+            # Runs at this design would tell how often it jumps.
+            variance += (by_noise**2).mean(0)
         unresolved = UnresolvedDraw.of(evaluator, criterion, designs, band)
         sizes = {output: errors.mean(0) for output, errors in via.items()}
         return cls(evaluator, criterion, band, unresolved, np.sqrt(variance), down, up, sizes)

@@ -60,6 +60,8 @@ class Evaluator:
         self.surrogate, self.goals, self.sample, self.rare = surrogate, goals, sample, rare or {}
         self._propagators: dict[str, Propagator] = {}
         self._searched: dict[Criterion, dict[bytes, tuple[float, float]]] = {}
+        # Standard deviations by which the chance of a jump is raised
+        self._jump_sds = 0.0
         self._heads: dict[int, Evaluator] = {}
         self._latest: dict[tuple[str, bytes], Array] = {}
 
@@ -113,10 +115,35 @@ class Evaluator:
             values = self._propagate("mean", output, designs)
             if self.surrogate.models[output].noise:
                 values += np.sqrt(self._propagate("nugget", output, designs)) * self._noise(output)
+            if self.surrogate.models[output].jumps:
+                values = self._with_jumps(output, designs, values)
             while sum(kept.size for kept in self._latest.values()) > _MOST_KEPT:
                 del self._latest[next(iter(self._latest))]
             self._latest[key] = values
         return self._latest[key]
+
+    def _with_jumps(self, output: str, designs: Array, values: Array) -> Array:
+        surrogate, draws = self.surrogate, self.sample.draws
+        jumps: Any = surrogate.models[output].jumps
+        space, designs = surrogate.space, designs[:, : len(surrogate.space.design)]
+        typical = surrogate.encoder(space.build(designs, space.typical_draw))
+        first = surrogate.encoder(space.build(np.repeat(designs[:1], len(draws), axis=0), draws))
+        by_design = jumps.index(typical) + self._jump_sds * jumps.index_sd(typical)
+        index = by_design[:, None] + jumps.index(first) - jumps.index(typical[:1])
+        return jumps.applied(values, self.sample.noise[:, surrogate.noisy.index(output)], index)
+
+    def jump_errors(self, criterion: Criterion, designs: Array, sds: float) -> Array:
+        """(2, n_designs): downwards and upwards, from the chance of a jump and from its size."""
+        jumps: Any = self.model(criterion).jumps
+        values = []
+        for shift in (-sds, 0.0, sds, -np.inf):
+            moved = self.with_goals(self.goals)
+            moved._jump_sds = shift
+            values.append(moved.value(criterion, designs, {}))
+        changes = np.array(values[:3]) - values[1]
+        jumped = np.abs(np.array([values[0], values[2]]) - values[3]).max(0)
+        by_size = jumps.spread * np.minimum(jumped / np.abs(np.polyval(jumps.sizes, 0.5)), 1)
+        return np.hypot(np.array([-changes.min(0), changes.max(0)]) / sds, by_size)
 
     def _noise(self, output: str) -> Array:
         law: Any = self.surrogate.models[output].noise
@@ -235,7 +262,10 @@ class Evaluator:
         keys = [row.tobytes() for row in designs]
         if new := [row for row, key in enumerate(keys) if key not in known]:
             band = self.band(criterion, designs[new], tuning.SEARCH_BAND_SIZE)
-            pairs = zip(band.value.tolist(), band.sd.tolist(), strict=True)
+            sd = band.sd
+            if self.model(criterion).jumps:
+                sd = np.hypot(sd, self.jump_errors(criterion, designs[new], 1.0).mean(0))
+            pairs = zip(band.value.tolist(), sd.tolist(), strict=True)
             known.update(zip((keys[row] for row in new), pairs, strict=True))
         return np.array([known[key] for key in keys]).T
 

@@ -44,7 +44,7 @@ def _spans_decades(values: Array, share: float = 1.0) -> bool:
 
 
 def _is_relative(front: Array, index: int) -> bool:
-    """Small sizes of a maximised objective are its worst, and matter only if they fill the front."""
+    """A maximised objective's small sizes are its worst, and count only if they fill the front."""
     values = front[:, index]
     if values.min() > 0 or not _spans_decades(values):
         return _spans_decades(values)

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 from pymoo.util.ref_dirs import get_reference_directions
+from scipy.spatial import KDTree
 
 from .. import tuning
 from ..arrays import Array
@@ -84,6 +85,7 @@ def shortlist(
     objectives, margins = found.scores.objectives, found.scores.margins.copy()
     known = np.full(margins.shape, np.nan)
     confirmed = np.zeros(len(objectives), bool)
+    places = np.nan_to_num(evaluator.surrogate.space.designs_to_unit(found.designs))
     for attempt in range(max(rounds, 1)):
         scores = Scores(objectives, margins, found.scores.excess)
         rows = best_rows(scores)
@@ -99,13 +101,14 @@ def shortlist(
         confirmed[rows] = (careful <= 0).all(1) & (scores.excess[rows] == 0)
         if confirmed[rows].all() and attempt:
             break
-        # The design nearest to each edge tells by how much the search was off.
-        error = (careful - margins[rows])[careful.argmax(0), range(careful.shape[1])]
-        binding = careful.max(0) > (0 if attempt else -tuning.NEARLY_BINDING)
-        if not binding.any():
+        if not (careful.max(0) > (0 if attempt else -tuning.NEARLY_BINDING)).any():
             break
-        margins += np.where(binding, error + tuning.SHORTLIST_OVERSHOOT * attempt * abs(error), 0)
-        margins = np.where(np.isnan(known), margins, known)
+        # The nearest design that was estimated with care tells by how much the search was off.
+        checked = np.flatnonzero(~np.isnan(known[:, 0]))
+        errors = (known - found.scores.margins)[checked]
+        errors += tuning.SHORTLIST_OVERSHOOT * attempt * np.abs(errors)
+        nearest = KDTree(places[checked]).query(places)[1]
+        margins = np.where(np.isnan(known), found.scores.margins + errors[nearest], known)
     if confirmed.any() and not confirmed[rows].all():
         rows = non_dominated(objectives, confirmed)
         rows = rows[select(objectives[rows])]

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from sklearn.base import clone
 
 from .. import tuning
 from ..arrays import Array
@@ -20,7 +21,8 @@ from ..problem.state import WarmStart
 from ..settings import Options
 from .failures import Failures
 from .features import Encoder, Step
-from .models import OutputModel, Surrogate
+from .jumps import find_jumps
+from .models import USUAL, OutputModel, Surrogate
 from .noise import NoiseLaw
 from .replicates import Replicates
 from .steps import candidate_steps, most_likely, neighbouring_steps
@@ -81,14 +83,34 @@ class SurrogateFitter:
                 fits[name] = fit(0 if name in self._settled else few)
                 if name in self._settled and not fits[name].is_exact(tuning.EXACT_ERROR):
                     fits[name] = fit(iterations)
-            noise = NoiseLaw.of(fits[name]) if name in self._replicates.noisy else None
-            models[name] = OutputModel(fits[name], rows, _inflation(fits[name]), noise)
+            if name in self._replicates.noisy:
+                models[name] = self._with_noise(fits[name], output, starts.get(USUAL + name))
+            else:
+                models[name] = OutputModel(fits[name], rows, _inflation(fits[name]))
         if self._failures.suggest_a_region:
             rows = subset(self._failures.evidence, tuning.MAX_BOUNDED_RUNS)
             output = Output(FAILURE, 1.0 * data.failed, np.where(data.failed, 1.0, -1.0))
             fit = self._fit_one(encoder, features, output, rows, starts.get(FAILURE), iterations)
             models[FAILURE] = OutputModel(fit, rows, _inflation(fit))
         return Surrogate(encoder, models, self._replicates.is_replicate, self._failures, data)
+
+    def _with_noise(
+        self, whole: Kriging, output: Output, start: Hyperparameters | None
+    ) -> OutputModel:
+        rows = self._rows[output.name]
+
+        def refit(usual: Array) -> Kriging:
+            iterations = tuning.WARM_ITERATIONS if start else tuning.TRIAL_ITERATIONS
+            kriging = clone(whole).set_params(warp=False, start=start, max_iter=iterations)
+            tune_on = subset(np.arange(len(usual)), tuning.MAX_TUNING_RUNS)
+            return kriging.fit_arrays(whole.features_[usual], output.values[rows[usual]], tune_on)
+
+        enough = len(rows) >= tuning.LEAST_RUNS and not output.signs.any()
+        found = enough and self._flexible and find_jumps(whole, refit, len(self._encoder.groups))
+        if not found:
+            return OutputModel(whole, rows, _inflation(whole), NoiseLaw.of(whole))
+        fit, usual, jumps = found
+        return OutputModel(fit, rows[usual], _inflation(fit), NoiseLaw.normal(), jumps, whole)
 
     def _fit(
         self, encoder: Encoder, starts: Starts, max_iter: int, *, restart: bool = False
@@ -165,7 +187,7 @@ class SurrogateFitter:
         return encoder, fits
 
     def _add_steps(self, encoder: Encoder, fits: Fits) -> tuple[Encoder, Fits]:
-        rows = max((self._rows[name] for name in fits), key=len, default=np.empty(0))
+        rows = max((self._rows[name] for name in fits), key=len, default=np.empty(0, int))
         if len(rows) not in tuning.STEP_RUNS:
             return encoder, fits
         while len(encoder.steps) < tuning.MAX_STEPS:

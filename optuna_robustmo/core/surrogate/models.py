@@ -18,8 +18,11 @@ from ..problem.outputs import FAILURE, Data
 from ..problem.state import WarmStart
 from .failures import Failures
 from .features import Encoder
+from .jumps import Jumps
 from .noise import NoiseLaw
 
+# Before an output's name: the fit of its runs that did not jump
+USUAL = "usual "
 # A limit that the warp cannot reach
 _FAR = 1e6
 
@@ -28,6 +31,7 @@ _FAR = 1e6
 class OutputModel:
     """`rows` are the runs that `kriging` has seen, and `noise` the model's own, if it has any.
 
+    With `jumps`, it has seen only the usual runs, and `whole` is the fit of all.
     `inflation` takes the Kriging variance to the squared error that is to be expected on a front.
     """
 
@@ -35,6 +39,8 @@ class OutputModel:
     rows: Array
     inflation: float
     noise: NoiseLaw | None = None
+    jumps: Jumps | None = None
+    whole: Kriging | None = None
 
     @property
     def is_bounded(self) -> bool:
@@ -90,6 +96,8 @@ class Surrogate:
         if model.noise:
             scores = noise[:, self.noisy.index(output)]
             values += np.sqrt(model.kriging.nugget(features)) * model.noise(scores)
+            if model.jumps:
+                values = model.jumps.applied(values, scores, model.jumps.index(features))
         return values
 
     @property
@@ -102,12 +110,14 @@ class Surrogate:
         return float(n_crashes / (n_crashes + self.data.n_completed))
 
     def remembered_in(self, warm: WarmStart) -> WarmStart:
+        fits = {output: model.whole or model.kriging for output, model in self.models.items()}
+        fits |= {USUAL + output: m.kriging for output, m in self.models.items() if m.jumps}
         hyperparameters = {
             output: {
                 name: values if name == "range" else np.round(values, 6).tolist()
-                for name, values in model.kriging.hyperparameters_.items()
+                for name, values in fit.hyperparameters_.items()
             }
-            for output, model in self.models.items()
+            for output, fit in fits.items()
         }
         steps = [astuple(step) for step in self.encoder.steps]
         exact = [

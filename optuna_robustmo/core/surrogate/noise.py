@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..kriging.bounded import BoundedKriging
 from ..kriging.model import Kriging
 
-_FAR_SCORE = 10.0
+_ENDS = np.array([-10.0, 10.0])
 
 
 @dataclass(frozen=True)
@@ -23,19 +23,22 @@ class NoiseLaw:
     values: Array
 
     @classmethod
+    def normal(cls) -> NoiseLaw:
+        return cls(_ENDS, _ENDS)
+
+    @classmethod
     def of(cls, fit: Kriging) -> NoiseLaw:
         """Normal, unless the leave-one-out residuals say otherwise. Then it is their own law."""
-        ends = np.array([-_FAR_SCORE, _FAR_SCORE])
         mean, sd = fit.leave_one_out()
         residuals = np.sort((fit.latent_ - mean) / sd)
         if isinstance(fit, BoundedKriging) or len(residuals) < 8 or not np.ptp(residuals):
-            return cls(ends, ends)
+            return cls.normal()
         if stats.shapiro(residuals).pvalue > tuning.NORMAL_NOISE_P:
-            return cls(ends, ends)
+            return cls.normal()
         scores = special.ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
         # Past the residuals, the tails go on as normal ones.
-        beyond = residuals[[0, -1]] + ends - scores[[0, -1]]
-        return cls(np.insert(ends, 1, scores), np.insert(beyond, 1, residuals))
+        beyond = residuals[[0, -1]] + _ENDS - scores[[0, -1]]
+        return cls(np.insert(_ENDS, 1, scores), np.insert(beyond, 1, residuals))
 
     @property
     def is_normal(self) -> bool:
