@@ -202,8 +202,8 @@ INFLATION, NOISY_INFLATION, EARLY_INFLATION = 3.1, 1.8, 31.0
 RECENT_RUNS = 10
 # A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
 BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.9, 0.0
-# An edge may also be tilted, which shifting it does not show. This widens its effect on objectives.
-GATE_WIDENING = 2.5
+# A failing edge may be tilted, so that other draws fail: this share of their effect is in doubt.
+TILT_ERROR = 0.3
 # An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.
 EXACT_FIT_ERROR = 0.01
 # Unresolved detail may be the same under neighbouring draws, so this share never averages out.
@@ -218,7 +218,7 @@ POINT_FRONT_SCALE = 0.2
 FLAT_FRONT_SCALE = 0.01
 
 # In sds: how surely a design of the front meets a constraint, and keeps clear of a failing region
-CONSTRAINT_CAUTION, FAILURE_CAUTION = 1.4, 2.1
+CONSTRAINT_CAUTION, FAILURE_CAUTION = 1.4, 1.9
 
 # Errors follow Student's law with these degrees of freedom: a thin valley hides from a smooth fit.
 ERROR_DEGREES = 2
@@ -229,7 +229,7 @@ ERROR_DEGREES = 2
 LEAST_OPTIMISM, OPTIMISM_GROWTH = 0.8, 0.6
 # No study stops on less than this, which applies from the precision NEARLY_KNOWN on.
 FINAL_OPTIMISM, NEARLY_KNOWN = 1.1, 0.05
-CONSTRAINT_OPTIMISM = 1.1
+CONSTRAINT_OPTIMISM, FAILURE_OPTIMISM = 1.1, 1.5
 
 # The search
 

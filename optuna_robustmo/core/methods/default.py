@@ -10,6 +10,7 @@ import numpy as np
 from .. import tuning
 from ..arrays import Array, first_occurrences
 from ..infill.coverage import FrontProbes
+from ..infill.plan import Infill
 from ..infill.probes import LevelProbes, bound_probe
 from ..infill.replicates import noise_test, retry
 from ..infill.variance import reduce_variance
@@ -67,7 +68,7 @@ class DefaultMethod(Method):
         probes = self._probes(front, effort)
         stretches = FrontProbes(front)
         verdict = judge(task, front, optimistic, weights, probes, stretches)
-        infills = [
+        infills: list[Infill] = [
             partial(retry, surrogate),
             partial(noise_test, surrogate),
             partial(bound_probe, surrogate.space, data, self.n_initial),
@@ -103,7 +104,7 @@ class DefaultMethod(Method):
         )
         least = tuning.FINAL_OPTIMISM if strict else tuning.LEAST_OPTIMISM
         sds = max(tuning.OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), least)
-        return Caution(-sds, -tuning.CONSTRAINT_OPTIMISM, -tuning.CONSTRAINT_OPTIMISM)
+        return Caution(-sds, -tuning.CONSTRAINT_OPTIMISM, -tuning.FAILURE_OPTIMISM)
 
     def _search(
         self, surrogate: Surrogate, optimism: Caution, warm: WarmStart, effort: Effort

@@ -9,8 +9,9 @@ from scipy import special, stats
 
 from .. import tuning
 from ..arrays import Array
-from ..measures import JointQuantile
+from ..measures import quantile
 from ..problem.goals import Criterion
+from ..problem.outputs import FAILURE
 from ..surrogate.features import Step
 from ..tuning import Z95
 from .evaluator import Evaluator
@@ -72,10 +73,21 @@ def gate_errors(
     """By gate, (2, n_designs): downwards and upwards, from moving its edge either way."""
     few, errors = evaluator.head(_DRAWS), {}
     usual = few.value(criterion, designs, {}) if gate_sds else 0.0
-    reach = Z95 * (1 if isinstance(criterion.measure, JointQuantile) else tuning.GATE_WIDENING)
+
+    def change(output: str, lift: Array) -> Array:
+        return few.value(criterion, designs, {output: lift}) - usual
+
     for output, sd in gate_sds.items():
-        ends = [few.value(criterion, designs, {output: z * sd}) - usual for z in (-reach, reach)]
-        errors[output] = np.maximum([-np.min(ends, axis=0), np.max(ends, axis=0)], 0) / Z95
+        lifts, by_tilt = [-Z95 * sd, Z95 * sd], np.zeros(1)
+        if output == FAILURE:
+            # A design that failed much more often than it may would not be on the front at all.
+            level = 1 - 2 * (1 - few.goals.constraints[-1].measure.level)
+            edge = quantile(few.latent(output, designs), max(level, 0.5), few.sample.weights)
+            lifts[1] = np.clip(-edge, 0, lifts[1])
+            by_tilt = tuning.TILT_ERROR * change(output, np.full(len(designs), -np.inf))
+        ends = [change(output, lift) for lift in lifts]
+        by_shift = np.maximum([-np.min(ends, axis=0), np.max(ends, axis=0)], 0) / Z95
+        errors[output] = np.hypot(by_shift, by_tilt)
     return errors
 
 
