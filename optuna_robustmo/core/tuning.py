@@ -203,7 +203,7 @@ RECENT_RUNS = 10
 # A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
 BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.9, 0.0
 # A failing edge may be tilted, so that other draws fail: this share of their effect is in doubt.
-TILT_ERROR = 0.3
+TILT_ERROR = 0.6
 # An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.
 EXACT_FIT_ERROR = 0.01
 # Unresolved detail may be the same under neighbouring draws, so this share never averages out.
@@ -214,6 +214,8 @@ UNRESOLVED_SDS = 3.0
 UNRESOLVED_IN_TAIL, MAX_UNRESOLVED_DRAWS = 12.8, 512
 # For a front that shrinks to a point, this share of the runs' interdecile range is its range,
 POINT_FRONT_SCALE = 0.2
+# which is at least this share of that of the first runs,
+EARLY_SPREAD_SHARE = 0.5
 # and for an objective that is flat along a front, this share.
 FLAT_FRONT_SCALE = 0.01
 
@@ -281,8 +283,10 @@ PROBE_EVERY = 8
 PROBE_AFTER = 1.5
 # A level's gain is judged as if it were this many sds better, in this many designs of the front.
 PROBE_SDS, N_PROBE_HOSTS = 3.0, 4
-# A level may gain this share of the range at a setting that none of its runs came this near to.
-SETTING_GAIN, SETTING_REACH = 0.25, 0.15
+# A level may gain this share of the range at a setting that none of its runs came near to:
+SETTING_GAIN = 0.25
+# this near for a quiet variable and for another. A quiet one spans less of the runs' values.
+SETTING_REACHES, QUIET_EFFECT = (0.15, 0.45), 0.3
 # Past this many levels the reach grows, so that these probes stay few.
 FULLY_PROBED_LEVELS = 6
 SETTING_PROBE_EVERY, SETTING_PROBE_AFTER = 3, 2.5

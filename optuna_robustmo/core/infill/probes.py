@@ -24,6 +24,8 @@ from ..search.niches import lead, plain_levels
 from ..search.nsga2 import to_genes
 from .plan import Request
 
+_N_STEPS = 5
+
 
 @dataclass(frozen=True)
 class LevelProbes:
@@ -70,10 +72,6 @@ class LevelProbes:
         return self.evaluator.surrogate.space
 
     @cached_property
-    def _later(self) -> Array:
-        return self.evaluator.surrogate.data.points[self.n_initial :, : len(self._space.design)]
-
-    @cached_property
     def _values(self) -> Array:
         return self.evaluator(self.front, Caution()).objectives
 
@@ -83,7 +81,8 @@ class LevelProbes:
 
     @cached_property
     def _untried(self) -> tuple[Batch, Array]:
-        tried = np.vstack([self._later, self.front[:, : self._later.shape[1]]])
+        n_design, points = len(self._space.design), self.evaluator.surrogate.data.points
+        tried = np.vstack([points[self.n_initial :, :n_design], self.front[:, :n_design]])
         levels = [
             (column, level) for column, level in self._levels if level not in tried[:, column]
         ]
@@ -93,6 +92,8 @@ class LevelProbes:
     @cached_property
     def _unexplored(self) -> tuple[Batch, Array]:
         designs, columns = self._swapped(self._levels)
+        if not len(designs):
+            return Batch.empty(self._space), columns
         for _ in range(tuning.PROBE_ROUNDS):
             more = self._varied(designs, columns, tuning.N_PROBE_SETTINGS, tuning.PROBE_MOVES)
             designs, columns = np.vstack([designs, more[0]]), np.append(columns, more[1])
@@ -104,23 +105,44 @@ class LevelProbes:
         return self._runs(designs, columns, gains)
 
     def _n_unseen_settings(self, designs: Array, columns: Array) -> Array:
-        """How many numbers of each design lie far from those of all later runs with its level."""
-        space = self._space
+        """How many numbers of each design lie far from those of all runs with its level."""
+        space, points = self._space, self.evaluator.surrogate.data.points
         # With many levels, each is explored more coarsely.
-        reach = tuning.SETTING_REACH * max(len(self._levels) / tuning.FULLY_PROBED_LEVELS, 1)
-        unit, seen = (space.designs_to_unit(x) for x in (designs, self._later))
-        numeric, counts = ~space.is_categorical[: len(space.design)], np.zeros(len(designs))
+        coarseness = max(len(self._levels) / tuning.FULLY_PROBED_LEVELS, 1)
+        reach = coarseness * np.where(self._is_quiet, *tuning.SETTING_REACHES)
+        unit, seen = (space.designs_to_unit(x) for x in (designs, points))
+        # Far from the front, as in the initial runs, a quiet variable's effect is drowned.
+        seen[: self.n_initial, self._is_quiet] = np.nan
+        counts = np.zeros(len(designs))
         for row, column in enumerate(columns):
-            own = seen[self._later[:, column] == designs[row, column]]
-            distance = np.abs(own - unit[row])[:, numeric]
-            counts[row] = (np.nan_to_num(distance).min(0, initial=1.0) > reach).sum()
+            near = np.abs(seen[points[:, column] == designs[row, column]] - unit[row]) <= reach
+            applies = ~space.is_categorical[: len(reach)] & ~np.isnan(unit[row])
+            counts[row] = (applies & ~near.any(0)).sum()
         return counts
+
+    @cached_property
+    def _is_quiet(self) -> Array:
+        """Marks the variables that move the objectives so little that the runs neglect them."""
+        space, surrogate = self._space, self.evaluator.surrogate
+        n_design, steps = len(space.design), np.linspace(0, 1, _N_STEPS)
+        genes = to_genes(space, self._hosts[:, :n_design], self.rng)
+        swept = np.where(np.eye(n_design)[:, None, None], steps[:, None], genes[:, None])
+        designs = space.designs_from_unit(swept.reshape(-1, n_design))
+        features = surrogate.encoder(space.build(designs, space.typical_draw))
+        outputs = [c.output for c in self.evaluator.goals.objectives]
+        means = [surrogate.models[output].kriging.mean(features) for output in outputs]
+        effects = np.ptp(np.reshape(means, (len(outputs), *swept.shape[:3])), axis=3)
+        return effects.mean(2).max(0) < tuning.QUIET_EFFECT
+
+    @cached_property
+    def _hosts(self) -> Array:
+        return self.front[spaced(self._values, tuning.N_PROBE_HOSTS)]
 
     def _swapped(self, levels: list[tuple[int, int]]) -> tuple[Array, Array]:
         """A few designs of the front with each level swapped in, and the column of that level."""
         if not levels:
             return self.front[:0], np.empty(0, int)
-        space, hosts = self._space, self.front[spaced(self._values, tuning.N_PROBE_HOSTS)]
+        space, hosts = self._space, self._hosts
         columns, codes = np.repeat(levels, len(hosts), axis=0).T
         designs = np.tile(hosts, (len(levels), 1))
         designs[np.arange(len(designs)), columns] = codes

@@ -58,7 +58,10 @@ def front_scale(front: Array, evaluator: Evaluator) -> Array:
     spreads = []
     for criterion, values in zip(evaluator.goals.objectives, front.T, strict=True):
         runs = evaluator.surrogate.data.outputs[criterion.output].values
-        spread = np.ptp(np.nanquantile(criterion.judged(runs), [0.1, 0.9]))
+        runs = criterion.judged(runs[~np.isnan(runs)])
+        # The later runs gather at the front, which is no reason to ask for ever more digits.
+        spread, early = (np.ptp(np.quantile(x, [0.1, 0.9])) for x in (runs, runs[: tuning.LEAST_RUNS]))
+        spread = max(spread, tuning.EARLY_SPREAD_SHARE * early)
         if isinstance(criterion.measure, StandardDeviation) and len(front):
             # A scatter may be far smaller than the range of the runs.
             spread = min(spread, max(np.abs(values).max(), spread / 100))

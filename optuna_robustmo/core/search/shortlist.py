@@ -20,6 +20,8 @@ from ..tuning import Effort
 from .nsga2 import Archive, best_rows
 from .selection import front_scale
 
+_SAFER = (0.97, 0.85, 0.6, 0.2)
+
 
 @cache
 def _anchors(n_objectives: int) -> Array:
@@ -109,6 +111,12 @@ def shortlist(
         errors += tuning.SHORTLIST_OVERSHOOT * attempt * np.abs(errors)
         nearest = KDTree(places[checked]).query(places)[1]
         margins = np.where(np.isnan(known), found.scores.margins + errors[nearest], known)
+    if margins.size and rounds and not confirmed.any():
+        # Rather than none, take a few designs with ever more room.
+        worst = margins.max(1)
+        room = np.quantile(worst[worst <= 0], _SAFER) if (worst <= 0).any() else []
+        safer = [non_dominated(objectives, (worst <= x) & (scores.excess == 0))[:1] for x in room]
+        rows = np.concatenate([rows, *safer])
     if confirmed.any() and not confirmed[rows].all():
         rows = non_dominated(objectives, confirmed)
         rows = rows[select(objectives[rows])]
