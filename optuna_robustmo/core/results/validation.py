@@ -82,7 +82,9 @@ def validate_design(
     results = tqdm(run(proposals), "Validating", len(proposals), delay=_SECONDS_BEFORE_BAR)
     runs = [Run(0, {}, *(result or [None])) for result in results]
     data = predictor.evaluator.surrogate.data
-    good = np.array([not (r.failed or set(r.objectives or ()) & set(data.penalties)) for r in runs])
+    good = np.array(
+        [not (r.failed or np.isin(np.array(r.objectives), data.penalties).any()) for r in runs]
+    )
     runs = list(compress(runs, good))
     if not runs:
         raise ValueError(f"The model failed in all {len(good)} runs of {proposals[0].design}.")
