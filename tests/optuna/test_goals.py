@@ -50,7 +50,7 @@ def test_each_measure_is_cautious_in_either_direction(risk, factors):
     assert_within(front, np.column_stack([x, x**2]) * factors, atol=0.02)
     check = validate(study, skewed, {"x": 1.0}, n_runs=512)
     np.testing.assert_allclose(
-        [check.model_quantiles, check.surrogate_quantiles], [factors] * 2, rtol=0.02
+        [check.model_quantiles, check.surrogate_quantiles], [factors] * 2, atol=0.01
     )
 
 

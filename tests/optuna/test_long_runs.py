@@ -178,9 +178,10 @@ def test_earlier_runs_bring_their_constraints_and_failures():
     runs.loc[runs["x"].idxmax(), "a"] = np.nan
     study = new_study()
     add_runs(study, runs, objectives=["a", "b"], constraints=["g"])
-    study.optimize(linear, n_trials=1)
+    # Until a retry has cleared the failure, it may stand for a region.
+    study.optimize(linear, n_trials=4)
     front = robust_front(study)
-    assert front.n_runs == 10
+    assert front.n_runs == 13
     assert 0.4 < column(front, "x").max() < 0.44
 
 

@@ -36,7 +36,7 @@ def listed(limit, error):
     evaluator = evaluator_of(SPACE, runs, 2048)
     true = evaluator(X[:, None], Caution())
     found = Archive(X[:, None], Scores(true.objectives, true.margins + error, true.excess))
-    return shortlist(found, contenders, Caution(), evaluator, tuning.CYCLE)[:, 0]
+    return shortlist(found, contenders, Caution(), evaluator, tuning.CYCLE, rounds=4)[:, 0]
 
 
 @pytest.mark.parametrize("error", [-0.15, -0.02, 0, 0.03])
