@@ -166,7 +166,7 @@ NOISE_TEST_RUNS, NOISE_TEST_RUNS_AN_INPUT = 15, 2.5
 # A prediction error of this share of the standard deviation calls for a test, also a further one.
 SUSPICIOUS_ERROR = 0.08
 # Each further test waits for the runs to grow by this factor.
-MAX_NOISE_TESTS, NOISE_TEST_GROWTH = 4, 1.4
+MAX_NOISE_TESTS, NOISE_TEST_GROWTH = 3, 1.5
 # One pair can straddle a jump, so more than this share of the pairs must differ.
 NOISY_SHARE = 0.24
 # The noise is taken to be normal unless the Shapiro-Wilk test rejects that at this level.
@@ -197,7 +197,7 @@ EDGE_AVERSION = 2.5
 # The Kriging variance ignores that the hyperparameters are estimates, and that a front collects
 # the designs whose errors flatter them. Times INFLATION + EARLY_INFLATION / runs, it gives 95 %
 # intervals their coverage on the benchmarks.
-INFLATION, NOISY_INFLATION, EARLY_INFLATION = 3.1, 1.8, 31.0
+INFLATION, EARLY_INFLATION = 3.1, 31.0
 # It grows further if the latest so many runs were predicted worse than their variance allows.
 RECENT_RUNS = 10
 # A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
@@ -254,6 +254,8 @@ SHORTLIST_OVERSHOOT = 0.3
 SINGLE_OBJECTIVE_SHARE = 0.5
 # Designs kept for their expected gain over those with this chance of being feasible
 N_BETS, NEARLY_SURE = 10, 0.9
+# No gain counts more ranges than this, or long shots at far corners would take all the runs.
+LARGEST_GAIN = 0.3
 # A margin within this share of its output's span may be binding.
 NEARLY_BINDING = 0.05
 
@@ -285,8 +287,10 @@ PROBE_AFTER = 1.5
 PROBE_SDS, N_PROBE_HOSTS = 3.0, 4
 # A level may gain this share of the range at a setting that none of its runs came near to:
 SETTING_GAIN = 0.25
-# this near for a quiet variable and for another. A quiet one spans less of the runs' values.
-SETTING_REACHES, QUIET_EFFECT = (0.15, 0.45), 0.3
+# this near for a quiet variable, and for another.
+SETTING_REACHES = (0.15, 0.45)
+# A quiet one spans less than this of the runs' values, and of what the loudest variable spans.
+QUIET_EFFECT, QUIET_SHARE = 0.3, 0.5
 # Past this many levels the reach grows, so that these probes stay few.
 FULLY_PROBED_LEVELS = 6
 SETTING_PROBE_EVERY, SETTING_PROBE_AFTER = 3, 2.5

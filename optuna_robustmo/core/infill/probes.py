@@ -87,7 +87,7 @@ class LevelProbes:
             (column, level) for column, level in self._levels if level not in tried[:, column]
         ]
         designs, columns = self._varied(*self._swapped(levels), 1, 0.0)
-        return self._runs(designs, columns, self._lead(designs, tuning.PROBE_SDS))
+        return self._runs(designs, columns, self._lead(designs, Caution(-tuning.PROBE_SDS, -1, -1)))
 
     @cached_property
     def _unexplored(self) -> tuple[Batch, Array]:
@@ -99,7 +99,7 @@ class LevelProbes:
             designs, columns = np.vstack([designs, more[0]]), np.append(columns, more[1])
             n_far = self._n_unseen_settings(designs, columns)
             designs, columns, n_far = (x[n_far > 0] for x in (designs, columns, n_far))
-            gains = self._lead(designs, 1.0) + tuning.SETTING_GAIN * (0.9 + n_far / 10)
+            gains = self._lead(designs, Caution(-1.0)) + tuning.SETTING_GAIN * (0.9 + n_far / 10)
             rows = _best_of_each_level(designs, columns, gains)
             designs, columns, gains = designs[rows], columns[rows], gains[rows]
         return self._runs(designs, columns, gains)
@@ -122,17 +122,18 @@ class LevelProbes:
 
     @cached_property
     def _is_quiet(self) -> Array:
-        """Marks the variables that move the objectives so little that the runs neglect them."""
+        """Marks the variables that move the outputs so little that the runs neglect them."""
         space, surrogate = self._space, self.evaluator.surrogate
         n_design, steps = len(space.design), np.linspace(0, 1, _N_STEPS)
         genes = to_genes(space, self._hosts[:, :n_design], self.rng)
         swept = np.where(np.eye(n_design)[:, None, None], steps[:, None], genes[:, None])
         designs = space.designs_from_unit(swept.reshape(-1, n_design))
         features = surrogate.encoder(space.build(designs, space.typical_draw))
-        outputs = [c.output for c in self.evaluator.goals.objectives]
+        outputs = [c.output for c in self.evaluator.goals.criteria if c.role != "failure"]
         means = [surrogate.models[output].kriging.mean(features) for output in outputs]
         effects = np.ptp(np.reshape(means, (len(outputs), *swept.shape[:3])), axis=3)
-        return effects.mean(2).max(0) < tuning.QUIET_EFFECT
+        sizes = effects.mean(2).max(0) * ~space.is_categorical[:n_design]
+        return sizes < min(tuning.QUIET_EFFECT, tuning.QUIET_SHARE * sizes.max())
 
     @cached_property
     def _hosts(self) -> Array:
@@ -166,10 +167,10 @@ class LevelProbes:
         allowed = space.violations(own) == 0
         return designs[allowed], columns[allowed]
 
-    def _lead(self, designs: Array, optimism: float) -> Array:
+    def _lead(self, designs: Array, caution: Caution) -> Array:
         if not len(designs):
             return np.empty(0)
-        return lead(self._values, self.evaluator(designs, Caution(-optimism, -1, -1)), self.scale)
+        return lead(self._values, self.evaluator(designs, caution), self.scale)
 
     def _runs(self, designs: Array, columns: Array, gains: Array) -> tuple[Batch, Array]:
         """A run for each level that promises enough, best first, and its column."""

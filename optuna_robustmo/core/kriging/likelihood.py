@@ -37,9 +37,7 @@ class Likelihood:
         cross_validation: bool,
         shortest: tuple[float, float] = SHORTEST_SCALES,
         main: Array | None = None,
-        remoteness: Array | float = 0.0,
     ) -> None:
-        self._remoteness = remoteness
         self._main = np.zeros(features.shape[1]) if main is None else 1.0 * main
         self._features, self._outputs, self._basis, self._groups = features, outputs, basis, groups
         self._kernel, self._cross_validation = kernel, cross_validation
@@ -102,8 +100,7 @@ class Likelihood:
             matrix += weight * value
             terms.append((scaled, weight, value, decay))
         nugget = nuggets(p, x)
-        remote = remote_nuggets(p, self._remoteness)
-        matrix.flat[:: len(x) + 1] += nugget + remote + JITTER
+        matrix.flat[:: len(x) + 1] += nugget + JITTER
 
         try:
             loss, by_matrix, own = self._fit_terms(p, matrix)
@@ -133,7 +130,6 @@ class Likelihood:
             "detail": [covariance.weights[1] * np.vdot(by_matrix, terms[1][2])],
             "linear": [by_slope.sum()],
             "nugget": [by_nugget.sum()],
-            "remote": [(np.diag(by_matrix) * remote).sum()],
             "noise_slope": (by_nugget @ x)[: len(p["noise_slope"])],
             "main": np.exp(p["main"]) * (by_variance @ self._main),
             **own,
@@ -199,10 +195,6 @@ def inverse_root(matrix: Array) -> tuple[Array, float]:
         raise linalg.LinAlgError
     half_log_det = float(np.log(factor.diagonal()).sum())
     return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0], half_log_det
-
-
-def remote_nuggets(p: Mapping[str, Array], remoteness: Array | float) -> Array | float:
-    return np.exp(p["remote"][0]) * remoteness if "remote" in p else 0.0
 
 
 def nuggets(p: Mapping[str, Array], features: Array) -> Array:

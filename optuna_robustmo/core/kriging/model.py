@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..arrays import Array, chunks
 from .kernels import TRENDS, Trend
-from .likelihood import JITTER, Likelihood, nuggets, remote_nuggets
+from .likelihood import JITTER, Likelihood, nuggets
 from .priors import (
     LINEAR_START,
     NOISY_START,
@@ -23,7 +23,6 @@ from .priors import (
     flexible_blocks,
     noisy_blocks,
     plain_blocks,
-    remote_blocks,
     rough_starts,
 )
 from .warp import Warp, carried_over, logarithmic_margins, upper_margin
@@ -65,7 +64,6 @@ class Kriging(RegressorMixin, BaseEstimator):
             Without, this is the paper's model.
         warp: Whether a flexible model warps its output.
         noisy: Let the nugget vary with the features, as the noise of a stochastic model may.
-        limited: Only values near 0 matter, so those far from it may be fitted loosely.
         shortest: The least length scales of a flexible model's two terms.
         start: Hyperparameters to start from, such as an earlier fit's `hyperparameters_`.
         restart: With `start`, also try the default start, and keep the better fit.
@@ -83,7 +81,6 @@ class Kriging(RegressorMixin, BaseEstimator):
         flexible: bool = True,
         warp: bool = True,
         noisy: bool = False,
-        limited: bool = False,
         shortest: tuple[float, float] = SHORTEST_SCALES,
         start: Hyperparameters | None = None,
         restart: bool = False,
@@ -97,7 +94,6 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.flexible = flexible
         self.warp = warp
         self.noisy = noisy
-        self.limited = limited
         self.shortest = shortest
         self.start = start
         self.restart = restart
@@ -123,11 +119,8 @@ class Kriging(RegressorMixin, BaseEstimator):
         blocks = flexible_blocks(
             n_inputs, n_levels, self.noisy * len(groups), warp, upper_margin(scale)
         )
-        remoteness = np.zeros(len(y))
         if self.noisy:
             blocks = noisy_blocks(blocks)
-        elif self.limited and y.min() < 0 < y.max():
-            blocks, remoteness = blocks | remote_blocks(), _remoteness(y)
         likelihood = Likelihood(
             features[tune_on],
             unit[tune_on],
@@ -138,14 +131,12 @@ class Kriging(RegressorMixin, BaseEstimator):
             cross_validation=self.estimator == "cross_validation",
             shortest=self.shortest,
             main=self.main,
-            remoteness=remoteness[tune_on],
         )
         self._adopt(likelihood, self._tune(likelihood, scale))
         self.hyperparameters_["range"] = [scale.low, scale.span]
         margins = np.exp(self._parameters.get("margin", []))
         self.warp_ = replace(scale, margins=(margins[0], margins[1]) if len(margins) else None)
-        latent = Warp(0.0, 1.0, self.warp_.margins).forward(unit)
-        self._condition(latent, remote_nuggets(self._parameters, remoteness))
+        self._condition(Warp(0.0, 1.0, self.warp_.margins).forward(unit))
         self.variance_ = self._residual_variance
         return self
 
@@ -340,13 +331,6 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.weights_ = self.root_.T @ residual
         self._residual_variance = float(residual @ residual) / n
         self.latent_ = latent
-
-
-def _remoteness(y: Array) -> Array:
-    """From 0 to 1: nothing for the half of the runs that lie nearest to 0."""
-    sizes = np.abs(y) / np.median(np.abs(y[y != 0]))
-    remoteness = np.log(np.maximum(sizes, 1)) ** 2
-    return np.round(remoteness / max(remoteness.max(), 1), 9)
 
 
 def _loss(fit: Any) -> float:

@@ -73,16 +73,11 @@ def rough_starts(start: Hyperparameters) -> list[Hyperparameters]:
     return [{**start, **fine, "shrink": [shrink]} for shrink in _ROUGH_SHRINKS]
 
 
-def remote_blocks() -> dict[str, Block]:
-    """A further nugget for the runs far from a constraint's limit, whose kinks do not matter."""
-    return {"remote": Block(1, -6.0, 4.0, -30.0, 3.0)}
-
-
 def noisy_blocks(blocks: dict[str, Block]) -> dict[str, Block]:
     """Noise hides detail, and a bend that the runs do not demand would be its doing."""
     return {
         **blocks,
-        "common": replace(blocks["common"], mean=1.0, sd=0.5),
+        "common": replace(blocks["common"], mean=0.3, sd=0.5),
         "scale": replace(blocks["scale"], sd=0.6),
         "nugget": replace(blocks["nugget"], mean=-4.0, sd=3.0),
         "main": replace(blocks["main"], mean=0.5, sd=1.0),

@@ -113,10 +113,10 @@ class Evaluator:
         key = output, designs.tobytes()
         if key not in self._latest:
             values = self._propagate("mean", output, designs)
-            if self.surrogate.models[output].noise:
-                values += np.sqrt(self._propagate("nugget", output, designs)) * self._noise(output)
             if self.surrogate.models[output].jumps:
                 values = self._with_jumps(output, designs, values)
+            elif self.surrogate.models[output].noise:
+                values += np.sqrt(self._propagate("nugget", output, designs)) * self._noise(output)
             while sum(kept.size for kept in self._latest.values()) > _MOST_KEPT:
                 del self._latest[next(iter(self._latest))]
             self._latest[key] = values
@@ -130,7 +130,12 @@ class Evaluator:
         first = surrogate.encoder(space.build(np.repeat(designs[:1], len(draws), axis=0), draws))
         by_design = jumps.index(typical) + self._jump_sds * jumps.index_sd(typical)
         index = by_design[:, None] + jumps.index(first) - jumps.index(typical[:1])
-        return jumps.applied(values, self.sample.noise[:, surrogate.noisy.index(output)], index)
+        if not np.ptp(index[0]):
+            index = index[:, :1]
+        sds = np.sqrt(self._propagate("nugget", output, designs))
+        return jumps.applied(
+            values, sds, self.sample.noise[:, surrogate.noisy.index(output)], index
+        )
 
     def jump_errors(self, criterion: Criterion, designs: Array, sds: float) -> Array:
         """(2, n_designs): downwards and upwards, from the chance of a jump and from its size."""

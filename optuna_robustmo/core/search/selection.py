@@ -60,7 +60,9 @@ def front_scale(front: Array, evaluator: Evaluator) -> Array:
         runs = evaluator.surrogate.data.outputs[criterion.output].values
         runs = criterion.judged(runs[~np.isnan(runs)])
         # The later runs gather at the front, which is no reason to ask for ever more digits.
-        spread, early = (np.ptp(np.quantile(x, [0.1, 0.9])) for x in (runs, runs[: tuning.LEAST_RUNS]))
+        spread, early = (
+            np.ptp(np.quantile(x, [0.1, 0.9])) for x in (runs, runs[: tuning.LEAST_RUNS])
+        )
         spread = max(spread, tuning.EARLY_SPREAD_SHARE * early)
         if isinstance(criterion.measure, StandardDeviation) and len(front):
             # A scatter may be far smaller than the range of the runs.

@@ -53,7 +53,11 @@ def expected_gains(front: Array, rivals: Array, chance: Array, scale: Array) -> 
     A bold design that is unlikely to prove feasible yields to a modest one that will.
     """
     held, promised = (depths((x - front.min(0)) / scale) for x in (front, rivals))
-    return np.maximum(held.min(1)[:, None] - promised, 0) * np.minimum(2 * chance, 1)
+    return _saturated(np.maximum(held.min(1)[:, None] - promised, 0)) * np.minimum(2 * chance, 1)
+
+
+def _saturated(gains: Array) -> Array:
+    return np.minimum(gains, tuning.LARGEST_GAIN * (gains / tuning.LARGEST_GAIN) ** 0.25)
 
 
 def best_bets(found: Archive, evaluator: Evaluator) -> Array:

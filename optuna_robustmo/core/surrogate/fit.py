@@ -155,7 +155,6 @@ class SurrogateFitter:
             estimator=self._settings.estimator,
             flexible=self._flexible or noisy,
             noisy=noisy,
-            limited=output.name in self._data.constraints.values(),
             # An output that has only just shown its noise starts afresh.
             restart=restart or (noisy and not (start or {}).get("noise_slope")),
             **shared,
@@ -214,9 +213,7 @@ class SurrogateFitter:
 def _inflation(fit: Kriging) -> float:
     if isinstance(fit, BoundedKriging):
         return tuning.BOUNDED_INFLATION
-    # Noise makes a fit honest: it is never trusted to pass through the runs.
-    least = tuning.NOISY_INFLATION if fit.noisy else tuning.INFLATION
-    usual = least + tuning.EARLY_INFLATION / len(fit.features_)
+    usual = tuning.INFLATION + tuning.EARLY_INFLATION / len(fit.features_)
     # The latest runs lie near the front, and show how well the model does there.
     recent = np.mean(fit.surprises()[-tuning.RECENT_RUNS :] ** 2)
     return usual * max(float(recent), 1.0)

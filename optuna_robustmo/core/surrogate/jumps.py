@@ -50,8 +50,15 @@ class Jumps:
         basis = self._basis(features)
         return np.sqrt(((basis @ self.covariance) * basis).sum(1))
 
-    def applied(self, values: Array, scores: Array, index: Array) -> Array:
-        return values + np.polyval(self.sizes, values) * (self.side * scores + index > 0)
+    def applied(self, means: Array, sds: Array, scores: Array, index: Array) -> Array:
+        """Runs whose noise has these `scores`. Each mode has the usual runs' scatter."""
+        chance, beyond = special.ndtr(index), special.ndtr(-self.side * scores)
+        jumped = beyond < chance
+        within = np.where(jumped, beyond, beyond - chance) / np.where(
+            jumped, chance, 1 - chance + 1e-12
+        )
+        scatter = -self.side * special.ndtri(np.clip(within, 1e-9, 1 - 1e-9))
+        return means + sds * scatter + np.polyval(self.sizes, means) * jumped
 
     def _basis(self, features: Array) -> Array:
         return _with_constant(features[:, : len(self.weights) - 1])

@@ -95,9 +95,10 @@ class Surrogate:
         values = model.kriging.mean(features)
         if model.noise:
             scores = noise[:, self.noisy.index(output)]
-            values += np.sqrt(model.kriging.nugget(features)) * model.noise(scores)
+            sds = np.sqrt(model.kriging.nugget(features))
             if model.jumps:
-                values = model.jumps.applied(values, scores, model.jumps.index(features))
+                return model.jumps.applied(values, sds, scores, model.jumps.index(features))
+            values += sds * model.noise(scores)
         return values
 
     @property

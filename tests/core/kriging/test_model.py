@@ -9,7 +9,7 @@ from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric
 from optuna_robustmo.core.kriging.likelihood import Likelihood
 from optuna_robustmo.core.kriging.model import Kriging
-from optuna_robustmo.core.kriging.priors import flexible_blocks, plain_blocks, remote_blocks
+from optuna_robustmo.core.kriging.priors import flexible_blocks, plain_blocks
 from optuna_robustmo.core.surrogate.features import Encoder
 
 rng = np.random.default_rng(0)
@@ -73,7 +73,7 @@ def test_the_mixed_kernel_is_the_papers():
 def test_gradients_match_finite_differences(kernel, flexible, cross_validation):
     # The last feature has only a main effect, as a logarithm does.
     features = np.hstack([X, np.eye(3)[np.arange(25) % 3], np.log(X[:, :1] + 0.6)])
-    blocks = flexible_blocks(4, 3, 6, True) | remote_blocks() if flexible else plain_blocks(4)
+    blocks = flexible_blocks(4, 3, 6, True) if flexible else plain_blocks(4)
     likelihood = Likelihood(
         features,
         (Y - Y.min()) / np.ptp(Y),
@@ -83,7 +83,6 @@ def test_gradients_match_finite_differences(kernel, flexible, cross_validation):
         kernel=kernel,
         cross_validation=cross_validation,
         main=np.arange(7) > 0,
-        remoteness=np.linspace(0, 1, 25),
     )
     vector = likelihood.pack({}) + np.random.default_rng(1).normal(0, 0.3, len(likelihood.bounds))
     numeric = approx_fprime(vector, lambda v: likelihood(v)[0], 1e-6)
