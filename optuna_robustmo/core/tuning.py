@@ -208,6 +208,8 @@ TILT_ERROR = 0.6
 EXACT_FIT_ERROR = 0.01
 # Unresolved detail may be the same under neighbouring draws, so this share never averages out.
 LASTING_NUGGET = 0.3
+# A fit whose longer term is this short may be a chance pattern in the runs.
+ALIASED_SCALE = 0.04
 # A draw that is known less well than the band may lie this many of its extra sds higher.
 UNRESOLVED_SDS = 3.0
 # Draws examined for that: enough to have this many in the tail, up to a limit

@@ -24,6 +24,8 @@ from ..surrogate.models import OutputModel, Surrogate
 from ..surrogate.propagation import Propagator
 from .joint import joint_outcomes, nearest_draws
 
+# So many standard deviations take the chance of a jump to nothing.
+_NEVER = 1e3
 _MOST_DRAWS_COUNTED = 2**13
 # Several stages ask for the same predictions in a row.
 _MOST_KEPT = 3 * 2**20
@@ -141,7 +143,7 @@ class Evaluator:
         """(2, n_designs): downwards and upwards, from the chance of a jump and from its size."""
         jumps: Any = self.model(criterion).jumps
         values = []
-        for shift in (-sds, 0.0, sds, -np.inf):
+        for shift in (-sds, 0.0, sds, -_NEVER):
             moved = self.with_goals(self.goals)
             moved._jump_sds = shift
             values.append(moved.value(criterion, designs, {}))
@@ -317,7 +319,7 @@ class Evaluator:
             shift = (shares * np.sqrt(nugget) * self._noise(criterion.output)[draws]).sum(1)
             extra = tuning.NOISE_SIZE_VARIANCE * shift**2 / len(model.rows)
         else:
-            extra = (shares**2 * nugget).sum(1)
+            extra = (shares**2 * (nugget + model.aliasing)).sum(1)
             if criterion.role == "constraint":
                 extra += tuning.LASTING_NUGGET * (shares * nugget).sum(1)
         sd = np.sqrt(variance * model.inflation + extra)

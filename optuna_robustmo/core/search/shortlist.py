@@ -118,7 +118,7 @@ def shortlist(
     if margins.size and rounds and not confirmed.any():
         # Rather than none, take a few designs with ever more room.
         worst = margins.max(1)
-        room = np.quantile(worst[worst <= 0], _SAFER) if (worst <= 0).any() else []
+        room = np.quantile(worst[worst <= 0], _SAFER) if (worst <= 0).any() else np.empty(0)
         safer = [non_dominated(objectives, (worst <= x) & (scores.excess == 0))[:1] for x in room]
         rows = np.concatenate([rows, *safer])
     if confirmed.any() and not confirmed[rows].all():

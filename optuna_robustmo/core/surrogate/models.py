@@ -55,6 +55,14 @@ class OutputModel:
             float(warp.forward(np.zeros(1))[0]) if low < 0 < high else -np.sign(low + high) * _FAR
         )
 
+    @cached_property
+    def aliasing(self) -> float:
+        """The squared error left where the length scales are too short for the runs to show."""
+        fit = self.kriging
+        if self.is_bounded or fit.covariance_.rates[0].max() < 1 / tuning.ALIASED_SCALE:
+            return 0.0
+        return float(np.mean((fit.latent_ - fit.leave_one_out()[0]) ** 2))
+
     def chance_met(self, value: Array, sd: Array) -> Array:
         return special.stdtr(tuning.ERROR_DEGREES, (self.limit - value) / np.maximum(sd, 1e-100))
 
