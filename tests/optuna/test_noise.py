@@ -76,7 +76,7 @@ def test_a_rough_model_is_not_taken_for_a_noisy_one_nor_for_a_known_one():
     assert not front._predictor.evaluator.surrogate.noisy
     assert len(front) > 10
     assert np.ptp(x) > 0.9
-    assert np.mean((front.lower[:, 0] <= truth) & (truth <= front.upper[:, 0])) >= 0.75
+    assert np.mean((front.lower[:, 0] <= truth) & (truth <= front.upper[:, 0])) >= 0.85
     assert not front.converged
     assert front.precision > np.median(truth - (x - 0.1))
     assert "the objective 'f1' is poorly predicted" in front.message

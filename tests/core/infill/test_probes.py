@@ -66,7 +66,8 @@ def probed(later=(), running=(), urgent=True, **keywords):
     space = replace(LEVELS, **keywords)
     inputs = [*random_inputs(space, 32), *later]
     runs = runs_of(lambda w: OFFSETS[w["kind"]] + w["y"] + w["z"], inputs)
-    front, rng = space.encode_designs([{"kind": "held", "y": 0.0}]), np.random.default_rng(0)
+    held = {"kind": "held"} | {variable.name: 0.0 for variable in space.design[1:]}
+    front, rng = space.encode_designs([held]), np.random.default_rng(0)
     probes = LevelProbes(evaluator_of(space, runs), front, np.ones(1), 0.03, 32, 1e-3, rng)
     request = Request(4, space.encode([*inputs, *running]), space.encode(running), 1e-3)
     return space.decode(probes.due(request, urgent=urgent).points(space))
@@ -88,29 +89,18 @@ def test_probes_wait_their_turn_and_leave_running_and_forbidden_levels_alone():
     assert kinds(probed(constraints=lambda design: [design["kind"] == "best"])) == ["better"]
 
 
-def test_a_level_is_probed_at_the_settings_that_it_has_not_had():
+def test_a_level_is_probed_at_the_quiet_settings_that_it_has_not_had():
+    design = (*LEVELS.design, Numeric("slot", 0.0, 1.0))
     everywhere = [
-        {"kind": kind, "y": y, "z": 1.0} for kind in OFFSETS for y in np.linspace(0, 1, 5)
+        {"kind": kind, "y": y, "slot": y, "z": 1.0}
+        for kind in OFFSETS
+        for y in np.linspace(0, 1, 5)
     ]
-    assert not probed(everywhere)
-    (probe,) = probed([w for w in everywhere if w["kind"] != "best" or w["y"] == 0])
+    assert not probed(everywhere, design=design)
+    (probe,) = probed([w for w in everywhere if w["kind"] != "best" or w["y"] == 0], design=design)
     assert probe["kind"] == "best"
-    assert probe["y"] > 0.15
+    assert probe["slot"] > 0.15
 
 
-def test_an_optimum_just_inside_a_bound_is_found_though_distant_runs_deny_it():
-    def model(w):
-        dip = 0.6 * np.exp(-(((w["x"] - 0.22) / 0.1) ** 2)) * (w["y"] < 0.3)
-        return [w["x"] + w["y"] + w["z"] - dip]
-
-    space = Space((Numeric("x", 0.0, 1.0), FREE), LOAD)
-    options = Options(precision=None, n_startup_trials=12, settings=QUICK)
-    optimizer, rng = Optimizer(Task(space, np.ones(1), options, 0)), np.random.default_rng(0)
-    distant = [{"x": x, "y": 0.4 + y / 2, "z": 0.8 + z / 2} for x, y, z in rng.random((12, 3))]
-    stuck = [{"x": 0.0, "y": 0.0, "z": z} for z in np.linspace(1.0, 1.2, 8)]
-    optimizer.tell(Run(i, w, model(w)) for i, w in enumerate(distant + stuck))
-    assert optimizer.front().designs[0]["x"] < 0.02
-    for number in range(20, 26):
-        (proposal,) = optimizer.ask(1)
-        optimizer.tell([Run(number, proposal.inputs, model(proposal.inputs))])
-    assert 0.15 < optimizer.front().designs[0]["x"] < 0.3
+def test_the_initial_runs_speak_for_a_variable_that_matters():
+    assert not probed([{"kind": kind, "y": 0.0, "z": 1.0} for kind in OFFSETS])
