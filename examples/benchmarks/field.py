@@ -9,6 +9,7 @@ Figures are in per cent, as `scoring.py` defines them. Exits with 1 if a mark is
 import numpy as np
 from field_cases import FIELD
 from harness import FALSE_STOP, OUTSIDE_INTERVAL, Series, load, parser_for, summary
+from held_out_field import HELD_OUT_FIELD
 
 # The most runs that a study may make, and the marks of its median and its worst gap.
 MARKS = {
@@ -28,7 +29,13 @@ MARKS = {
     "queue": (150, 1.5, 4),
     "jams": (150, 3, 8),
     "decades": (40, 0.5, 1.5),
+    # Held out, each with the marks of the case above that it is most like
+    "spring": (60, 2, 5),
+    "reactor": (60, 4, 8),
+    "reed": (120, 4, 10),
+    "coating": (120, 2, 5),
 }
+CASES = FIELD | HELD_OUT_FIELD
 UNSAFE_DESIGNS = 2.0
 FAILED_RUNS = 30.0
 
@@ -63,7 +70,7 @@ def print_table(stored, names):
 
 
 def main():
-    parser = parser_for(__doc__, FIELD, n_seeds=10)
+    parser = parser_for(__doc__, CASES, n_seeds=10)
     parser.add_argument("--table", action="store_true")
     arguments = parser.parse_args()
     series = Series("field", arguments)
@@ -71,7 +78,7 @@ def main():
         print_table(load(series.path), arguments.cases)
         return
     for name in arguments.cases:
-        figures = series.repeat(name, FIELD[name], MARKS[name][0])
+        figures = series.repeat(name, CASES[name], MARKS[name][0])
         series.check(name, checks(name, figures), summary(figures))
     series.finish()
 

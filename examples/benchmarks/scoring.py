@@ -25,6 +25,7 @@ import numpy as np
 from cases import CASES
 from field_cases import FIELD, SPANS_DECADES
 from held_out import HELD_OUT
+from held_out_field import HELD_OUT_FIELD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.operators.mutation.pm import PM
@@ -217,7 +218,8 @@ def rebuild_reference(case):
 
 
 def main():
-    cases = {case.name: case for case, _ in CASES + HELD_OUT} | FIELD | {"building": building()}
+    cases = {case.name: case for case, _ in CASES + HELD_OUT} | FIELD | HELD_OUT_FIELD
+    cases["building"] = building()
     parser = argparse.ArgumentParser(description="Rebuild reference fronts by brute force.")
     parser.add_argument("cases", nargs="+", choices=cases)
     for name in parser.parse_args().cases:

@@ -31,8 +31,10 @@ from threadpoolctl import threadpool_limits
 
 from optuna_robustmo import Settings, robust_front
 from optuna_robustmo.core.optimizer import Optimizer
+from optuna_robustmo.core.problem.goals import Caution
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
+from optuna_robustmo.core.risk.evaluator import Evaluator
 from optuna_robustmo.core.settings import Options
 from optuna_robustmo.problems import Benchmark
 from optuna_robustmo.problems.laws import uniform
@@ -198,10 +200,12 @@ def quantiles():
     """One objective of 100 designs by 4,096 draws, at 270 runs and 21 inputs."""
     optimizer = with_random_runs(PROBLEMS["retrofit"], 270)
     surrogate, space = optimizer.advance().surrogate, optimizer.task.space
-    fast, model = optimizer.task.quantiles(surrogate, 4096), surrogate.models[0]
+    fast = Evaluator.of(optimizer.task, surrogate, 4096)
+    first = fast.goals.objectives[0].output
+    model = surrogate.models[first].kriging
     rng = np.random.default_rng(0)
     designs = space.designs_from_unit(rng.random((100, len(space.design))))
-    ours = timed(lambda: fast(designs), 20)[0] / len(surrogate.models)
+    ours = timed(lambda: fast(designs, Caution()), 20)[0] / len(surrogate.models)
 
     a, b = rng.random((100, 270)), rng.random((270, 4096))
     bare = timed(lambda: a @ b, 20)[0] * len(model.covariance_.weights)
@@ -211,7 +215,7 @@ def quantiles():
     long, short = RBF(np.full(21, 10.0)), RBF(np.full(21, 3.0))
     for name, kernel in [("one kernel", long), ("two kernels, as ours has", long + short)]:
         oracle = GaussianProcessRegressor(kernel, alpha=1e-8, optimizer=None)
-        oracle.fit(surrogate.data.points, surrogate.data.outputs[:, 0])
+        oracle.fit(surrogate.data.points, surrogate.data.outputs[first].values)
         theirs = timed(lambda o=oracle: [np.quantile(o.predict(x), 0.9) for x in points], 2)[0]
         print(f"{theirs / ours:.0f} times faster than scikit-learn with {name}")
 

@@ -28,10 +28,12 @@ class FrontProbes:
         data = surrogate.data
         return surrogate.failures.suggest_a_region and len(self._far(data.points[~data.failed])) > 0
 
-    def due(self, request: Request) -> Batch:
-        """The farthest design, under a draw that decides its first objective."""
+    def due(self, request: Request, *, urgent: bool) -> Batch:
+        """If `urgent`, the farthest design, under a draw that decides its first objective."""
         estimate = self.front.estimate
         space, part = estimate.evaluator.surrogate.space, estimate.objectives[0]
+        if not urgent:
+            return Batch.empty(space)
         rows = self.front.rows[self._far(request.taken)[:1]]
         draws = part.evaluator.sample.draws[part.band.draws[rows, 0]]
         batch = Batch.of(

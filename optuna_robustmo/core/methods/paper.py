@@ -19,6 +19,7 @@ from ..problem.state import WarmStart, genes_of
 from ..problem.task import Stream
 from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
+from ..search.evolution import Evolution
 from ..search.nsga2 import random_designs
 from ..search.selection import Selection, front_scale
 from ..search.shortlist import shortlist
@@ -30,6 +31,7 @@ from .verdict import Verdict
 N_DRAWS = 5000
 BATCH_SIZE = 5
 _LEAST_DRAWS_IN_TAIL = 50
+_SEARCH_TOLERANCE = 2e-3
 _GENERATIONS_A_CYCLE = 20
 _FIRST_THRESHOLD = 0.3
 # A quantile below this share of the spread of the first responses counts as zero.
@@ -37,8 +39,6 @@ _NEAR_ZERO = 0.1
 
 
 class PaperMethod(Method):
-    search_tolerance = 2e-3
-
     def _usual_n_initial(self) -> int:
         return 3 * self.task.space.n_varying  # Step 1
 
@@ -62,7 +62,9 @@ class PaperMethod(Method):
         most = settings.generations
         generations = most if is_answer else min(_GENERATIONS_A_CYCLE * cycle, most)
         start = random_designs(task.space, settings.population, rng)
-        found, warm = self._evolve(evaluator, caution, start, generations, warm, rng)
+        found, warm = Evolution(task, _SEARCH_TOLERANCE).run(
+            evaluator, caution, start, generations, warm, rng
+        )
         select = partial(thin, size=min(settings.population, FRONT_SIZE))
         designs = shortlist(
             found, select, caution, evaluator, effort, tuning.ANSWER.shortlist_rounds[1]

@@ -18,6 +18,8 @@ from ..risk.estimate import CriterionEstimate
 from ..search.selection import Selection
 from ..search.shortlist import depths
 
+_NEGLIGIBLE = 0.005
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -64,7 +66,7 @@ def judge(
 
     obstacle = None
     if reached > (target or 0):
-        obstacle = _poorly_known(weightiest)
+        obstacle = _poorly_known(weightiest) if target or reached > _NEGLIGIBLE else None
     elif not enough:
         obstacle = f"fewer than {least} completed runs can fit any story"
     elif probes:

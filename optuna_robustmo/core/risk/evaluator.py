@@ -72,6 +72,14 @@ class Evaluator:
         goals = Goals.of(task, surrogate.data, can_fail=FAILURE in surrogate.models)
         return cls(surrogate, goals, task.sample(size, len(surrogate.noisy), crude=crude))
 
+    @classmethod
+    def sized(cls, task: Task, surrogate: Surrogate, usual: int) -> Evaluator:
+        """With the draws that stand for `usual` ones at the task's levels, or with the user's."""
+        size, given = task.n_draws(usual), task.options.settings.n_draws
+        if given and (usual == tuning.ANSWER.n_draws or given < size):
+            size = given
+        return cls.of(task, surrogate, size)
+
     def __reduce__(self) -> Any:
         # The caches are large, and cheap to rebuild.
         return type(self), (self.surrogate, self.goals, self.sample, self.rare)

@@ -5,17 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import QUICK, evaluator_of, random_inputs, runs_of, uncertain
+from support import evaluator_of, random_inputs, runs_of, uncertain
 
 from optuna_robustmo.core.infill.plan import Request
 from optuna_robustmo.core.infill.probes import LevelProbes, bound_probe
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Condition, Numeric
-from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.problem.outputs import Data
 from optuna_robustmo.core.problem.runs import Run
-from optuna_robustmo.core.problem.task import Task
-from optuna_robustmo.core.settings import Options
 
 LOAD = (uncertain("z", stats.norm(1.0, 0.1)),)
 FREE = Numeric("y", 0.0, 1.0)

@@ -1,0 +1,72 @@
+"""One search of a task's designs, as a method sets it up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .. import tuning
+from ..arrays import Array
+from ..problem.goals import Caution
+from ..problem.state import WarmStart
+from ..problem.task import Task
+from ..risk.evaluator import Evaluator
+from ..surrogate.propagation import has_fast_path
+from .nsga2 import Archive, Evaluate, search
+from .outer import first_size, outer_search
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """`population` caps that of the settings. The others are as in `search`."""
+
+    task: Task
+    tolerance: float
+    differential_share: float = 0.0
+    population: int | None = None
+
+    def run(
+        self,
+        evaluator: Evaluator,
+        caution: Caution,
+        start: Array,
+        generations: int,
+        warm: WarmStart,
+        rng: np.random.Generator,
+    ) -> tuple[Archive, WarmStart]:
+        """NSGA-II on the criteria, through the outer surrogate where that applies."""
+        task, settings = self.task, self.task.options.settings
+        evaluate = partial(evaluator, caution=caution)
+
+        def evolve(function: Evaluate) -> Archive:
+            return search(
+                task.search_space,
+                function,
+                task.n_objectives,
+                start,
+                population=min(settings.population, self.population or settings.population),
+                generations=generations,
+                rng=rng,
+                tolerance=self.tolerance,
+                differential_share=self.differential_share,
+            )
+
+        surrogate, outer = evaluator.surrogate, settings.outer_surrogate
+        if outer is None:
+            first = surrogate.models[evaluator.goals.objectives[0].output].kriging
+            long = len(evaluator.sample) * generations > tuning.OUTER_SURROGATE_WORK
+            outer = long and not has_fast_path(first, surrogate.encoder)
+        if not outer or task.options.is_joint:
+            return evolve(evaluate), warm
+        archive, size = outer_search(
+            evolve,
+            evaluate,
+            surrogate.encoder,
+            warm.designs(task.space),
+            size=warm.outer_size or first_size(len(task.space.design)),
+            threshold=settings.outer_threshold,
+            rng=rng,
+        )
+        return archive, replace(warm, outer_size=size)
