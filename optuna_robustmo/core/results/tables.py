@@ -67,7 +67,10 @@ def interval_cells(values: Array, lower: Array, upper: Array) -> list[str]:
     span = np.ptp([*lower[finite], *upper[finite]] or [0])
     digits = int(np.clip(4 + np.log10(size / span), 4, 15)) if size > 0 and span > 0 else 4
     return [
+        # A design that breaks its constraints too often has no joint bound.
         f"{value:.{digits}g} [{low:.{digits}g}, {high:.{digits}g}]"
+        if np.isfinite(value)
+        else "none"
         for value, low, high in zip(values, lower, upper, strict=True)
     ]
 
