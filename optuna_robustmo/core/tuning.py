@@ -201,7 +201,7 @@ INFLATION, EARLY_INFLATION = 3.1, 31.0
 # It grows further if the latest so many runs were predicted worse than their variance allows.
 RECENT_RUNS = 10
 # A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
-BOUNDED_INFLATION, BOUNDED_UNRESOLVED = 0.9, 0.0
+BOUNDED_INFLATION, FAILURE_INFLATION = 1.3, 0.9
 # A failing edge may be tilted, so that other draws fail: this share of their effect is in doubt.
 TILT_ERROR = 0.6
 # An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.

@@ -31,6 +31,7 @@ _logger = logging.getLogger(__name__)
 
 # In log posterior, which a few steps could make up
 _NEARLY_AS_GOOD = 3.0
+_NOTHING_LEFT, _CALM_RATE = 1e-8, 20.0
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,11 @@ class Kriging(RegressorMixin, BaseEstimator):
         margins = np.exp(self._parameters.get("margin", []))
         self.warp_ = replace(scale, margins=(margins[0], margins[1]) if len(margins) else None)
         self._condition(Warp(0.0, 1.0, self.warp_.margins).forward(unit))
+        if self._residual_variance < _NOTHING_LEFT and self.covariance_.rates.max() > _CALM_RATE:
+            # A linear output leaves its length scales free, and short ones leave the fast path.
+            rates = np.minimum(self.covariance_.rates, _CALM_RATE)
+            self.covariance_ = replace(self.covariance_, rates=rates)
+            self._condition(self.latent_)
         self.variance_ = self._residual_variance
         return self
 

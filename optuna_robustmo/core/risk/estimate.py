@@ -52,7 +52,7 @@ class UnresolvedDraw:
         excess = tuning.UNRESOLVED_SDS * np.maximum(few.pointwise_sd(output, designs) - usual, 0)
         if evaluator.model(criterion).is_bounded:
             # Deep inside a region a hidden value is always poorly known, and its sign is not.
-            excess *= tuning.BOUNDED_UNRESOLVED
+            excess[:] = 0
         latent = few.latent(output, designs)
         usual, raised = (few.working(criterion, latent + x) for x in (0, criterion.sign * excess))
         before, after = (measure.of(x, few.sample.weights) for x in (usual, raised))

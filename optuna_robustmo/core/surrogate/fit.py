@@ -91,7 +91,7 @@ class SurrogateFitter:
             rows = subset(self._failures.evidence, tuning.MAX_BOUNDED_RUNS)
             output = Output(FAILURE, 1.0 * data.failed, np.where(data.failed, 1.0, -1.0))
             fit = self._fit_one(encoder, features, output, rows, starts.get(FAILURE), iterations)
-            models[FAILURE] = OutputModel(fit, rows, _inflation(fit))
+            models[FAILURE] = OutputModel(fit, rows, tuning.FAILURE_INFLATION)
         return Surrogate(encoder, models, self._replicates.is_replicate, self._failures, data)
 
     def _with_noise(
