@@ -133,7 +133,7 @@ MAX_EXACT_RUNS = 1200
 # Signs cost many more factorisations.
 MAX_BOUNDED_RUNS = 300
 # L-BFGS iterations from nothing, in a thorough fit, to try a step, and from the last cycle's fit
-COLD_ITERATIONS, THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS = 100, 60, 30, 10
+COLD_ITERATIONS, THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS = 100, 60, 30, 15
 # A fit that predicts the latest runs to this share of their range needs no more tuning.
 EXACT_ERROR = 2e-5
 # A slack constraint is only tuned in thorough fits.
@@ -202,8 +202,8 @@ INFLATION, EARLY_INFLATION = 3.1, 31.0
 RECENT_RUNS = 10
 # A hidden value's posterior is cut off at its signs, so its normal approximation is too wide.
 BOUNDED_INFLATION, FAILURE_INFLATION = 1.3, 0.9
-# A failing edge may be tilted, so that other draws fail: this share of their effect is in doubt.
-TILT_ERROR = 0.6
+# A failing edge may be tilted, so that other draws fail: an sd is this times their effect.
+TILT_ERROR = 1.0
 # An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.
 EXACT_FIT_ERROR = 0.01
 # Unresolved detail may be the same under neighbouring draws, so this share never averages out.
@@ -233,7 +233,7 @@ ERROR_DEGREES = 2
 LEAST_OPTIMISM, OPTIMISM_GROWTH = 0.8, 0.6
 # No study stops on less than this, which applies from the precision NEARLY_KNOWN on.
 FINAL_OPTIMISM, NEARLY_KNOWN = 1.1, 0.05
-CONSTRAINT_OPTIMISM, FAILURE_OPTIMISM = 1.1, 1.5
+CONSTRAINT_OPTIMISM, FAILURE_OPTIMISM = 1.1, 2.0
 
 # The search
 
@@ -270,7 +270,7 @@ INITIAL_RUNS_AN_INPUT, EXTRA_INITIAL_RUNS = 1.5, 3
 RUNS_A_BATCH_STEP = 40
 N_CANDIDATE_RUNS = 300
 # Designs with less than this share of the largest weight have no say.
-LEAST_WEIGHT = 0.01
+LEAST_WEIGHT = 0.001
 # What an error on the front, and an unresolved draw there, weigh against an equal optimistic gain
 ERROR_WEIGHT, UNRESOLVED_WEIGHT = 2.5, 0.3
 # Extra candidates lie this far from a band's centre, in units of a draw's own distance. The centre
@@ -295,7 +295,8 @@ SETTING_REACHES = (0.15, 0.45)
 QUIET_EFFECT, QUIET_SHARE = 0.3, 0.5
 # Past this many levels the reach grows, so that these probes stay few.
 FULLY_PROBED_LEVELS = 6
-SETTING_PROBE_EVERY, SETTING_PROBE_AFTER = 3, 2.5
+# They take turns after so many initial designs and runs: before, the front needs every run.
+SETTING_PROBE_EVERY, SETTING_PROBE_AFTER, SETTING_PROBE_RUNS = 3, 2.5, 36
 # Candidates from each design of the front, and the share of its numbers that each one moves
 N_PROBE_SETTINGS, PROBE_MOVES = 6, 0.35
 PROBE_ROUNDS = 3

@@ -55,11 +55,12 @@ class LevelProbes:
     def due(self, request: Request, *, urgent: bool) -> Batch:
         """The best of those whose level is not being run. Unless `urgent`, they take turns."""
         numbers, batch = len(request.taken) + np.arange(request.size), Batch.empty(self._space)
+        late = max(tuning.SETTING_PROBE_AFTER * self.n_initial, tuning.SETTING_PROBE_RUNS)
         for kind, every, after in (
-            ("_untried", tuning.PROBE_EVERY, tuning.PROBE_AFTER),
-            ("_unexplored", tuning.SETTING_PROBE_EVERY, tuning.SETTING_PROBE_AFTER),
+            ("_untried", tuning.PROBE_EVERY, tuning.PROBE_AFTER * self.n_initial),
+            ("_unexplored", tuning.SETTING_PROBE_EVERY, late),
         ):
-            turns = urgent | ((numbers % every == 0) & (numbers >= after * self.n_initial))
+            turns = urgent | ((numbers % every == 0) & (numbers >= after))
             if turns.any() and not len(batch):
                 runs, columns = getattr(self, kind)
                 levels = runs.designs[np.arange(len(runs)), columns]
