@@ -1,4 +1,4 @@
-"""Four invented problems that were written after the method was fixed, and never tuned on."""
+"""Four invented problems that are reported but never tuned on."""
 
 import numpy as np
 from field_cases import UNIT, errors, failing
