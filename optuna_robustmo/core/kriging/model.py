@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..arrays import Array, chunks
-from .kernels import TRENDS, Trend
+from .kernels import TRENDS, Covariance, Trend
 from .likelihood import JITTER, Likelihood, nuggets
 from .priors import (
     LINEAR_START,
@@ -70,6 +70,10 @@ class Kriging(RegressorMixin, BaseEstimator):
         restart: With `start`, also try the default start, and keep the better fit.
         max_iter: Iterations of L-BFGS from each start. With 0, `start` is used as it is.
     """
+
+    covariance_: Covariance
+    latent_: Array
+    _residual_variance: float
 
     def __init__(
         self,
