@@ -100,7 +100,7 @@ def test_joint_bounds_and_the_constraint_hold_together():
     # Where the constraint holds only half the time, no bounds make up for it.
     hopeless = front.predict([{"x": 0.8}, {"x": 0.5}])
     assert np.isfinite(hopeless.values).tolist() == [[False, False], [True, True]]
-    assert "-inf [-inf, -inf]" in repr(hopeless)
+    assert repr(hopeless).splitlines()[2].split()[2:4] == ["none", "none"]
     check = validate(study, independent, {"x": 0.8}, n_runs=32)
     assert check.model_quantiles.tolist() == [np.inf, -np.inf]
     row = front.designs.index(design := front.pick())
