@@ -101,6 +101,9 @@ class Options:
     limits: Any = None
     batch_size: int | None = None
     n_startup_trials: int | None = None
+    max_cost: float | None = None
+    measurement_noise: Sequence[Any] = ()
+    failure_values: Sequence[float] | None = None
     settings: Settings = field(default_factory=Settings)
 
     def __post_init__(self) -> None:
@@ -110,6 +113,10 @@ class Options:
         object.__setattr__(self, "risk", _as_risk(self.risk))
         object.__setattr__(self, "reliability", _as_reliability(self.reliability))
         object.__setattr__(self, "limits", _as_limits(self.limits))
+        object.__setattr__(self, "measurement_noise", _as_names(self.measurement_noise))
+        object.__setattr__(self, "failure_values", _as_failure_values(self.failure_values))
+        if self.max_cost is not None and as_finite("max_cost", self.max_cost) <= 0:
+            raise ValueError(f"max_cost={self.max_cost} must be positive, or None for no cap.")
         if self.precision is not None:
             check_probability("precision", self.precision)
         check_choice("method", self.method, "default", "paper")
@@ -209,6 +216,9 @@ class Options:
             "limits": self.limits and _pairs(self.limits),
             "batch_size": plain(self.batch_size),
             "n_startup_trials": plain(self.n_startup_trials),
+            "max_cost": plain(self.max_cost),
+            "measurement_noise": list(self.measurement_noise),
+            "failure_values": None if self.failure_values is None else list(self.failure_values),
             "settings": {
                 key: plain(getattr(self.settings, name)) for key, name in _STORED_SETTINGS.items()
             },
@@ -230,6 +240,9 @@ class Options:
             limits=dict(stored.get("limits") or ()),
             batch_size=stored["batch_size"],
             n_startup_trials=stored["n_startup_trials"],
+            max_cost=stored.get("max_cost"),
+            measurement_noise=stored.get("measurement_noise", ()),
+            failure_values=stored.get("failure_values"),
             settings=Settings(**settings),
         )
 
@@ -271,6 +284,19 @@ def _as_reliability(given: Any) -> Any:
     if not isinstance(given, Mapping):
         return as_level("reliability", given)
     return {plain(k): as_level(f"reliability[{k!r}]", level) for k, level in given.items()}
+
+
+def _as_names(given: Any) -> tuple[Any, ...]:
+    names = tuple(map(plain, given if _is_list(given) else [given]))
+    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
+        raise TypeError(f"measurement_noise={given!r} must list outputs by their names.")
+    return names
+
+
+def _as_failure_values(given: Any) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    return tuple(as_finite("failure_values", x) for x in (given if _is_list(given) else [given]))
 
 
 def _as_limits(given: Any) -> dict[Any, float] | None:

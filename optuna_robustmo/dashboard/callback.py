@@ -11,9 +11,9 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.inputs.cells import is_number
 from ..core.inputs.space import DesignConstraints
 from ..core.optimizer import TooFewRunsError
+from ..core.tables.cells import is_number
 from ..optuna import private
 from .notes import import_dashboard
 from .publishing import publish

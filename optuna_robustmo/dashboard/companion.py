@@ -23,9 +23,9 @@ from optuna.trial import FrozenTrial
 from ..core.arrays import Array
 from ..core.inputs.space import MAX_LEVELS
 from ..core.inputs.variables import Categorical, Numeric
+from ..core.presentation.tables import unused_name
+from ..core.presentation.wording import constraint_name, measure_name
 from ..core.results.front import RobustFront, predictor_of
-from ..core.results.tables import unused_name
-from ..core.results.wording import constraint_name, measure_name
 from ..optuna import private, stored
 from .notes import restore_users_content, users_content
 

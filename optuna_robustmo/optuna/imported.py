@@ -9,10 +9,10 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from ..core.inputs.cells import listing
 from ..core.inputs.rows import RowReader
 from ..core.inputs.space import Space
 from ..core.problem.runs import Run
+from ..core.tables.cells import listing
 from .messages import say_once
 
 

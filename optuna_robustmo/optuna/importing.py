@@ -12,13 +12,14 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.inputs.cells import is_empty, is_gap, is_number, listing, read_number, suggestion, tidy
-from ..core.inputs.files import read_csv
-from ..core.inputs.frames import as_columns, as_rows
-from ..core.inputs.rows import RowReader, find_column, is_missing, is_numeric, with_numbers
+from ..core.inputs.rows import RowReader, is_missing
 from ..core.inputs.slips import warn
 from ..core.inputs.space import Space
 from ..core.problem.runs import check_constraint_count
+from ..core.tables.cells import is_empty, is_gap, is_number, listing, read_number, suggestion, tidy
+from ..core.tables.columns import find_column, is_numeric, with_numbers
+from ..core.tables.files import read_csv
+from ..core.tables.frames import as_columns, as_rows
 from . import stored
 from .imported import cells_of, outputs_of
 from .keywords import Setup

@@ -14,13 +14,13 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.inputs.cells import plain
 from ..core.inputs.descriptors import as_descriptors
 from ..core.inputs.space import DesignConstraints, check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.measures import RiskMeasure
 from ..core.optimizer import CONVERGED, EXHAUSTED
 from ..core.settings import Options, Settings, check_count
+from ..core.tables.cells import plain
 from . import first_values, private, stored
 from .endings import Interrupt, is_result, write_outcome
 from .keywords import Keywords

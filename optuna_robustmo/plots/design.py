@@ -9,8 +9,9 @@ import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
 from ..core.measures import StandardDeviation
+from ..core.prediction.sensitivity import total_indices
+from ..core.presentation.summary import balanced_row, steady_objectives
 from ..core.results.front import Prediction, RobustFront, predictor_of
-from ..core.results.summary import balanced_row, steady_objectives
 from . import layout
 from .labels import escape, measure_noun, objective_label, wording_of
 from .source import as_front
@@ -101,7 +102,7 @@ def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Fi
         return layout.notice(title, front.message)
     row, subtitle = _chosen(front, design)
     with one_blas_thread():
-        indices = predictor_of(front).sensitivity(row)
+        indices = total_indices(predictor_of(front), row)
         steady = steady_objectives(predictor_of(front), predictor_of(front).outcomes(row))
     if not indices:
         return layout.notice(title, "No input of this design is uncertain.")

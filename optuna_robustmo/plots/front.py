@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
+from ..core.prediction.nominal import nominal_front
+from ..core.presentation.question import limits_of
 from ..core.results.front import Prediction, RobustFront, predictor_of
-from ..core.results.question import limits_of
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
 from .labels import escape, hover_texts, measure_noun, objective_label
@@ -53,7 +54,7 @@ def plot_robust_vs_nominal(result: Any) -> Figure:
     front = as_front(result)
     predictor, title = predictor_of(front), "Robust against nominal designs"
     with one_blas_thread():
-        designs, promised = predictor.nominal_front()
+        designs, promised = nominal_front(predictor)
     if not len(designs) and not front.designs:
         return layout.notice(title, front.message)
     subtitle = "Nominal designs are optimal only while nothing is uncertain."

@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..core.measures import RiskMeasure
-from ..core.report.numbers import probability
+from ..core.presentation.question import required_reliability
+from ..core.presentation.report.numbers import probability
+from ..core.presentation.tables import interval_cells
+from ..core.presentation.wording import (
+    Wording,
+    constraint_name,
+    measure_name,
+    printable,
+    variable_name,
+)
 from ..core.results.front import Prediction, RobustFront, predictor_of
-from ..core.results.question import required_reliability
-from ..core.results.tables import interval_cells
-from ..core.results.wording import Wording, constraint_name, measure_name, printable, variable_name
 
 # Plotly reads tags, entities, $TeX$ and %{templates}. It decodes numeric entities last of all.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "%": "&#37;"})

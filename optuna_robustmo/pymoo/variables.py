@@ -8,8 +8,8 @@ import numpy as np
 from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
-from ..core.inputs.cells import plain
 from ..core.inputs.variables import Categorical, Numeric, Variable
+from ..core.tables.cells import plain
 
 
 def is_mixed(problem: Problem) -> bool:

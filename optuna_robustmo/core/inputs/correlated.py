@@ -18,8 +18,8 @@ from scipy import optimize, special
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
-from .cells import is_number, listing, suggestion
-from .frames import as_columns, as_frame, index_of
+from ..tables.cells import is_number, listing, suggestion
+from ..tables.frames import as_columns, as_frame, index_of
 from .laws import TABLE_SCORES, Coupled, Law
 from .parsing import as_law
 

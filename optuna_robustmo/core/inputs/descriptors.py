@@ -8,8 +8,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .cells import decimal_mark, is_gap, listing, plain, read_number, suggestion
-from .frames import as_columns, as_frame, index_of
+from ..tables.cells import decimal_mark, is_gap, listing, plain, read_number, suggestion
+from ..tables.frames import as_columns, as_frame, index_of
 from .space import check_size
 from .variables import Categorical, Variable
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .cells import is_number, listing, suggestion, tidy
-from .frames import as_cells, as_columns, as_frame, as_rows, is_column
-from .rows import find_column, is_missing, read_value, with_numbers
+from ..tables.cells import is_number, listing, suggestion, tidy
+from ..tables.columns import find_column, with_numbers
+from ..tables.frames import as_cells, as_columns, as_frame, as_rows, is_column
+from .rows import is_missing, read_value
 from .slips import warn
 from .space import Space
 from .variables import Numeric

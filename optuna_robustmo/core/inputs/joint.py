@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..tables.frames import as_columns
 from .correlated import Correlated
 from .distributions import is_distribution, refuse_multivariate
-from .frames import as_columns
 from .laws import Column, Law
 from .parsing import measurements
 

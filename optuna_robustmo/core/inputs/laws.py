@@ -258,6 +258,32 @@ class Coupled(Law):
         return self.marginal.bounds(tail)
 
 
+@dataclass(frozen=True)
+class Fidelities(Law):
+    """The levels of a model, from coarse to fine, with the cost of a run at each.
+
+    Only the last level counts, so every draw has it. A run may be made at any of them.
+    """
+
+    kind = "fidelities"
+    values: tuple[Any, ...]
+    costs: tuple[float, ...]
+
+    @property
+    def levels(self) -> tuple[Any, ...]:
+        return self.values
+
+    def ppf(self, u: Any) -> Array:
+        return np.full(np.shape(u), len(self.values) - 1.0)
+
+    @property
+    def atoms(self) -> Array:
+        return np.array([0.5])
+
+    def bounds(self, tail: float) -> tuple[float, float]:
+        return 0.0, len(self.values) - 1.0
+
+
 @lru_cache(maxsize=128)
 def _inverted(family: Any, shapes: tuple[float, ...]) -> Quantiles:
     return invert(family, shapes)
@@ -269,7 +295,7 @@ def _midpoints(probabilities: Array) -> Array:
 
 def law_from_json(stored: Mapping[str, Any]) -> Law:
     kinds: dict[str, Any] = {
-        law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column, Coupled)
+        law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column, Coupled, Fidelities)
     }
     content: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
     if "parameters" in content:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..tables.cells import is_number, listing, plain
+from ..tables.frames import as_cells, as_frame, index_of, is_column
 from . import slips
-from .cells import is_number, listing, plain
 from .distributions import from_distribution, is_distribution, refuse_multivariate
-from .frames import as_cells, as_frame, index_of, is_column
 from .laws import Discrete, Law
 
 _KINDS = (

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from .cells import decimal_mark, is_number, listing, read_number
+from ..tables.cells import decimal_mark, is_number, listing, read_number
 from .laws import Law, ScipyLaw
 
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.dirname(__file__))) + os.sep

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Array
-from .cells import listing, plain, suggestion
+from ..tables.cells import listing, plain, suggestion
 from .distributions import refuse_multivariate
 from .laws import Law
 from .parsing import as_law

@@ -69,12 +69,17 @@ def as_proposals(space: Space, batch: Batch) -> list[Proposal]:
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run, in the user's units and signs. `objectives` is None if it gave no result."""
+    """A finished run, in the user's units and signs. `objectives` is None if it gave no result.
+
+    `responses` holds the numbers and curves that the model returned, by name, for formulas to use.
+    If the model has several fidelities, the run's own is one of its `inputs`.
+    """
 
     number: int
     inputs: Mapping[Any, Any]
     objectives: Sequence[float] | None
     constraints: Mapping[Any, float] = field(default_factory=dict)
+    responses: Mapping[str, float | tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def failed(self) -> bool:

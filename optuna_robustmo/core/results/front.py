@@ -14,13 +14,13 @@ from ..arrays import Array, one_blas_thread
 from ..inputs.designs import read_designs
 from ..measures import Quantile, RiskMeasure
 from ..methods.base import Assessment
+from ..prediction.pick import pick_row
+from ..prediction.predictor import Predictor
+from ..presentation import tables
+from ..presentation.summary import write_report
 from ..problem.task import Task
-from . import tables
 from .history import Cycle
 from .notices import doubts, summary, why_empty
-from .pick import pick_row
-from .predictor import Predictor
-from .summary import write_report
 
 
 @dataclass(frozen=True, eq=False, repr=False)

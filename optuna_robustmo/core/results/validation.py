@@ -14,9 +14,10 @@ from ..arrays import Array
 from ..inputs.designs import read_design
 from ..inputs.draws import Sample
 from ..measures import RiskMeasure, per_cent
+from ..prediction.validation_draws import validation_sample
+from ..presentation import tables
 from ..problem.runs import Batch, Proposal, Run, as_proposals
 from ..settings import MAX_DRAWS, check_count
-from . import tables
 from .front import RobustFront, predictor_of
 
 _SECONDS_BEFORE_BAR = 2.0
@@ -75,7 +76,7 @@ def validate_design(
     predictor = predictor_of(front)
     task, space = predictor.task, predictor.space
     row = read_design(space, design, front._columns())
-    sample = predictor.validation_sample(row, n_runs)
+    sample = validation_sample(predictor, row, n_runs)
     batch = Batch.of(np.tile(row, (len(sample), 1)), sample.draws, "validation")
     proposals = as_proposals(space, batch)
 

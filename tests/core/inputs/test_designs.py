@@ -9,7 +9,7 @@ from scipy import stats
 from support import optimised
 
 from optuna_robustmo import robust_front, suggest_uncertain, validate
-from optuna_robustmo.core.results.tables import write_csv
+from optuna_robustmo.core.presentation.tables import write_csv
 
 
 def objective(trial):

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array
+from ...arrays import Array
 from .charts import Axis, bars, chart, cross
 from .content import Column, Content, Fit
 from .markup import section, tag

@@ -13,8 +13,8 @@ from ..inputs.space import Space
 from ..inputs.variables import Categorical, Numeric, Tolerance, Variable
 from ..measures import JointQuantile, Mean, Quantile, RiskMeasure, Superquantile, per_cent
 from ..problem.task import Task, by_objective
-from ..report.content import Table
-from ..report.numbers import count, digits_for, number
+from .report.content import Table
+from .report.numbers import count, digits_for, number
 from .wording import Wording, constraint_name, measure_name, printable, variable_name
 
 _MAX_LISTED = 10

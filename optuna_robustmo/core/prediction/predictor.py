@@ -10,20 +10,17 @@ import numpy as np
 
 from .. import tuning
 from ..arrays import Array, new_rows
-from ..inputs.draws import Sample, draw_sample
+from ..inputs.draws import Sample
 from ..inputs.space import Space
-from ..measures import JointQuantile, Quantile, StandardDeviation
-from ..pareto import thin
-from ..problem.goals import Caution, Criterion, Goals
+from ..measures import JointQuantile, StandardDeviation
+from ..problem.goals import Criterion, Goals
 from ..problem.outputs import FAILURE
-from ..problem.task import Stream, Task
+from ..problem.task import Task
 from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate, Estimate
 from ..risk.evaluator import Evaluator
-from ..risk.importance import Mixture, rare_mixtures, with_mixtures
-from ..search.nsga2 import best_rows, random_designs, search
+from ..risk.importance import rare_mixtures, with_mixtures
 from ..tuning import Z95
 
-_SENSITIVITY_DRAWS = 2048
 _STEADY_DRAWS = 512
 # A constraint binds if it is broken at least this share as often as its reliability allows.
 _BINDING = 0.25
@@ -54,20 +51,20 @@ class Predictor:
     def spans(self) -> Array:
         """The range of each objective over the runs."""
         models = self.evaluator.surrogate.models
-        return np.array([models[c.output].kriging.warp_.span for c in self._objectives])
+        return np.array([models[c.output].kriging.warp_.span for c in self.objectives])
 
     @property
-    def _objectives(self) -> tuple[Criterion, ...]:
+    def objectives(self) -> tuple[Criterion, ...]:
         return self.evaluator.goals.objectives
 
     @property
-    def _constraints(self) -> list[Criterion]:
+    def constraints(self) -> list[Criterion]:
         """One for each name: the strictest."""
-        every = self._goals.constraints
+        every = self.goals.constraints
         return list({c.name: c for c in every if c.role == "constraint"}.values())
 
     @cached_property
-    def _goals(self) -> Goals:
+    def goals(self) -> Goals:
         surrogate = self.evaluator.surrogate
         every = Goals.of(self.task, surrogate.data, can_fail=FAILURE in surrogate.models)
         return replace(self.evaluator.goals, constraints=every.constraints)
@@ -76,18 +73,8 @@ class Predictor:
         """Other designs may come near other limits, and fail in other tails."""
         if not new_rows(designs, self.studied):
             return self.evaluator
-        every = self.evaluator.with_goals(self._goals)
+        every = self.evaluator.with_goals(self.goals)
         return with_mixtures(self.task, every, rare_mixtures(self.task, every, designs))
-
-    def validation_sample(self, design: Array, size: int) -> Sample:
-        """For rare levels, half of the draws go where failure is likely, and all have weights."""
-        task, tail = self.task, self.task.options.run_tail
-        every = self.evaluator.with_goals(self._goals)
-        other = replace(task, seed=task.seed + 1)
-        if not (mixtures := list(rare_mixtures(task, every, design[None]).values())):
-            n_noisy = len(every.surrogate.noisy)
-            return draw_sample(task.space, size, n_noisy=n_noisy, tail=tail, seed=other.seed)
-        return Mixture.of(mixtures, plain_share=0.5).sample(other, size, tail)
 
     def describe(self, designs: Array) -> dict[str, Any]:
         """The fields of a `Prediction`."""
@@ -116,7 +103,7 @@ class Predictor:
             "upper": np.maximum(better, worse),
             "joint_yield": _joint_yield(estimate, rows),
             "feasible": met[rows] & (self.space.violations(designs) == 0),
-            "reliabilities": {c.name: _share_met(evaluator, c, designs) for c in self._constraints},
+            "reliabilities": {c.name: _share_met(evaluator, c, designs) for c in self.constraints},
             "success": success,
         }
 
@@ -125,7 +112,7 @@ class Predictor:
         evaluator = self._evaluator_for(designs)
         binds = {
             c.name: 1 - _share_met(evaluator, c, designs) >= _BINDING * (1 - c.measure.level)
-            for c in self._constraints
+            for c in self.constraints
         }
         return [[name for name in binds if binds[name][row]] for row in range(len(designs))]
 
@@ -137,8 +124,8 @@ class Predictor:
     def leave_one_out(self) -> dict[Any, LeftOut]:
         """By objective and by constraint."""
         surrogate, results = self.evaluator.surrogate, {}
-        signs = [*self.task.signs, *[1] * len(self._constraints)]
-        for criterion, sign in zip([*self._objectives, *self._constraints], signs, strict=True):
+        signs = [*self.task.signs, *[1] * len(self.constraints)]
+        for criterion, sign in zip([*self.objectives, *self.constraints], signs, strict=True):
             model = surrogate.models[criterion.output]
             sign *= criterion.sign
             output = surrogate.data.outputs[criterion.output]
@@ -156,64 +143,8 @@ class Predictor:
     def outcomes(self, design: Array, sample: Sample | None = None) -> Array:
         """(n_draws, n_objectives): the objectives of one design under each draw."""
         evaluator = self.evaluator.under(sample or self.evaluator.sample)
-        columns = [evaluator.per_draw(criterion, design[None])[0] for criterion in self._objectives]
+        columns = [evaluator.per_draw(criterion, design[None])[0] for criterion in self.objectives]
         return self.task.signs * np.column_stack(columns)
-
-    def sensitivity(self, design: Array) -> dict[str, Array]:
-        """The total Sobol index of each source of uncertainty, by objective (Jansen's estimator).
-
-        Dependent variables count as one source, and noise inside the model as another.
-        """
-        space, sample = self.task.space, self.evaluator.sample
-        base = sample.head(_SENSITIVITY_DRAWS)
-        order = self.task.rng(Stream.SENSITIVITY).permutation(len(base))
-        applies = space.applies(design[None])[0]
-        redrawn = {}
-        for columns in (columns for columns in space.dependent_groups if applies[columns[0]]):
-            draws = base.draws.copy()
-            draws[:, columns] = draws[order][:, columns]
-            name = ", ".join(str(space.variables[column].name) for column in columns)
-            redrawn[name] = replace(base, draws=draws)
-        if base.noise.size:
-            redrawn["model noise"] = replace(base, noise=base.noise[order])
-        values = self.outcomes(design, base)
-        variance = np.where(np.ptp(values, axis=0) > 0, values.var(0), np.inf)
-        return {
-            # Sampling error alone can carry an index past 1.
-            name: np.minimum(
-                ((self.outcomes(design, other) - values) ** 2).mean(0) / variance / 2, 1
-            )
-            for name, other in redrawn.items()
-        }
-
-    def nominal_front(self) -> tuple[Array, Array]:
-        """The designs that look best with all uncertainty ignored, and the values they promise."""
-        task, rng = self.task, self.task.rng(Stream.NOMINAL)
-        typical = self.evaluator.under(
-            Sample(task.space.typical_draw[None], 0 * self.evaluator.sample.noise[:1])
-        )
-        # Under a single draw, every measure but the scatter is the output itself.
-        plain = {"measure": Quantile(), "limit": None, "floor": None}
-        objectives, constraints = (
-            tuple(replace(criterion, **plain) for criterion in part)  # type: ignore[arg-type]
-            for part in (self._objectives, self._goals.constraints)
-        )
-        typical = typical.with_goals(Goals(objectives, constraints))
-        found = search(
-            task.space,
-            lambda designs: typical(designs, Caution()),
-            task.n_objectives,
-            random_designs(task.space, tuning.N_FIRST_DESIGNS, rng),
-            population=100,
-            generations=60,
-            rng=rng,
-        )
-        rows, values = best_rows(found.scores), found.scores.objectives
-        rows = rows[found.scores[rows].feasible]
-        rows = rows[thin(values[rows])]
-        rows = rows[values[rows, 0].argsort()]
-        scatters = [isinstance(measure, StandardDeviation) for measure in task.measures]
-        return found.designs[rows], np.where(scatters, 0.0, task.signs * values[rows])
 
 
 def _share_met(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Array:

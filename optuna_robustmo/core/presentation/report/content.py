@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..arrays import Array
+from ...arrays import Array
 
 Rows = Sequence[Sequence[str]]
 

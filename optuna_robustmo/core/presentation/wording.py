@@ -69,7 +69,7 @@ class Wording:
         return [f"{variable_name(name)} = {self.value(name, v)}" for name, v in design.items()]
 
     def source(self, source: str) -> str:
-        """A key of `Predictor.sensitivity`."""
+        """A key of `total_indices`."""
         for column, variable in enumerate(self._space.variables):
             if str(variable.name) == source:
                 toleranced = column < len(self._space.design)

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .markup import tag
 from .numbers import digits_for, number
 

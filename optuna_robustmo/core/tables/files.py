@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .cells import is_empty, listing, tidy
-from .rows import find_column
+from .columns import find_column
 
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100

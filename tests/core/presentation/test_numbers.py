@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from optuna_robustmo.core.report.charts import Axis
-from optuna_robustmo.core.report.numbers import probability
+from optuna_robustmo.core.presentation.report.charts import Axis
+from optuna_robustmo.core.presentation.report.numbers import probability
 
 
 @pytest.mark.parametrize(

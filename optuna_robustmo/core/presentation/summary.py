@@ -11,17 +11,18 @@ import numpy as np
 
 from ..arrays import Array, one_blas_thread
 from ..inputs.variables import Variable
-from ..report.content import Column, Content, Drivers, Fit, Objective, Reliability
-from ..report.numbers import digits_for, number
-from ..report.page import render
-from .pick import pick_row
-from .predictor import Predictor
+from ..prediction.pick import pick_row
+from ..prediction.predictor import Predictor
+from ..prediction.sensitivity import total_indices
 from .question import limits_of, question_tables, required_reliability
+from .report.content import Column, Content, Drivers, Fit, Objective, Reliability
+from .report.numbers import digits_for, number
+from .report.page import render
 from .tables import ABSENT
 from .wording import Wording, constraint_name, measure_name, printable, variable_name
 
 if TYPE_CHECKING:
-    from .front import RobustFront
+    from ..results.front import RobustFront
 
 # Below this share of its range over all runs, an objective's scatter may be the surrogate's ripple.
 _STEADY = 1e-3
@@ -126,7 +127,7 @@ def _drivers(
         reasons.setdefault(int(best), f"the best in {objective.name}")
     drivers, wording = [], Wording(predictor.space)
     for row, reason in reasons.items():
-        if not (sources := predictor.sensitivity(rows[row])):
+        if not (sources := total_indices(predictor, rows[row])):
             continue
         steady = steady_objectives(predictor, predictor.outcomes(rows[row]))
         indices = [

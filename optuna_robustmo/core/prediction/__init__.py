@@ -1,0 +1,1 @@
+"""What the fitted surrogate says of any design."""

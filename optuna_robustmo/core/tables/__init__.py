@@ -1,0 +1,1 @@
+"""Tables as people, programs and spreadsheets save them."""

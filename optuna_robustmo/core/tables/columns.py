@@ -1,0 +1,58 @@
+"""Find a column by its name, and read its numbers."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from .cells import decimal_mark, is_gap, read_number, tidy
+
+# The prefix of parameters in `study.trials_dataframe()`.
+PARAMS = "params_"
+
+
+def find_column(name: Any, columns: Collection[Any], taken: Collection[Any] = ()) -> Any:
+    """The column that plainly stands for `name`, or None. Those `taken` stand for themselves."""
+    if name in columns:
+        return name
+    wanted = tidy(str(name))
+    texts = {column: tidy(str(column)) for column in columns if column not in taken}
+    for fitting in (
+        [column for column, text in texts.items() if text in (wanted, PARAMS + wanted)],
+        [column for column, text in texts.items() if text.casefold() == wanted.casefold()],
+    ):
+        if len(fitting) == 1:
+            return fitting[0]
+    return None
+
+
+def with_numbers(columns: Mapping[Any, list[Any]], labels: Collection[Any]) -> dict[Any, list[Any]]:
+    """Numbers in place of their text, in the columns that are mostly numbers and not `labels`."""
+    numeric = [
+        name for name, column in columns.items() if name not in labels and is_numeric(column)
+    ]
+    common = decimal_mark(cell for name in numeric for cell in columns[name])
+    return {
+        name: _numbers(column, common or decimal_mark(column)) if name in numeric else column
+        for name, column in columns.items()
+    }
+
+
+def is_numeric(column: list[Any]) -> bool:
+    filled = [cell for cell in column if not is_gap(cell)]
+    count = sum(any(read_number(cell, mark) is not None for mark in ".,") for cell in filled)
+    return 2 * count > len(filled)
+
+
+def _numbers(column: list[Any], mark: str | None) -> list[Any]:
+    read = [read_number(cell, mark) for cell in column]
+    other = [read_number(cell, "." if mark == "," else ",") for cell in column]
+    sizes = [abs(a) for a, b in zip(read, other, strict=True) if a and b in (None, a)]
+    usual = statistics.median(sizes) if sizes else math.inf
+    # "1,637" among numbers near 1 is no thousand, whatever the mark. It stays text, to be refused.
+    return [
+        cell if a is None or (b and abs(a) > abs(b) and abs(a * b) > usual**2) else a
+        for cell, a, b in zip(column, read, other, strict=True)
+    ]
