@@ -9,9 +9,10 @@ from .core.results.metrics import hypervolume_error
 from .core.results.validation import Validation
 from .core.settings import Settings
 from .optuna.importing import add_runs
-from .optuna.results import robust_front, validate
+from .optuna.results import robust_front
 from .optuna.sampler import RobustQuantileSampler
 from .optuna.suggest import suggest_joint, suggest_toleranced, suggest_uncertain
+from .optuna.validation import validate
 
 __all__ = [
     "Correlated",

@@ -1,30 +1,23 @@
-"""The answer of a study, and its validation."""
+"""The answer of a study."""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from optuna import Study
 
 from ..core.inputs.space import DesignConstraints
-from ..core.inputs.variables import Numeric
 from ..core.measures import RiskMeasure
-from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
 from ..core.results.front import RobustFront, predictor_of
 from ..core.results.notices import doubts, past_the_runs
-from ..core.results.validation import Validation, validate_design
 from . import checks, private, stored
-from .answers import StudyOptimizer, latest_design_constraints
+from .answers import StudyOptimizer
 from .keywords import Keywords, Setup, merge_options
-from .messages import say
 from .reader import StudyReader, signs_of
 from .sampler import RobustQuantileSampler
-from .suggest import BuiltTrial
 
 
 def robust_front(
@@ -45,7 +38,7 @@ def robust_front(
             runs. What is left out is as the study ran, and ``limits={}`` lifts its limits.
         design_constraints: Needed if the study had some and was loaded without its sampler.
     """
-    keywords = _keywords_of(study)
+    keywords = keywords_of(study)
     setup = Setup.of(study, keywords)
     question = {"alpha": alpha, "risk": risk, "reliability": reliability, "limits": limits}
     options = merge_options(setup.options, {k: v for k, v in question.items() if v is not None})
@@ -79,43 +72,7 @@ def robust_front(
     )
 
 
-def _keywords_of(study: Study) -> Keywords:
+def keywords_of(study: Study) -> Keywords:
+    """Return what the study's sampler was given, which is nothing if it is not ours."""
     sampler = private.unwrap(study.sampler)[0]
     return sampler._keywords if isinstance(sampler, RobustQuantileSampler) else Keywords()
-
-
-def validate(
-    study: Study, objective: Callable[[Any], Any], design: Mapping[str, Any], *, n_runs: int = 500
-) -> Validation:
-    """Run the real model at one design, and compare it with the surrogate. No trial is added."""
-    # The design constraints have no bearing on the surrogate, so take any with an answer at hand.
-    constraints = _keywords_of(study).design_constraints
-    if constraints is None and Setup.of(study).has_design_constraints:
-        constraints = latest_design_constraints(study) or (lambda _: [])
-    front = robust_front(study, design_constraints=constraints)
-    space = predictor_of(front).space
-    nominal = [v.name for v in space.design if isinstance(v, Numeric) and not v.built_on_grid]
-
-    def run(proposals: list[Proposal]) -> Iterator[Any]:
-        n_raised = 0
-        for number, proposal in enumerate(proposals):
-            params = {
-                **proposal.inputs,
-                **{n: v for n, v in proposal.design.items() if n in nominal},
-            }
-            try:
-                trial = BuiltTrial(params, proposal.errors, number)
-                values = np.ravel(np.array(objective(trial), float))
-                # Optuna fails a trial that returns one NaN or None, however many objectives it has.
-                yield (values, trial.constraints) if np.isfinite(values).all() else None
-            except Exception as error:
-                n_raised += 1
-                if n_raised == number + 1 >= min(20, len(proposals)):
-                    raise
-                if n_raised == 1:
-                    say(
-                        f"A validation run raised {error!r}, and counts as failed.", logging.WARNING
-                    )
-                yield None
-
-    return validate_design(front, design, run, n_runs)

@@ -75,6 +75,22 @@ def interval_cells(values: Array, lower: Array, upper: Array) -> list[str]:
     ]
 
 
+def compared(*numbers: float) -> tuple[str, ...]:
+    """Return each number as text, with the digits that show how far it is from the others.
+
+    All have at least four significant digits, and the least difference between two has two.
+    """
+    finite = np.unique([x for x in numbers if np.isfinite(x)])
+    size, digits = np.abs(finite).max(initial=0), 4
+    if len(finite) > 1:
+        places = np.floor(np.log10(size)) - np.floor(np.log10(np.diff(finite).min()))
+        digits = int(np.clip(places + 2, digits, 17))
+    # A whole number of up to a billion reads better in full than with an exponent.
+    return tuple(
+        f"{x:.0f}" if 10**digits <= abs(x) + 0.5 < 1e9 else f"{x:.{digits}g}" for x in numbers
+    )
+
+
 def rounded_share(share: float) -> float:
     """With two digits of what it lacks to 1, since those are what a reliability is about."""
     return round(share, min(max(1 - int(np.floor(np.log10(1 - share + 1e-300))), 3), 7))
