@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -15,7 +15,7 @@ from scipy.linalg import solve_triangular
 
 from ..arrays import Array, first_occurrences
 from .laws import EXTREME, Column, Coupled, Law
-from .variables import Categorical, Numeric, Uncertain, Variable, to_number
+from .variables import Categorical, Numeric, Uncertain, Variable, scale_values, to_number
 
 MAX_INPUTS = 100
 MAX_LEVELS = 100
@@ -44,7 +44,36 @@ class Space:
     constraints: DesignConstraints | None = None
 
     def __post_init__(self) -> None:
-        check_size(self.variables)
+        check_size((*self.design, *self.environment))
+        object.__setattr__(self, "design", tuple(map(self._with_scale_range, self.design)))
+
+    def _with_scale_range(self, variable: Numeric | Categorical) -> Numeric | Categorical:
+        if not isinstance(variable, Numeric) or (name := _scale_of(variable)) is None:
+            return variable
+        scales: list[Any] = [other for other in self.design if other.name == name] or [None]
+        values = np.concatenate([scale_values(scale, variable) for scale in scales])
+        return replace(variable, scale_range=(float(values.min()), float(values.max())))
+
+    @cached_property
+    def scales(self) -> tuple[int, ...]:
+        """The columns of the design variables that only scale errors, and are no model inputs."""
+        names = {_scale_of(v) for v in self.design if isinstance(v, Numeric)} - {None}
+        return tuple(column for column, v in enumerate(self.design) if v.name in names)
+
+    def scale_of(self, column: int, designs: Array) -> Any:
+        """Return the factor on the error of the variable in `column`: 1, or one for each design.
+
+        Where a design or a point has no value for the scale, the largest one is taken.
+        """
+        variable = self.design[column]
+        if not isinstance(variable, Numeric) or (name := _scale_of(variable)) is None:
+            return 1.0
+        factors = np.full(len(designs), variable.scale_range[1])
+        for own in (own for own in self.scales if self.design[own].name == name):
+            known, levels = ~np.isnan(designs[:, own]), self.design[own].levels
+            values = designs[known, own]
+            factors[known] = np.array(levels, float)[values.astype(int)] if levels else values
+        return factors
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
@@ -107,14 +136,14 @@ class Space:
         return copulas
 
     def correlate(self, unit: Array) -> Array:
-        """Independent uniform numbers, a column a source, as probabilities under each one's law."""
+        """Return the probabilities under each source's law, for independent uniform numbers."""
         unit = unit.copy() if self._copulas else unit
         for sources, factor in self._copulas:
             unit[:, sources] = special.ndtr(_scores(unit[:, sources]) @ factor.T)
         return unit
 
     def decorrelate(self, unit: Array) -> Array:
-        """The inverse of `correlate`."""
+        """Return the independent uniform numbers that `correlate` takes to `unit`."""
         unit = unit.copy() if self._copulas else unit
         for sources, factor in self._copulas:
             scores = solve_triangular(factor, _scores(unit[:, sources]).T, lower=True)
@@ -138,7 +167,7 @@ class Space:
     def n_varying(self) -> int:
         """The paper's M: the number of inputs that are not constants."""
         varying = {i for i, variable in enumerate(self.design) if variable.grid_size > 1}
-        return max(len(varying | set(self.laws)), 1)
+        return max(len(varying.difference(self.scales) | set(self.laws)), 1)
 
     @cached_property
     def typical_draw(self) -> Array:
@@ -160,7 +189,7 @@ class Space:
         return unit
 
     def settle(self, designs: Array) -> Array:
-        """Pin the held variables and blank those that do not apply, in place."""
+        """Return `designs`, changed in place: held variables are pinned, and absent ones NaN."""
         for column, variable in enumerate(self.design):
             if variable.name in self.held:
                 designs[:, column] = to_number(variable, self.held[variable.name])
@@ -169,7 +198,7 @@ class Space:
         return designs
 
     def draws_from_unit(self, unit: Array, tail: float) -> Array:
-        """`unit` has a column for each source. The outermost `tail` of each law is pulled in."""
+        """Return draws for a column of `unit` a source, with each law's outer `tail` pulled in."""
         draws = np.zeros((len(unit), len(self.variables)))
         for u, columns in zip(self.correlate(unit).T, self.sources, strict=False):
             for column in columns:
@@ -192,7 +221,7 @@ class Space:
         return {}
 
     def applies(self, designs: Array) -> Array:
-        """(n_designs, n_inputs): whether each input applies to each design."""
+        """Return whether each input applies to each design, as (n_designs, n_inputs)."""
         applies = np.ones((len(designs), len(self.variables)), bool)
         applies[:, : len(self.design)] = ~np.isnan(designs)
         for column, variable in enumerate(self.environment, len(self.design)):
@@ -201,34 +230,37 @@ class Space:
         return applies
 
     def build(self, designs: Array, draws: Array) -> Array:
-        """The points of each design under its row of `draws`, or under a single draw."""
+        """Return the points of each design under its row of `draws`, or under a single draw."""
         points = np.array(np.broadcast_to(draws, (len(designs), len(self.variables))))
         for column, variable in enumerate(self.design):
             if isinstance(variable, Numeric):
-                points[:, column] = variable.as_built(designs[:, column], points[:, column])
+                errors = points[:, column] * self.scale_of(column, designs)
+                points[:, column] = variable.as_built(designs[:, column], errors)
             else:
                 points[:, column] = designs[:, column]
         points[~self.applies(designs)] = np.nan
         return points
 
     def split(self, point: Array) -> tuple[Array, Array]:
-        """A design and a draw, each as one row, that build `point` with the least errors."""
+        """Return a design and a draw, each as one row, that build `point` with the least errors."""
         design = point[None, : len(self.design)].copy()
         draw = np.where(np.isnan(point), self.typical_draw, point)
+        for column in (column for column in self.scales if np.isnan(point[column])):
+            design[0, column] = self.design[column].from_unit(np.full(1, 0.5))[0]
         for column, variable in enumerate(self.design):
             draw[column] = 0.0
             if isinstance(variable, Numeric) and not np.isnan(point[column]):
-                draw[column] = self.typical_draw[column]
+                scale = np.ravel(self.scale_of(column, design))[0]
                 design[0, column] = nominal = variable.snap(
-                    variable.nominal(point[column], draw[column])
+                    variable.nominal(point[column], scale * self.typical_draw[column])
                 )
                 if variable.tolerance:
-                    scale = (nominal or 1) if variable.tolerance.relative else 1
-                    draw[column] = (point[column] - nominal) / scale
+                    unit = scale * (nominal if variable.tolerance.relative else 1)
+                    draw[column] = (point[column] - nominal) / (unit or 1)
         return self.settle(design), draw[None]
 
     def violations(self, designs: Array) -> Array:
-        """(n_designs,): by how much each design breaks the design constraints; 0 if not at all."""
+        """Return by how much each design breaks the design constraints, or 0 if it does not."""
         if self.constraints is None:
             return np.zeros(len(designs))
         results = [self.constraints(design) for design in self.decode(designs)]
@@ -242,14 +274,14 @@ class Space:
         return np.nan_to_num(np.array(excess, float), nan=1e30, posinf=1e30)
 
     def decode(self, rows: Array) -> list[dict[Any, Any]]:
-        """Designs or points as dicts in the user's types, without the inputs that do not apply."""
+        """Return designs or points as dicts in the user's types, with the inputs that apply."""
         return [
             {v.name: v.value(x) for v, x in zip(self.variables, row, strict=False) if x == x}
             for row in rows.tolist()
         ]
 
     def encode(self, inputs: Sequence[Mapping[Any, Any]]) -> Array:
-        """Points from dicts. What a dict lacks is NaN."""
+        """Return the points in these dicts. What a dict lacks is NaN."""
         points = np.full((len(inputs), len(self.variables)), np.nan)
         names = [variable.name for variable in self.variables]
         for column, variable in enumerate(self.variables):
@@ -262,7 +294,7 @@ class Space:
         return points
 
     def encode_designs(self, designs: Sequence[Mapping[Any, Any]]) -> Array:
-        """Designs from a user's dicts, which must name each variable that applies, and no other."""
+        """Return the designs in dicts that name each variable that applies, and no other."""
         names = [variable.name for variable in self.design]
         for name in {name for design in designs for name in design}.difference(names):
             raise ValueError(f"{name!r} is not a design variable. The design variables: {names}.")
@@ -301,6 +333,10 @@ class Space:
         draws = np.tile(draws, (len(self.all_designs), 1))
         distinct = first_occurrences(self.build(designs, draws))
         return designs[distinct], draws[distinct]
+
+
+def _scale_of(variable: Numeric) -> Any:
+    return variable.tolerance.scale if variable.tolerance else None
 
 
 def _scores(unit: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Array
-from ..tables.cells import listing, plain, suggestion
+from ..tables.cells import is_number, listing, plain, suggestion
 from .distributions import refuse_multivariate
 from .laws import Law
 from .parsing import as_law
@@ -35,16 +35,35 @@ class Tolerance:
         law: The law of the error.
         relative: The as-built value is nominal x (1 + error) instead of nominal + error.
         clip: The as-built value stays within the variable's bounds.
+        scale: The name of a design variable that multiplies the error: a float, or a categorical
+            with numeric levels. It acts on the model through that error alone, so a formula can
+            put a price on it.
     """
 
     law: Law
     relative: bool
     clip: bool
+    scale: Any = None
 
-    def __init__(self, law: Any, *, relative: bool = False, clip: bool = False) -> None:
+    def __init__(
+        self, law: Any, *, relative: bool = False, clip: bool = False, scale: Any = None
+    ) -> None:
+        scale = plain(scale)
+        if isinstance(scale, bool) or not isinstance(scale, str | int | None):
+            raise TypeError(
+                f"scale={scale!r} must be the name of a design variable. "
+                "For an error of a fixed size, scale the law itself."
+            )
         object.__setattr__(self, "law", as_law(law, "The tolerance").as_numbers("The tolerance"))
         object.__setattr__(self, "relative", bool(relative))
         object.__setattr__(self, "clip", bool(clip))
+        object.__setattr__(self, "scale", scale)
+
+    @property
+    def form(self) -> dict[str, Any]:
+        """The keywords that, with the law, make this tolerance again. They are plain JSON."""
+        scale = {} if self.scale is None else {"scale": self.scale}
+        return {"relative": self.relative, "clip": self.clip, **scale}
 
 
 def as_tolerance(source: Any, name: Any) -> Tolerance:
@@ -57,7 +76,7 @@ def as_tolerance(source: Any, name: Any) -> Tolerance:
 def as_declarations(
     tolerances: Any, environment: Any, design_constraints: Any
 ) -> dict[Any, Law | Tolerance]:
-    """Check the three keywords that describe a robust problem, and merge the first two."""
+    """Return `tolerances` and `environment` as one dict, after checking all three keywords."""
     for keyword, given in [("tolerances", tolerances), ("environment", environment)]:
         refuse_multivariate(given, keyword)
         if hasattr(given, "laws"):
@@ -105,6 +124,7 @@ class Numeric:
     """A design variable on a range, or on the grid `low + k * step`.
 
     With `built_on_grid` and a clipped tolerance, as-built values stay on that grid too.
+    `scale_range` holds the least and the largest scale of its error, which a `Space` fills in.
     """
 
     name: Any
@@ -116,6 +136,7 @@ class Numeric:
     tolerance: Tolerance | None = None
     built_on_grid: bool = False
     condition: Condition | None = None
+    scale_range: tuple[float, float] = field(default=(1.0, 1.0), compare=False)
     levels = None
 
     def __post_init__(self) -> None:
@@ -124,7 +145,8 @@ class Numeric:
                 f"{self.name!r} has the bounds [{self.low}, {self.high}]. "
                 "Give it finite bounds, the lower one first."
             )
-        if tolerance := self.tolerance:
+        # The law of a scaled error has no size of its own.
+        if (tolerance := self.tolerance) and tolerance.scale is None:
             check_tolerance(self.name, tolerance.law, tolerance.relative, self.low, self.high)
 
     @property
@@ -163,6 +185,7 @@ class Numeric:
         return np.clip(values, self.low, self.high)
 
     def as_built(self, nominal: Any, error: Any) -> Any:
+        """Return the value that the model gets. A scaled `error` has been multiplied already."""
         if self.tolerance is None:
             return nominal
         built = nominal * (1 + error) if self.tolerance.relative else nominal + error
@@ -174,9 +197,10 @@ class Numeric:
         return built / (1 + error) if self.tolerance and self.tolerance.relative else built - error
 
     def reach(self, tail: float) -> tuple[float, float]:
-        """The range of as-built values: the paper's confidence space."""
+        """Return the range of as-built values, which is the paper's confidence space."""
         errors = self.tolerance.law.bounds(tail) if self.tolerance else (0.0,)
-        corners = [self.as_built(end, error) for end in (self.low, self.high) for error in errors]
+        scaled = [scale * error for scale in self.scale_range for error in errors]
+        corners = [self.as_built(end, error) for end in (self.low, self.high) for error in scaled]
         return float(min(corners)), float(max(corners))
 
     def value(self, number: float) -> Any:
@@ -251,8 +275,27 @@ class Uncertain:
 Variable: TypeAlias = Numeric | Categorical | Uncertain
 
 
+def scale_values(scale: Variable | None, of: Numeric) -> Array:
+    """Return the levels, or the two bounds, of the variable that scales the error `of` another."""
+    what = f"The tolerance of {of.name!r} has scale={of.tolerance and of.tolerance.scale!r}"
+    if scale is None or isinstance(scale, Uncertain):
+        raise ValueError(
+            f"{what}, which is no design variable. Make it one: a float, or a categorical with "
+            "numeric levels."
+        )
+    if isinstance(scale, Numeric) and scale.tolerance:
+        raise ValueError(f"{what}, which has a tolerance itself. Use a variable without one.")
+    values = scale.levels if isinstance(scale, Categorical) else (scale.low, scale.high)
+    if not all(is_number(x) and 0 <= x < np.inf for x in map(plain, values)):
+        raise ValueError(
+            f"{what}, which takes the values {listing(values)}. Give it numbers of 0 or more, "
+            "such as the standard deviations 0.01 and 0.05 for the law stats.norm(0, 1)."
+        )
+    return np.array(values, float)
+
+
 def to_number(variable: Variable, value: Any) -> float:
-    """The inverse of `variable.value`."""
+    """Return the number that stands for `value`, which is the inverse of `variable.value`."""
     if variable.levels is None:
         try:
             return float(value)
