@@ -1,9 +1,10 @@
-"""Open a pickled algorithm, also one that the first release wrote."""
+"""Open a pickled algorithm, whichever release wrote it."""
 
 from __future__ import annotations
 
 import importlib
 import io
+import logging
 import os
 import pickle
 from pathlib import Path
@@ -15,28 +16,38 @@ from pymoo.core.result import Result
 from ..core.inputs.variables import Tolerance
 from .problem import RobustProblem, as_plain
 
-# The first release pickled its whole core, which was one flat package. Only these are still read.
-_CORE = "optuna_robustmo.core"
-_KEPT_MODULES = {"laws", "settings", "measures"}
+_logger = logging.getLogger(__name__)
+
+_CORE = "optuna_robustmo.core."
+# What a user's problem or callback may hold. All else in the core can be rebuilt from the runs.
+_KEPT_MODULES = {"laws", "settings", "measures", "formulas"}
+_KEPT_NAMES = {"Tolerance", "Correlated", "hypervolume_error"}
 
 
 def load_checkpoint(path: str | os.PathLike[str]) -> Any:
-    """The algorithm in a file from pickle, dill or cloudpickle, ready to go on with ``run()``.
+    """Return the algorithm in a file from pickle, dill or cloudpickle, ready for ``run()``.
 
-    Like any pickle, the file can run code, so open only one that you trust. A checkpoint of the
-    first release keeps its runs, and the surrogate is fitted anew.
+    The file holds the algorithm or the result of `minimize`, from this release or an earlier one.
+    Like any pickle, it can run code, so open only one that you trust.
     """
     content = Path(path).read_bytes()
     base: Any = importlib.import_module("dill") if b"dill._dill" in content else pickle
 
-    class Unpickler(base.Unpickler):
+    class WithoutCore(base.Unpickler):
         def find_class(self, module: str, name: str) -> Any:
-            package, _, leaf = module.rpartition(".")
-            if package == _CORE and leaf not in _KEPT_MODULES and name != "Tolerance":
+            kept = name in _KEPT_NAMES or not _KEPT_MODULES.isdisjoint(module.split("."))
+            if module.startswith(_CORE) and not kept:
                 return _Remains
             return super().find_class(module, name)
 
-    loaded = Unpickler(io.BytesIO(content)).load()
+    try:
+        loaded = base.Unpickler(io.BytesIO(content)).load()
+    except Exception:
+        # A stored front names classes that are free to change from one release to the next.
+        loaded = None
+    if loaded is None:
+        loaded = WithoutCore(io.BytesIO(content)).load()
+        _logger.info("%s is from another release, so its surrogate is fitted anew.", path)
     algorithm = loaded.algorithm if isinstance(loaded, Result) else loaded
     if not isinstance(algorithm, Algorithm):
         raise TypeError(
@@ -50,7 +61,7 @@ def load_checkpoint(path: str | os.PathLike[str]) -> Any:
 
 
 class _Remains:
-    """Stands for any object of the first release's core, and only holds its attributes."""
+    """Stands for any object of another release's core, and only holds its attributes."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         pass
@@ -62,6 +73,7 @@ class _Remains:
 
 
 def _migrate_problem(problem: Any) -> None:
+    """Format 1 held the core's space, where later ones hold the laws as plain data."""
     problem = getattr(problem, "robust_problem", problem)
     if isinstance(problem, RobustProblem) and isinstance(vars(problem).get("_space"), _Remains):
         space = problem.__dict__.pop("_space")

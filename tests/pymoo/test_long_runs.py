@@ -13,6 +13,7 @@ from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
+from pymoo.termination import get_termination
 from pymoo.termination.default import (
     DefaultMultiObjectiveTermination,
     DefaultSingleObjectiveTermination,
@@ -20,7 +21,7 @@ from pymoo.termination.default import (
 from scipy import stats
 from support import QUICK
 
-from optuna_robustmo import Tolerance
+from optuna_robustmo import Mean, Superquantile, Tolerance
 from optuna_robustmo.pymoo import RobustProblem, RobustQuantileNSGA2, load_checkpoint
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -103,16 +104,17 @@ def test_a_checkpoint_names_nothing_of_the_core():
     assert [len(step.pop) for step in result.history] == [6, 7, 8]
 
 
+@pytest.mark.parametrize("release", ["format_1", "format_2"])
 @pytest.mark.parametrize("kind", ["array", "mixed"])
-def test_a_checkpoint_of_the_first_release_keeps_its_runs(kind):
+def test_a_checkpoint_of_an_earlier_release_keeps_its_runs(release, kind):
     """Never regenerate these fixtures: they stand for the checkpoints that users have."""
-    algorithm = load_checkpoint(FIXTURES / f"format_1_{kind}.pickle")
+    algorithm = load_checkpoint(FIXTURES / f"{release}_{kind}.pickle")
     earlier = algorithm.pop.get("F")
     result = pickle.loads(pickle.dumps(algorithm)).run()
     assert len(earlier) >= 16
     np.testing.assert_array_equal(result.pop.get("F")[: len(earlier)], earlier)
     assert (result.front.n_runs, result.front.alpha) == (24, (0.8, 0.8))
-    assert result.front.history[0].n_runs < len(earlier)
+    assert result.front.history[0].n_runs <= len(earlier)
     if kind == "array":
         # Its model is BNH, with an error of deviation 0.05 on the first variable.
         errors = stats.norm(0, 0.05).ppf((np.arange(200) + 0.5) / 200)
@@ -120,6 +122,25 @@ def test_a_checkpoint_of_the_first_release_keeps_its_runs(kind):
             built = x + np.outer(errors, [1, 0])
             truth = np.quantile(get_problem("bnh").evaluate(built)[0], 0.8, axis=0)
             np.testing.assert_allclose(f, truth, atol=0.3)
+
+
+def test_a_pickled_result_of_an_earlier_release_gives_its_front_again_and_goes_on():
+    algorithm = load_checkpoint(FIXTURES / "format_2_result.pickle")
+    assert [len(step.pop) for step in algorithm.history] == [6, 8, 10]
+    front = algorithm.result().front
+    assert (front.n_runs, front.risk) == (10, (Superquantile(0.8), Mean(1)))
+    algorithm.termination = get_termination("n_eval", 12)
+    x = algorithm.run().pop.get("X")
+    assert len(x) == 12
+    assert set(x[:, 1]) <= {1.0, 1.5, 2.0, 2.5}
+
+
+def test_a_brute_force_checkpoint_of_an_earlier_release_gives_the_same_measures():
+    algorithm = load_checkpoint(FIXTURES / "format_2_brute_force.pickle")
+    x, f = algorithm.pop.get("X", "F")
+    np.testing.assert_allclose(algorithm.problem.evaluate(x)[0], f)
+    algorithm.run()
+    assert algorithm.evaluator.n_eval == 24
 
 
 def test_a_file_that_is_no_checkpoint_is_named(tmp_path):
