@@ -60,14 +60,14 @@ def decades(trial):
 
 # The model, its runs, the sampler's keywords, and what the report must say
 CASES = {
-    "moments": (beam, 10, {"risk": [Mean(), Mean(k=3)]}, "its mean less 3 times its standard"),
+    "moments": (beam, 10, {"risk": [Mean(), Mean(k=3)]}, "average less 3 standard deviations"),
     "superquantile": (beam, 10, {"risk": Superquantile(0.8)}, "average of the worst 20 % of cases"),
-    "scatter": (twice, 12, {"risk": [Mean(), StandardDeviation()]}, "how much it scatters"),
+    "scatter": (twice, 12, {"risk": [Mean(), StandardDeviation()]}, "Minimize: standard deviation"),
     "joint": (beam, 10, {"risk": JointQuantile(0.9)}, "90 % of cases, together with all else"),
     "rare": (beam, 10, {"reliability": {"size": 1 - 1e-6}}, "must hold in 99.9999 %"),
     "limits": (beam, 10, {"limits": {"cost": 6, "gain": 1}}, "at least 1"),
     "unmet": (beam, 10, {"limits": {"cost": -5}}, "none meets the limits"),
-    "brittle": (brittle, 24, {}, "Seen only as met or broken: fits."),
+    "brittle": (brittle, 24, {}, "seen only as met or broken: fits."),
     "catalogue": (catalogue, 12, {"descriptors": {"part": PARTS}}, "and 140 more (a catalogue"),
     "decades": (decades, 12, {}, "more is better, log scale"),
 }

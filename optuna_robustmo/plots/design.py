@@ -10,8 +10,8 @@ import numpy as np
 from ..core.arrays import Array, one_blas_thread
 from ..core.measures import StandardDeviation
 from ..core.prediction.sensitivity import total_indices
-from ..core.presentation.summary import balanced_row, steady_objectives
-from ..core.results.front import Prediction, RobustFront, predictor_of
+from ..core.presentation.summary import steady_objectives
+from ..core.results.front import Prediction, RobustFront, picked_row, predictor_of
 from . import layout
 from .labels import escape, measure_noun, objective_label, wording_of
 from .source import as_front
@@ -38,7 +38,7 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
     row, subtitle = _chosen(front, design)
     prediction: Prediction = front
     if design is None:
-        index = balanced_row(front, predictor_of(front))
+        index = picked_row(front)
     else:
         prediction, index = front.predict(predictor_of(front).space.decode(row[None])), 0
     with one_blas_thread():

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from ..inputs.laws import Column, Coupled, Discrete, Law, ScipyLaw
+from ..inputs.laws import Column, Coupled, Discrete, Fidelities, Law, ScipyLaw
 from ..inputs.space import Space
 from ..inputs.variables import Categorical, Numeric, Tolerance, Variable
-from ..measures import JointQuantile, Mean, Quantile, RiskMeasure, Superquantile, per_cent
+from ..measures import per_cent
 from ..problem.task import Task, by_objective
 from .report.content import Table
 from .report.numbers import count, digits_for, number
-from .wording import Wording, constraint_name, measure_name, printable, variable_name
+from .wording import Wording, constraint_name, measure_in_words, printable, variable_name
 
 _MAX_LISTED = 10
 _CORRELATION_DRAWS = 2**14
@@ -33,8 +33,10 @@ _FAMILIES = {
 }
 
 
-def limits_of(task: Task) -> list[float | None]:
-    limits = by_objective(task.options.limits, task.objective_names, "limits", np.nan)
+def limits_of(task: Task, further: Any = None) -> list[float | None]:
+    """Return each objective's limit: the stricter of the task's own and any `further` one."""
+    others = task.signs * by_objective(further, task.objective_names, "limits", np.nan)
+    limits = task.signs * np.fmin(task.limits, others)
     return [float(limit) if np.isfinite(limit) else None for limit in limits]
 
 
@@ -48,9 +50,7 @@ def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> 
     goals = [
         [
             printable(name),
-            f"{direction.capitalize()} its {measure.label}: {_meaning(measure, direction)}."
-            if measure_name(measure, direction) == measure.label
-            else f"{direction.capitalize()} {_meaning(measure, direction)}.",
+            f"{direction.capitalize()}: {measure_in_words(measure, direction)}",
             "none"
             if limit is None
             else f"at {'least' if sign < 0 else 'most'} {number(limit, 10)}",
@@ -86,6 +86,7 @@ def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> 
             _usual_range(variable.law),
         ]
         for column, variable in enumerate(space.environment, len(space.design))
+        if not isinstance(variable.law, Fidelities)
     ]
     rules = "Design constraints rule out some combinations." if space.constraints else ""
     return [
@@ -94,20 +95,6 @@ def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> 
         Table("What can be chosen", ["Variable", "Choices", "Error as built"], choices, rules),
         Table("What nobody chooses", ["Input", "Law", "9 in 10 values"], laws),
     ]
-
-
-def _meaning(measure: RiskMeasure, direction: str) -> str:
-    if isinstance(measure, JointQuantile):
-        return f"all bounds and constraints are met together in {per_cent(measure.alpha)} of cases"
-    if isinstance(measure, Quantile):
-        verb = "reaches" if direction == "maximize" else "stays within"
-        return f"the value that it {verb} in {per_cent(measure.alpha)} of cases"
-    if isinstance(measure, Superquantile):
-        return f"the average of the worst {per_cent(1 - measure.alpha)} of cases"
-    if isinstance(measure, Mean) and measure.k:
-        side = "less" if direction == "maximize" else "plus"
-        return f"its mean {side} {measure.k:g} times its standard deviation"
-    return "the average over all cases" if isinstance(measure, Mean) else "how much it scatters"
 
 
 def _name(variable: Variable) -> str:
@@ -177,7 +164,7 @@ def _usual_range(law: Law) -> str:
 
 
 def _partners(space: Space) -> dict[int, str]:
-    """By column, the inputs that it varies together with."""
+    """Return, for each dependent input's column, the inputs that it varies together with."""
     groups = [columns for columns in space.dependent_groups if len(columns) > 1]
     if not groups:
         return {}

@@ -1,69 +1,64 @@
-"""A front as the plain data of its report."""
+"""A front, and what its owner adds, as the plain data of a report."""
 
 from __future__ import annotations
 
-import os
+import datetime
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, one_blas_thread
+from ..arrays import Array
 from ..inputs.variables import Variable
-from ..prediction.pick import pick_row
+from ..measures import quantile
 from ..prediction.predictor import Predictor
 from ..prediction.sensitivity import total_indices
 from .question import limits_of, question_tables, required_reliability
-from .report.content import Column, Content, Drivers, Fit, Objective, Reliability
+from .report.content import Column, Content, Drivers, Fit, Objective, Reliability, Table
 from .report.numbers import digits_for, number
-from .report.page import render
+from .subject import Subject
 from .tables import ABSENT
-from .wording import Wording, constraint_name, measure_name, printable, variable_name
-
-if TYPE_CHECKING:
-    from ..results.front import RobustFront
+from .wording import Wording, constraint_name, measure_in_words, printable, variable_name
 
 # Below this share of its range over all runs, an objective's scatter may be the surrogate's ripple.
 _STEADY = 1e-3
+_OUTSIDE = "It lies outside the ranges that were studied, so these figures cannot be trusted."
+_INFEASIBLE = "It does not surely meet the requirements."
 
 
 def steady_objectives(predictor: Predictor, outcomes: Array) -> Array:
+    """Return whether each objective hardly varies over these `outcomes` of one design."""
     return outcomes.std(0) <= _STEADY * predictor.spans
 
 
-def balanced_row(front: RobustFront, predictor: Predictor) -> int:
-    """The row behind `front.pick()`. Under a joint bound, its design may have other rows too."""
-    signs = predictor.task.signs
-    return pick_row(front.values, signs, front.objective_names, front.relative, None, None)
-
-
-def write_report(front: RobustFront, predictor: Predictor, path: str | os.PathLike[str]) -> None:
-    with one_blas_thread():
-        page = render(_content(front, predictor))
-    Path(path).write_text(page, encoding="utf-8")
-
-
-def _content(front: RobustFront, predictor: Predictor) -> Content:
+def report_content(
+    subject: Subject,
+    picked: int | None,
+    *,
+    title: Any,
+    date: Any,
+    specification: Any,
+    limits: Any,
+    design: Any,
+    today: Any,
+    validation: Any,
+    curves: Any,
+) -> Content:
+    """Return what the report shows. `picked` is the chosen row unless the reader names a design."""
+    predictor, runs = subject.predictor, subject.predictor.runs()
     task, space, wording = predictor.task, predictor.space, Wording(predictor.space)
-    rows, runs = space.encode_designs(front.designs), predictor.runs()
+    chosen, why_chosen = picked, "balanced choice" * (subject.n_designs > 1)
+    if design is not None or validation is not None:
+        chosen = subject.row_of(validation.design if design is None else design, "design")
+        why_chosen = "your choice"
+    if validation is not None:
+        checked = subject.row_of(validation.design, "validation")
+        if not np.array_equal(subject.rows[checked], subject.rows[chosen], equal_nan=True):
+            raise ValueError(f"The validation is of another design: {validation.design}.")
+    today = None if today is None else subject.row_of(today, "today")
+    fields, rows = subject.fields, subject.rows
     binding, failed = predictor.binding(rows), np.array([failed for _, failed in runs], bool)
-    compromise = balanced_row(front, predictor) if len(front) else None
-    objectives = [
-        Objective(
-            name=printable(name),
-            measure=measure_name(front.risk[index], front.directions[index]),
-            maximised=front.directions[index] == "maximize",
-            log=bool(front.relative[index] and (front.values[:, index] > 0).all()),
-            limit=limit,
-            values=front.values[:, index],
-            lower=front.lower[:, index],
-            upper=front.upper[:, index],
-        )
-        for index, (name, limit) in enumerate(
-            zip(front.objective_names, limits_of(task), strict=True)
-        )
-    ]
+    objectives = _objectives(subject, limits_of(task, limits))
     constraints = [
         Reliability(
             constraint_name(name),
@@ -71,28 +66,94 @@ def _content(front: RobustFront, predictor: Predictor) -> Content:
             shares,
             np.array([name in names for names in binding], bool),
         )
-        for name, shares in front.reliabilities.items()
+        for name, shares in fields["reliabilities"].items()
     ]
     # A mean or a deviation is no bound, so there is no chance of meeting it.
-    has_yield = len(objectives) + len(constraints) > 1 and np.isfinite(front.alpha).all()
+    has_yield = len(objectives) + len(constraints) > 1 and np.isfinite(fields["alpha"]).all()
+    labels = [f"Design {row}" for row in range(subject.n_designs)] + [
+        "Your design" if row == chosen else "Today's design"
+        for row in range(subject.n_designs, len(rows))
+    ]
     return Content(
-        converged=front.converged,
-        message=printable(front.message),
-        precision=front.precision,
+        title=printable(title) if title else " · ".join(o.name for o in objectives),
+        date=printable(date or datetime.date.today()),
+        specification=_specification(specification, objectives),
+        converged=fields["converged"],
+        message=printable(fields["message"]),
+        precision=fields["precision"],
         target=task.options.precision,
-        n_runs=front.n_runs,
-        question=question_tables(task, front.directions, front.reliabilities),
-        variables=_columns(wording, space.design, front.designs),
+        spending={},
+        question=question_tables(task, fields["directions"], fields["reliabilities"]),
+        n_designs=subject.n_designs,
+        labels=labels,
+        warnings=[
+            _INFEASIBLE * (not feasible) if inside else _OUTSIDE
+            for inside, feasible in zip(subject.inside, fields["feasible"], strict=True)
+        ],
+        chosen=chosen,
+        why_chosen=why_chosen,
+        today=today,
+        variables=_columns(wording, space.design, fields["designs"]),
         objectives=objectives,
         constraints=constraints,
-        success=front.success if failed.any() else None,
-        joint_yield=front.joint_yield if has_yield else None,
-        compromise=compromise,
-        drivers=[] if compromise is None else _drivers(predictor, rows, objectives, compromise),
+        success=fields["success"] if failed.any() else None,
+        joint_yield=fields["joint_yield"] if has_yield else None,
+        passed=None if validation is None else bool(validation.passed),
+        validation=None if validation is None else _validation(validation),
+        drivers=[] if chosen is None else _drivers(predictor, rows[chosen], objectives),
+        curves=[],
         fits=[Fit(constraint_name(name), *fit) for name, fit in predictor.leave_one_out().items()],
         inputs=_columns(wording, space.variables, [inputs for inputs, _ in runs]),
         failed=failed,
     )
+
+
+def _objectives(subject: Subject, limits: Sequence[float | None]) -> list[Objective]:
+    predictor, fields, rows = subject.predictor, subject.fields, subject.rows
+    signs, weights = predictor.task.signs, predictor.evaluator.sample.weights
+    worst = signs * np.array(limits, float)
+    scatter, within = np.empty((len(rows), len(signs), 3)), np.empty((len(rows), len(signs)))
+    for row, design in enumerate(rows):
+        outcomes = predictor.outcomes(design)
+        levels = np.where(steady_objectives(predictor, outcomes)[:, None], 0.5, [0.05, 0.5, 0.95])
+        for index, values in enumerate(outcomes.T):
+            scatter[row, index] = [quantile(values, level, weights) for level in levels[index]]
+        within[row] = np.average(signs * outcomes <= worst, axis=0, weights=weights)
+    return [
+        Objective(
+            name=printable(name),
+            measure=measure_in_words(fields["risk"][index], fields["directions"][index]),
+            maximised=signs[index] < 0,
+            log=bool(fields["relative"][index] and (fields["quantiles"][:, index] > 0).all()),
+            limit=limits[index],
+            values=fields["quantiles"][:, index],
+            lower=fields["lower"][:, index],
+            upper=fields["upper"][:, index],
+            scatter=scatter[:, index],
+            within=within[:, index],
+        )
+        for index, name in enumerate(predictor.task.objective_names)
+    ]
+
+
+def _specification(given: Any, objectives: Sequence[Objective]) -> Table:
+    if not isinstance(given, Mapping | str | None):
+        raise TypeError(f"specification is {given!r}. Pass text, or a dict from a name to text.")
+    entries = given.items() if isinstance(given, Mapping) else ()
+    rows = [[printable(name), printable(text)] for name, text in entries] + [
+        [o.name, f"at {'least' if o.maximised else 'most'} {number(o.limit, 10)} ({o.measure})"]
+        for o in objectives
+        if o.limit is not None
+    ]
+    lines = given.expandtabs().strip().splitlines() if isinstance(given, str) else ()
+    return Table(
+        "The specification", ["Item", "Requirement"], rows, "\n".join(map(printable, lines))
+    )
+
+
+def _validation(validation: Any) -> Table:
+    note = "\n".join(map(printable, validation.message.splitlines()))
+    return Table("The check on the real model", [], [], note)
 
 
 def _columns(
@@ -117,22 +178,13 @@ def _columns(
     return columns
 
 
-def _drivers(
-    predictor: Predictor, rows: Array, objectives: Sequence[Objective], compromise: int
-) -> list[Drivers]:
-    """Of the balanced design and the ends of the front: all designs would take too long."""
-    reasons = {compromise: "the balanced choice" if len(rows) > 1 else "the best"}
-    for objective in objectives:
-        best = objective.values.argmax() if objective.maximised else objective.values.argmin()
-        reasons.setdefault(int(best), f"the best in {objective.name}")
-    drivers, wording = [], Wording(predictor.space)
-    for row, reason in reasons.items():
-        if not (sources := total_indices(predictor, rows[row])):
-            continue
-        steady = steady_objectives(predictor, predictor.outcomes(rows[row]))
-        indices = [
-            None if still else {wording.source(s): float(v[i]) for s, v in sources.items()}
-            for i, still in enumerate(steady)
-        ]
-        drivers.append(Drivers(row, reason, indices))
-    return drivers
+def _drivers(predictor: Predictor, design: Array, objectives: Sequence[Objective]) -> list[Drivers]:
+    sources, wording = total_indices(predictor, design), Wording(predictor.space)
+    steady = steady_objectives(predictor, predictor.outcomes(design))
+    return [
+        Drivers(
+            o.name, "", [(wording.source(s), v[i] * ~steady[i], "") for s, v in sources.items()]
+        )
+        for i, o in enumerate(objectives)
+        if sources
+    ]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..inputs.space import Space
-from ..measures import JointQuantile, Mean, Quantile, RiskMeasure, per_cent
+from ..measures import JointQuantile, Mean, Quantile, RiskMeasure, Superquantile, per_cent
 from .tables import ABSENT
 
 NOT_APPLICABLE = "n/a"
@@ -18,7 +18,7 @@ def printable(text: Any) -> str:
 
 
 def variable_name(name: Any) -> str:
-    """A pymoo problem on arrays names its variables by their columns."""
+    """Return the name as text. A pymoo problem on arrays names its variables by their columns."""
     return f"x[{name}]" if isinstance(name, int) else printable(name)
 
 
@@ -32,6 +32,19 @@ def measure_name(measure: RiskMeasure, direction: str) -> str:
         return f"mean {'-' if maximised else '+'} {measure.k:g} sd"
     if isinstance(measure, Quantile) and not isinstance(measure, JointQuantile) and maximised:
         return f"reached in {per_cent(measure.alpha)}"
+    return measure.label
+
+
+def measure_in_words(measure: RiskMeasure, direction: str) -> str:
+    """Return what a measure says of its objective, for a reader who knows no statistics."""
+    verb, side = ("reach", "less") if direction == "maximize" else ("stay within", "plus")
+    if isinstance(measure, Quantile):
+        together = ", jointly," * isinstance(measure, JointQuantile)
+        return f"what {per_cent(measure.alpha)} of cases{together} {verb}"
+    if isinstance(measure, Superquantile):
+        return f"average of the worst {per_cent(1 - measure.alpha)} of cases"
+    if isinstance(measure, Mean):
+        return "average" + f" {side} {measure.k:g} standard deviations" * bool(measure.k)
     return measure.label
 
 
@@ -52,7 +65,7 @@ class Wording:
         }
 
     def levels(self, name: Any) -> list[str]:
-        """Empty for a numeric variable."""
+        """Return the levels as text, or nothing for a numeric variable."""
         return [self.value(name, level) for level in self._levels[name].values()]
 
     def is_categorical(self, name: Any) -> bool:
@@ -69,7 +82,7 @@ class Wording:
         return [f"{variable_name(name)} = {self.value(name, v)}" for name, v in design.items()]
 
     def source(self, source: str) -> str:
-        """A key of `total_indices`."""
+        """Return the name of a source of uncertainty, which says if it is a tolerance."""
         for column, variable in enumerate(self._space.variables):
             if str(variable.name) == source:
                 toleranced = column < len(self._space.design)

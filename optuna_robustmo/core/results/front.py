@@ -1,10 +1,12 @@
-"""The answer."""
+"""The answer of a study, and predictions of any design."""
 
 from __future__ import annotations
 
+import datetime
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,9 @@ from ..methods.base import Assessment
 from ..prediction.pick import pick_row
 from ..prediction.predictor import Predictor
 from ..presentation import tables
-from ..presentation.summary import write_report
+from ..presentation.report.page import render
+from ..presentation.subject import Subject
+from ..presentation.summary import report_content
 from ..problem.task import Task
 from .history import Cycle
 from .notices import doubts, summary, why_empty
@@ -58,7 +62,7 @@ class Prediction:
         return len(self.designs)
 
     def to_dataframe(self) -> Any:
-        """One row a design. A variable that does not apply is NaN."""
+        """Return a pandas table with a row for each design. A variable not in use is NaN."""
         pandas = import_extra("pandas", "pandas")
         series = {}
         for name, column in self._columns().items():
@@ -68,7 +72,7 @@ class Prediction:
         return pandas.DataFrame(series)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """One row a design. Text that a spreadsheet would run gets a leading apostrophe."""
+        """Write a row for each design. Text that a spreadsheet would run gets an apostrophe."""
         tables.write_csv(self._columns(), path)
 
     def __repr__(self) -> str:
@@ -104,7 +108,14 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RobustFront(Prediction):
-    """The designs whose quantiles are Pareto-optimal, best first in the first objective.
+    """The designs whose risk measures are Pareto-optimal, best first in the first objective.
+
+    ::
+
+        front = robust_front(study)
+        design = front.pick(limits={"deflection": 5.0})
+        print(front.sensitivity(design))
+        front.to_html("report.html", title="Crane arm", design=design)
 
     Attributes:
         converged: Whether the requested precision was met.
@@ -129,7 +140,7 @@ class RobustFront(Prediction):
     relative: tuple[bool, ...] = field(kw_only=True)
 
     def predict(self, designs: Any) -> Prediction:
-        """Values and intervals of any designs, without a model run.
+        """Return the values and intervals of any designs, without a model run.
 
         `designs` is a dict, a list of them, a data frame such as the front's own, or a row of one.
         A design outside the bounds gets a warning, and is not `feasible`.
@@ -143,26 +154,62 @@ class RobustFront(Prediction):
         )
 
     def pick(self, *, weights: Any = None, limits: Any = None) -> dict[Any, Any]:
-        """The best compromise among the designs whose quantiles are within `limits`.
+        """Return the best compromise among the designs whose values are within `limits`.
 
         Both arguments are a sequence with an entry for each objective, or a dict by name or index.
-        A limit is the worst acceptable quantile. A larger weight brings an objective nearer to
+        A limit is the worst acceptable value. A larger weight brings an objective nearer to
         its best value. Without weights, all objectives count equally.
         """
         if not self.designs:
             raise ValueError(f"There is no design to pick. {self.message}")
-        signs = self._predictor.task.signs
-        return dict(
-            self.designs[
-                pick_row(
-                    self.quantiles, signs, self.objective_names, self.relative, weights, limits
-                )
-            ]
-        )
+        return dict(self.designs[picked_row(self, weights, limits)])
 
-    def to_html(self, path: str | os.PathLike[str]) -> None:
-        """Write the report: one file that needs no network, for a reader without Python."""
-        write_report(self, self._predictor, path)
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        date: str | datetime.date | None = None,
+        specification: str | Mapping[Any, str] | None = None,
+        limits: Any = None,
+        design: Any = None,
+        today: Any = None,
+        validation: Any = None,
+        curves: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
+        """Write the report: one file that needs no network, for a reader without Python.
+
+        Args:
+            title, date: The heading. By default, the objectives' names and today's date.
+            specification: What was required, as text or as a dict from a name to a line of text.
+            limits: As for `pick`. They are drawn, and each design shows how often it meets them.
+            design: The design to recommend, on the front or not, or its row number. By default it
+                is the one that was validated, or else ``pick(limits=limits)``.
+            today: The design in use now, to compare with.
+            validation: The result of `validate` for the recommended design.
+            curves: By the name of a curve, any of `x`, `label`, `lower` and `upper`, as for
+                `plot_curve`. By default every curve is drawn, against its points' indices.
+        """
+        if validation is not None and not hasattr(validation, "passed"):
+            raise TypeError(f"validation is {validation!r}. Pass the result of validate(...).")
+        needs_pick = self.designs and design is None and validation is None
+        subject = Subject(
+            self._predictor, dict(vars(self)), [True] * len(self), len(self), self._columns()
+        )
+        with one_blas_thread():
+            content = report_content(
+                subject,
+                picked_row(self, None, limits) if needs_pick else None,
+                title=title,
+                date=date,
+                specification=specification,
+                limits=limits,
+                design=design,
+                today=today,
+                validation=validation,
+                curves=curves,
+            )
+        Path(path).write_text(render(content), encoding="utf-8")
 
     def _title(self) -> str:
         shown = f", {tables.SHOWN_ROWS} shown" if len(self) > tables.SHOWN_ROWS else ""
@@ -175,8 +222,14 @@ class RobustFront(Prediction):
         )
 
 
+def picked_row(front: RobustFront, weights: Any = None, limits: Any = None) -> int:
+    """Return the row behind `pick`. Under a joint bound, its design may have other rows too."""
+    signs = front._predictor.task.signs
+    return pick_row(front.values, signs, front.objective_names, front.relative, weights, limits)
+
+
 def predictor_of(prediction: Prediction) -> Predictor:
-    """The surrogate behind a prediction: the one way in for plots, reports and validation."""
+    """Return the surrogate behind a prediction: the one way in for plots and validation."""
     return prediction._predictor
 
 

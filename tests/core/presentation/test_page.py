@@ -91,9 +91,9 @@ def browser():
 def visit(browser, fronts, tmp_path):
     complaints, requests = [], []
 
-    def open_report(name, width=1280, **options):
+    def open_report(name, width=1280, report=None, **options):
         path = tmp_path / "report.html"
-        fronts[name].to_html(path)
+        fronts[name].to_html(path, **report or {})
         page = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
         page.on("pageerror", lambda error: complaints.append(error))
         page.on("console", lambda message: complaints.append(message.text))
@@ -123,9 +123,11 @@ def test_it_gives_the_verdict_and_fits_a_phone(visit, fronts, name):
 
 def test_the_table_and_the_chart_show_the_front(visit, fronts):
     page, front = visit("two"), fronts["two"]
-    shown = [[float(x) for x in re.split(r"\s+(?:to )?", cell)] for cell in column(page, 2)]
-    expected = np.column_stack([front.values[:, 1], front.lower[:, 1], front.upper[:, 1]])
-    np.testing.assert_allclose(shown, expected, rtol=1e-3)
+    for row, cell in enumerate(column(page, 2)):
+        value, *doubts = map(float, re.findall(r"(?:^-)?\d[\d.]*(?:e-?\d+)?", cell))
+        assert value == pytest.approx(front.values[row, 1], rel=1e-3)
+        assert doubts[0] == pytest.approx(front.upper[row, 1] - value, rel=0.1, abs=2e-3)
+        assert doubts[-1] == pytest.approx(value - front.lower[row, 1], rel=0.1, abs=2e-3)
 
     def centre(selector):
         box = page.locator(selector).bounding_box()
@@ -160,7 +162,7 @@ def test_reliabilities_and_the_binding_constraint(visit, fronts):
     size, idle = (column(page, names.index(name)) for name in ("size", "idle"))
     x = front.designs[-1]["x"]
     assert x == pytest.approx(8 - 0.1 * Z90, abs=0.1)
-    share = float(re.fullmatch(r"binds ([\d.]+) %", size[-1])[1])
+    share = float(re.fullmatch(r"tight ([\d.]+) %", size[-1])[1])
     assert share == pytest.approx(100 * stats.norm(x, 0.1).cdf(8), abs=2)
     assert {size[0], *idle} == {"> 99.9 %"}
 
@@ -168,20 +170,20 @@ def test_reliabilities_and_the_binding_constraint(visit, fronts):
 def test_the_question_the_scatter_and_the_fit(visit):
     page = visit("two", java_script_enabled=False)
     expect(page.locator(".card:visible")).to_have_count(1)
-    for text in ["reaches in 90 % of cases", "mean 0, standard deviation 0.3"]:
+    for text in ["what 90 % of cases reach", "mean 0, standard deviation 0.3"]:
         expect(page.locator("#question")).to_contain_text(text)
-    shares = re.findall(r"(.+)\n(\d+) %", page.locator("#scatter .bars").first.inner_text())
+    shares = re.findall(r"(.+?)\s+(\d+) %", page.locator("#scatter tbody").first.inner_text())
     expected = {"load": 90, "x (tolerance)": 10}
     assert {name: int(share) for name, share in shares} == pytest.approx(expected, abs=6)
     expect(page.locator("#fit .badge").first).to_have_text("good")
     expect(page.locator("#fit svg").first.locator("circle")).to_have_count(14)
-    expect(page.locator("#failures")).to_contain_text("None of the 14 runs failed")
+    expect(page.locator("#failures")).to_have_count(0)
 
 
 def test_failed_runs_and_correlated_laws(visit, fronts):
     page, n_failed = visit("one"), 20 - fronts["one"].n_runs
     expect(page.locator("#question")).to_contain_text("correlated with M (0.50)")
-    expect(page.locator("#failures")).to_contain_text(f"{n_failed} of 20 runs failed")
+    expect(page.locator("#failures")).to_contain_text(f"{n_failed} of 20 runs gave no result")
     strip = page.locator("#failures .strip").first
     expect(strip.locator(".title")).to_have_text("x")
     expect(strip.locator(".failure")).to_have_count(n_failed)
@@ -204,6 +206,53 @@ def test_six_objectives_with_names_that_stay_text(visit):
         assert name in page.title()
         expect(page.locator("#question")).to_contain_text(name)
     assert "\u202e" not in page.content()
+
+
+def facts(page, heading):
+    group = page.locator(".card:visible > div").filter(has=page.locator(f"h4:text-is('{heading}')"))
+    labels, values = (group.locator(name).all_inner_texts() for name in ("dt", "dd"))
+    return dict(zip(labels, values, strict=True))
+
+
+def test_the_measure_its_doubt_and_the_real_scatter_are_told_apart(visit):
+    page = visit("two", report={"design": {"x": 5.0}, "limits": {"cost": 5.2}})
+    law, cost = stats.norm(5, np.hypot(0.1, 0.3)), facts(page, "cost")
+    figure, doubt = cost["What 90 % of cases stay within"].split("\n")
+    assert float(figure) == pytest.approx(law.ppf(0.9), abs=0.03)
+    assert doubt.startswith("doubt ")
+    assert float(cost["Typical case (median)"]) == pytest.approx(5, abs=0.03)
+    scatter = [float(end) for end in cost["Scatter: the middle 90 % of cases"].split(" to ")]
+    assert scatter == pytest.approx(law.interval(0.9), abs=0.03)
+    assert float(cost["Cases with at most 5.2"][:-2]) == pytest.approx(100 * law.cdf(5.2), abs=2)
+
+
+def test_what_the_owner_adds_is_shown_as_text(visit):
+    added = {"title": HOSTILE[0], "date": HOSTILE[1], "specification": {HOSTILE[2]: HOSTILE[3]}}
+    page = visit("two", report={**added, "design": 3, "today": {"x": 9.0}})
+    expect(page.locator("h1")).to_have_text(HOSTILE[0])
+    for text in HOSTILE:
+        expect(page.locator("main")).to_contain_text(text)
+    assert page.evaluate("[document.scripts.length, document.images.length]") == [1, 0]
+    expect(page.locator(".card:visible h3")).to_have_text("Design 3 your choice")
+    expect(page.locator("#front g[data-row='3'] text")).to_have_text("chosen")
+    expect(page.locator("#front g.own text")).to_have_text("today")
+    size = page.locator("#comparison tr").filter(has_text="size")
+    expect(size.locator("td").first).to_contain_text("too low")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "error", "message"),
+    [
+        ({"design": 1000}, ValueError, "no row of this front"),
+        ({"today": [{"x": 1.0}, {"x": 2.0}]}, ValueError, "today holds 2 designs"),
+        ({"validation": True}, TypeError, "result of validate"),
+        ({"specification": 5}, TypeError, "Pass text"),
+    ],
+)
+def test_a_wrong_keyword_is_named_and_writes_nothing(fronts, tmp_path, keywords, error, message):
+    with pytest.raises(error, match=message):
+        fronts["two"].to_html(tmp_path / "report.html", **keywords)
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_empty_front_still_shows_the_question_and_the_runs(visit):

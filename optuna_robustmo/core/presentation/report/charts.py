@@ -22,7 +22,7 @@ _MAX_TICK_CHARACTERS, _MAX_ON_A_PHONE = 32, 16
 
 @dataclass(frozen=True)
 class Axis:
-    """`low` and `high` are logarithms if `log`."""
+    """One axis of a chart. `low` and `high` are logarithms if `log`."""
 
     title: Any
     low: float
@@ -51,7 +51,7 @@ class Axis:
         return f"{100 - 100 * self.share(value):.2f}%"
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
-        """Round values with their labels: fewer where the labels are long."""
+        """Return round values with their labels, and fewer where the labels are long."""
         values = self._round_values(most)
         ticks = [(float(value), number(value, digits_for(values))) for value in values]
         too_long = sum(len(label) + 1 for _, label in ticks) > _MAX_TICK_CHARACTERS
@@ -75,7 +75,7 @@ def _round_between(low: float, high: float, most: int) -> Array:
 
 
 def chart(x: Axis, y: Axis | None, marks: Iterable[Any], *, size: str = "small") -> Element:
-    """Without `y`, a strip whose marks lie at half height."""
+    """Return a figure or, without `y`, a strip whose marks lie at half height."""
     most = 7 if size == "large" else 5
     across, up = x.ticks(most), y.ticks(most) if y else []
     crowded = sum(len(label) + 1 for _, label in across) > _MAX_ON_A_PHONE
@@ -114,16 +114,17 @@ def cross(x: str, y: str) -> Element:
     return tag("svg.failure", tag("path", d="M-4-4L4 4M4-4L-4 4"), x=x, y=y)
 
 
-def bars(shares: Iterable[tuple[str, float, str]], kind: str = "share") -> Element:
-    """Each bar has a label, a length from 0 to 1, and a figure."""
-    return tag(
-        "div.bars",
-        (
-            [
-                tag("span", label),
-                tag("span.track", tag(f"span.{kind}", style=f"width:{100 * min(share, 1):.1f}%")),
-                tag("span.figure", figure),
-            ]
-            for label, share, figure in shares
-        ),
+def path(kind: str, x: Axis, y: Axis, xs: Array, ys: Array) -> Element:
+    """Return a line through the points, which is broken wherever a value is not finite."""
+    known = np.isfinite(ys)
+    steps = (
+        f"{'L' if i and known[i - 1] else 'M'}{x.x(xs[i])[:-1]} {y.y(ys[i])[:-1]}"
+        for i in np.flatnonzero(known)
     )
+    line = tag(f"path.{kind}", d="".join(steps))
+    return tag("svg", line, viewBox="0 0 100 100", preserveAspectRatio="none")
+
+
+def bar(share: float, figure: str, kind: str = "share") -> Element:
+    track = tag("span.track", tag(f"span.{kind}", style=f"width:{100 * min(share, 1):.1f}%"))
+    return tag("span.bar", track, tag("span.figure", figure))

@@ -1,13 +1,14 @@
-"""What a report shows. All text is plain: the page escapes it."""
+"""What a report shows. All text is plain: the page escapes it.
+
+Whatever is given for each design has the rows of the front first, then those of the reader's own.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...arrays import Array
-
-Rows = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Objective:
+    """An objective's measure with its 95 % interval, and how the objective itself scatters.
+
+    `scatter` has its 5, 50 and 95 % quantiles, and `within` the share of cases that meet `limit`.
+    """
+
     name: str
     measure: str
     maximised: bool
@@ -34,6 +40,8 @@ class Objective:
     values: Array
     lower: Array
     upper: Array
+    scatter: Array
+    within: Array
 
 
 @dataclass(frozen=True)
@@ -48,11 +56,23 @@ class Reliability:
 
 @dataclass(frozen=True)
 class Drivers:
-    """The total Sobol index of each source, by objective. None for one that hardly varies."""
+    """Why one output scatters: each input, its total Sobol index, and what halving it gives."""
 
-    row: int
-    reason: str
-    indices: Sequence[dict[str, float] | None]
+    name: str
+    now: str
+    inputs: Sequence[tuple[str, float, str]]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The 5, 50 and 95 % quantiles of a response at each `x`, and the limits that it must keep."""
+
+    name: str
+    label: str
+    x: Array
+    log: bool
+    scatter: Array
+    limits: Sequence[Array]
 
 
 @dataclass(frozen=True)
@@ -70,29 +90,38 @@ class Fit:
 class Table:
     title: str
     header: Sequence[str]
-    rows: Rows
+    rows: Sequence[Sequence[str]]
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Content:
+    """A whole report. `chosen` and `today` are rows, and `labels` and `warnings` go by row."""
+
+    title: str
+    date: str
+    specification: Table
     converged: bool
     message: str
     precision: float
     target: float | None
-    n_runs: int
+    spending: Mapping[str, tuple[int, float]]
     question: Sequence[Table]
+    n_designs: int
+    labels: Sequence[str]
+    warnings: Sequence[str]
+    chosen: int | None
+    why_chosen: str
+    today: int | None
     variables: Sequence[Column]
     objectives: Sequence[Objective]
     constraints: Sequence[Reliability]
     success: Array | None
     joint_yield: Array | None
-    compromise: int | None
+    passed: bool | None
+    validation: Table | None
     drivers: Sequence[Drivers]
+    curves: Sequence[Curve]
     fits: Sequence[Fit]
     inputs: Sequence[Column]
     failed: Array
-
-    @property
-    def n_designs(self) -> int:
-        return len(self.objectives[0].values)

@@ -1,4 +1,4 @@
-"""The sections on the front: charts, a card and a table row for each design, and the scatter.
+"""The sections on the front: its charts, and a card and a table row for each design.
 
 All that belongs to one design has its index as `data-row`, by which the script links them.
 """
@@ -6,46 +6,57 @@ All that belongs to one design has its index as `data-row`, by which the script 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
-from typing import Any
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from .charts import Axis, bars, chart, horizontal, vertical
-from .content import Column, Content, Drivers, Objective, Reliability
+from .charts import Axis, chart, horizontal, vertical
+from .content import Column, Content, Objective, Reliability
 from .markup import section, tag
-from .numbers import count, digits_for, number, probability
+from .numbers import digits_for, doubt, number, probability
 
 _N_COLOURS = 6
-_MAX_SOURCES = 8
-_LEAST = 0.005
+# The characters that fit across the table at the page's full width
+_TABLE_WIDTH = 135
+_MEANINGS = (
+    "Under uncertainty, one design has many outcomes. The figure in bold sums them up, and is what "
+    "was optimised. Its “doubt” is how far our estimate of that figure may be off, with 95 % "
+    "confidence; more model runs would shrink it. The “scatter” is real: it is how the outcome "
+    "differs from case to case, and no model run shrinks it."
+)
 
 
-def front_section(content: Content) -> Element:
+def front_section(content: Content) -> Element | None:
+    if not content.labels:
+        return None
     objectives, colouring = content.objectives, _colouring(content)
     pairs: list[Any] = list(itertools.combinations(objectives, 2)) or [(objectives[0], None)]
     size = "small" if len(pairs) > 1 else "large" if len(objectives) == 2 else "strip"
     charts = [_front_chart(content, x, y, colouring, size) for x, y in pairs]
-    if content.n_designs == 1:
-        heading, lead = "The best design", "The lines through the point are 95 % intervals."
-    else:
+    heading, lead = "The best design" if content.n_designs else "Your design", ""
+    if content.n_designs > 1:
         heading = "The trade-off"
         lead = (
-            "Each point is a design that no other beats on every objective. The lines through it "
-            "are 95 % intervals. Select a point, or a row of the table, to see that design."
+            "Each coloured point is a design that no other beats on every objective. "
+            "Select a point, or a row of the table of all designs, to see its figures. "
         )
+    lead += "The lines through a point show the doubt about it."
     if any(objective.limit is not None for objective in objectives):
         lead += " A dashed line is a limit."
-    figures = tag("div", _legend(colouring), tag("div.panels" if len(pairs) > 1 else "div", charts))
-    cards = tag("div.cards", (_card(content, row) for row in range(content.n_designs)))
+    panels = tag("div.panels" if len(pairs) > 1 else "div", charts)
+    figures = tag("div", _legend(colouring), panels, tag("p.note", _MEANINGS))
+    cards = tag("div.cards", (_card(content, row) for row in range(len(content.labels))))
     layout = "div.single" if size == "strip" else "div.split"
     return section("front", heading, lead, tag(layout, figures, cards))
 
 
 def _colouring(content: Content) -> Column | None:
-    """The first categorical that varies along the front, if the colours suffice for it."""
-    varying = (c for c in content.variables if 1 < len(set(c.texts)) <= _N_COLOURS)
+    """Return the first categorical that varies along the front, if the colours suffice for it."""
+    columns = (replace(c, texts=c.texts[: content.n_designs]) for c in content.variables)
+    varying = (column for column in columns if 1 < len(set(column.texts)) <= _N_COLOURS)
     return next((column for column in varying if column.categorical), None)
 
 
@@ -61,11 +72,11 @@ def _legend(column: Column | None) -> Element | None:
 
 
 def _axis(objective: Objective, size: str) -> Axis:
-    values = objective.values
+    values = objective.values[np.isfinite(objective.values)]
     # One wild interval, or a distant limit, must not squeeze the front into a corner.
     scaled = np.log(values) if objective.log else values
     reach = np.ptp(scaled) if len(values) > 2 and np.ptp(scaled) else np.inf
-    ends = np.array([scaled.min() - reach / 2, scaled.max() + reach / 2])
+    ends = np.array([min(scaled, default=0) - reach / 2, max(scaled, default=0) + reach / 2])
     low, high = np.exp(ends) if objective.log else ends
     shown = np.clip(np.concatenate([values, objective.lower, objective.upper]), low, high)
     if objective.limit is not None and low <= objective.limit <= high:
@@ -93,121 +104,167 @@ def _front_chart(
         and 0 < axis.share(objective.limit) < 1
     ]
     colours = _colours(colouring) if colouring else {}
-    for row in range(content.n_designs):
+    for row in np.flatnonzero(np.isfinite(first.values)).tolist():
         cx, cy = x.x(first.values[row]), y.y(second.values[row]) if y and second else "50%"
         lines = [tag("line", x1=x.x(first.lower[row]), x2=x.x(first.upper[row]), y1=cy, y2=cy)]
         if y and second:
             ends = {"y1": y.y(second.lower[row]), "y2": y.y(second.upper[row])}
             lines.append(tag("line", x1=cx, x2=cx, **ends))
-        colour = colours[colouring.texts[row]] if colouring else "colour0"
-        point = tag("circle", cx=cx, cy=cy, r=2.5 if size == "small" else 4)
-        marks.append(tag(f"g.design.{colour}", lines, point, data_row=row))
+        colour = "own"
+        if row < content.n_designs:
+            colour = colours[colouring.texts[row]] if colouring else "colour0"
+        lines.append(tag("circle", cx=cx, cy=cy, r=2.5 if size == "small" else 4))
+        if name := {content.chosen: "chosen", content.today: "today"}.get(row):
+            side = "text.name.left" if x.share(first.values[row]) > 0.7 else "text.name"
+            lines.append(tag(side, name, x=cx, y=cy, dy=-10))
+        marks.append(tag(f"g.design.{colour}", lines, data_row=row))
     return chart(x, y, marks, size=size)
 
 
+def _digits(objective: Objective) -> int:
+    return digits_for(np.concatenate([objective.lower, objective.upper]))
+
+
 def _estimate(objective: Objective, row: int) -> list[Any]:
-    digits = digits_for(np.concatenate([objective.lower, objective.upper]))
-    value, low, high = (
-        number(part[row], digits) for part in (objective.values, objective.lower, objective.upper)
-    )
-    return [value, " ", tag("small", f"{low} to {high}")]
+    value, lower, upper = objective.values[row], objective.lower[row], objective.upper[row]
+    if not np.isfinite(value):
+        return ["none"]  # A design that breaks its constraints too often has no joint bound.
+    digits = _digits(objective)
+    small = tag("small", f"doubt {doubt(value, lower, upper, digits)}")
+    return [tag("b", number(value, digits)), " ", small]
+
+
+def _outcomes(objective: Objective, row: int) -> list[tuple[str, Any]]:
+    low, median, high = (number(value, _digits(objective)) for value in objective.scatter[row])
+    pairs = [
+        (objective.measure[0].upper() + objective.measure[1:], _estimate(objective, row)),
+        ("Typical case (median)", median),
+        ("Scatter: the middle 90 % of cases", "hardly any" if low == high else f"{low} to {high}"),
+    ]
+    if objective.limit is not None:
+        side = "at least" if objective.maximised else "at most"
+        share = probability(objective.within[row])
+        pairs.append((f"Cases with {side} {number(objective.limit, 10)}", share))
+    return pairs
 
 
 def _holds(constraint: Reliability, row: int) -> list[Any]:
-    badge = tag("span.badge", "binds") if constraint.binds[row] else None
-    return [badge, " ", probability(constraint.shares[row], constraint.required)]
+    share, badge = constraint.shares[row], None
+    if share < constraint.required - 1e-12:
+        badge = tag("span.badge.poor", "too low")
+    elif constraint.binds[row]:
+        badge = tag("span.badge", "tight")
+    return [badge, " ", probability(share, constraint.required)]
 
 
-def _chances(content: Content) -> list[tuple[str, Any]]:
-    chances = [
-        ("Does not fail", content.success),
-        ("All at once", content.joint_yield),
+def _required(constraint: Reliability) -> str:
+    return f"must hold in {100 * constraint.required:.7g} %"
+
+
+def facts(content: Content, row: int) -> list[tuple[str, list[tuple[Any, Any]]]]:
+    """Return all that is said of one design: headings, each with its labels and their values."""
+    groups: list[tuple[str, list[tuple[Any, Any]]]] = [
+        ("Build it as", [(column.name, column.texts[row]) for column in content.variables]),
+        *((objective.name, _outcomes(objective, row)) for objective in content.objectives),
     ]
-    return [(name, shares) for name, shares in chances if shares is not None]
+    holds: list[tuple[Any, Any]] = [
+        ([c.name, " ", tag("small", _required(c))], _holds(c, row)) for c in content.constraints
+    ]
+    if content.joint_yield is not None:
+        label = "All bold figures" + " and constraints" * bool(holds) + " at once"
+        holds.append((label, probability(content.joint_yield[row])))
+    groups.append(("Share of cases that meet", holds))
+    if content.success is not None:
+        runs = [("Runs that give a result", probability(content.success[row]))]
+        groups.append(("The simulation, not the product", runs))
+    return [group for group in groups if group[1]]
 
 
 def _card(content: Content, row: int) -> Element:
-    def facts(heading: str, pairs: list[tuple[str, Any]]) -> Any:
-        items = (tag("div", tag("dt", name), tag("dd", value)) for name, value in pairs)
-        return tag("div", tag("h4", heading), tag("dl", items)) if pairs else None
-
-    chosen = row == content.compromise
-    badge = tag("span.badge.plain", "balanced choice") if chosen and content.n_designs > 1 else None
-    holds: list[tuple[str, Any]] = [(c.name, _holds(c, row)) for c in content.constraints]
-    holds += [(name, probability(shares[row])) for name, shares in _chances(content)]
+    groups = (
+        tag(
+            "div",
+            tag("h4", heading),
+            tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in pairs)),
+        )
+        for heading, pairs in facts(content, row)
+    )
+    why = content.why_chosen if row == content.chosen else ""
+    first = content.today if content.chosen is None else content.chosen
     return tag(
-        "article.card.selected" if chosen else "article.card",
-        tag("h3", f"Design {row} ", badge),
-        facts("Build it as", [(column.name, column.texts[row]) for column in content.variables]),
-        facts("Expect", [(o.name, _estimate(o, row)) for o in content.objectives]),
-        facts("How often it holds", holds),
+        "article.card.selected" if row == first else "article.card",
+        tag("h3", content.labels[row], " ", tag("span.badge.plain", why) if why else None),
+        tag("p.warning", content.warnings[row]) if content.warnings[row] else None,
+        groups,
         data_row=row,
     )
 
 
-def table_section(content: Content) -> Element:
-    rows = range(content.n_designs)
-    # Each column's name, a remark, and its cells with their sort keys
-    columns: list[tuple[str, str, Any, Any]] = [("Design", "", map(str, rows), rows)]
-    columns += [
-        (o.name, o.measure, [_estimate(o, row) for row in rows], o.values)
-        for o in content.objectives
+class _Field(NamedTuple):
+    """A column of the table, with each cell's sort key, and the characters that it needs."""
+
+    name: str
+    remark: str
+    cells: list[Any]
+    keys: Any
+    width: int
+
+
+def _field(name: str, remark: str, cells: list[Any], keys: Any) -> _Field:
+    # An element keeps the text that follows it, so it can be placed only once.
+    words = " ".join(tag("tr", (tag("td", cell) for cell in deepcopy(cells))).itertext()).split()
+    # A heading has an arrow after it, and each column its padding.
+    longest = max([*map(len, words), *(len(word) + 2 for word in name.split()), 1])
+    return _Field(name, remark, cells, keys, longest + 3)
+
+
+def _merged(name: str, fields: list[_Field]) -> list[_Field]:
+    """Return one column that lists all of these, for a table that could not show them apart."""
+    rows = zip(*(field.cells for field in fields), strict=True)
+    cells = [
+        [tag("span.pair", tag("i", f.name), " ", cell) for f, cell in zip(fields, row, strict=True)]
+        for row in rows
     ]
-    columns += [(c.name, "", c.texts, c.numbers) for c in content.variables]
-    columns += [
-        (c.name, f"must hold in {100 * c.required:.7g} %", [_holds(c, r) for r in rows], c.shares)
+    return [_Field(name, "", cells, fields[0].keys, _TABLE_WIDTH // 4)] if fields[1:] else fields
+
+
+def table_section(content: Content) -> Element | None:
+    if not (rows := range(content.n_designs)):
+        return None
+    figures = [_field("Design", "", list(map(str, rows)), rows)]
+    for o in content.objectives:
+        figures.append(_field(o.name, o.measure, [_estimate(o, row) for row in rows], o.values))
+    choices = [_field(c.name, "", [c.texts[r] for r in rows], c.numbers) for c in content.variables]
+    shares = [
+        _field(c.name, _required(c), [_holds(c, row) for row in rows], c.shares)
         for c in content.constraints
     ]
-    columns += [(name, "", map(probability, shares), shares) for name, shares in _chances(content)]
+    for name, remark, values in [
+        ("All at once", "cases that meet all", content.joint_yield),
+        ("Simulation", "runs that give a result", content.success),
+    ]:
+        if values is not None:
+            shares.append(_field(name, remark, [probability(values[row]) for row in rows], values))
+    if sum(field.width for field in figures + choices + shares) > _TABLE_WIDTH:
+        choices = _merged("Build it as", choices)
+    if sum(field.width for field in figures + choices + shares) > _TABLE_WIDTH:
+        shares = _merged("How often it holds", shares)
+    fields = figures + choices + shares
     head = (
-        tag("th", tag("button", name, type="button"), tag("small", remark), scope="col")
-        for name, remark, _, _ in columns
+        tag("th", tag("button", f.name, type="button"), tag("small", f.remark), scope="col")
+        for f in fields
     )
-    cells = [
-        [tag("td", cell, data_key=float(key)) for cell, key in zip(texts, keys, strict=True)]
-        for _, _, texts, keys in columns
-    ]
-    body = (tag("tr", [column[row] for column in cells], data_row=row, tabindex=0) for row in rows)
-    lead = "Select a heading to sort by it. Small figures are 95 % intervals."
+    body = (
+        tag(
+            "tr",
+            (tag("td", f.cells[row], data_key=float(f.keys[row])) for f in fields),
+            data_row=row,
+            tabindex=0,
+        )
+        for row in rows
+    )
+    lead = "Select a heading to sort by it."
     if content.constraints:
-        lead += (
-            " A constraint binds where it holds little more often than it must: "
-            "it is what keeps that design from being better."
-        )
-    if content.joint_yield is not None:
-        lead += (
-            " “All at once” is how often a design meets all its figures and constraints together."
-        )
+        lead += " A constraint is “tight” where it holds as often as it must, with little to spare."
     grid = tag("table.designs", tag("thead", tag("tr", head)), tag("tbody", body))
     return section("designs", "All designs", lead, tag("div.scroll.tall", grid))
-
-
-def scatter_section(content: Content) -> Element:
-    lead = (
-        "The share of each objective's variance in which an uncertain input has a part (its total "
-        "Sobol index). Tighten the longest bar first. Inputs that interact add up to over 100 %."
-    )
-    if not content.drivers:
-        return section("scatter", "What drives the scatter", "No input is uncertain.")
-    blocks = (
-        tag(
-            "details",
-            tag("summary", f"Design {drivers.row}, {drivers.reason}"),
-            tag("div.panels.wide", _drivers(content, drivers)),
-            open="" if index == 0 else None,
-        )
-        for index, drivers in enumerate(content.drivers)
-    )
-    return section("scatter", "What drives the scatter", lead, blocks)
-
-
-def _drivers(content: Content, drivers: Drivers) -> Iterator[Element]:
-    for objective, indices in zip(content.objectives, drivers.indices, strict=True):
-        if indices is None:
-            yield tag("div", tag("h3", objective.name), tag("p.note", "It hardly varies."))
-            continue
-        ranked = sorted(indices.items(), key=lambda item: -item[1])
-        shown = [(name, v, f"{100 * v:.0f} %") for name, v in ranked[:_MAX_SOURCES] if v >= _LEAST]
-        n_more = len(ranked) - len(shown)
-        rest = tag("p.note", f"And {count(n_more, 'input')} with less effect.") if n_more else None
-        yield tag("div", tag("h3", objective.name), bars(shown), rest)

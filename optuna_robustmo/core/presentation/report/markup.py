@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 
 def tag(name: str, /, *children: Any, **attributes: Any) -> Element:
-    """``tag("p.note", "text", data_row=3)``. Children may be nested in iterables, or be None."""
+    """Return an element, as in ``tag("p.note", "text", data_row=3)``. Children may be nested."""
     name, *classes = name.split(".")
     element = Element(name, {"class": " ".join(classes)} if classes else {})
     for key, value in attributes.items():
@@ -37,7 +37,7 @@ def section(key: str, heading: str, lead: str, *children: Any) -> Element:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Element:
-    """On a narrow screen each row is a block, whose cells show their `data-label`."""
+    """Return a table whose rows become blocks on a narrow screen, labelled by `data-label`."""
     body = (
         tag(
             "tr",

@@ -14,9 +14,9 @@ def count(number: int, noun: str) -> str:
 
 
 def probability(share: float, required: float = 0.9) -> str:
-    """With two digits of the chance of the opposite, but no finer than the draws can tell.
+    """Return per cent, with two digits of the chance of the opposite.
 
-    Those were made to resolve `required`.
+    It is no finer than the draws can tell, which were made to resolve `required`.
     """
     finest = 10.0 ** math.floor(math.log10((1 - required) / 100) + 1e-6)
     if not math.isfinite(share):
@@ -27,7 +27,7 @@ def probability(share: float, required: float = 0.9) -> str:
 
 
 def digits_for(values: Array) -> int:
-    """Enough significant digits to tell these values apart, even beside a large offset."""
+    """Return enough significant digits to tell these values apart, even beside a large offset."""
     finite = values[np.isfinite(values)]
     if not len(finite) or not np.ptp(finite):
         return 4
@@ -35,8 +35,17 @@ def digits_for(values: Array) -> int:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """Without an exponent, unless that would take many zeros."""
+    """Return the value without an exponent, unless that would take many zeros."""
     rounded = float(f"{value:.{digits}g}")
     if 1e3 <= abs(rounded) < 10.0 ** max(7, digits):
         return f"{rounded:,.{max(digits, 7)}g}"
     return f"{rounded:z.{digits}g}"
+
+
+def doubt(value: float, lower: float, upper: float, digits: int) -> str:
+    """Return an interval as its distances from `value`, so that it never looks like a range."""
+    if not lower < upper:
+        return "0"
+    last = 10.0 ** (math.floor(math.log10(max(abs(lower), abs(upper)))) + 1 - digits)
+    down, up = (number(math.ceil(x / last) * last, 2) for x in (value - lower, upper - value))
+    return f"±{up}" if up == down else f"+{up} \N{MINUS SIGN}{down}"

@@ -1,4 +1,4 @@
-"""The whole page: the verdict, the question, and the other sections in order."""
+"""The whole page: the summary, the question, and the other sections in order."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ import math
 from importlib import resources
 from xml.etree.ElementTree import Element, tostring
 
-from .content import Content
-from .designs import front_section, scatter_section, table_section
+from .chosen import comparison_section, curve_section, scatter_section
+from .content import Content, Table
+from .designs import front_section, table_section
 from .markup import section, table, tag
-from .numbers import count
+from .numbers import count, number
 from .runs import failure_section, fit_section
 
 
@@ -23,65 +24,85 @@ def render(content: Content) -> str:
     # The browser itself then refuses any request, and any script but ours.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    subject = " · ".join(objective.name for objective in content.objectives)
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", http_equiv="Content-Security-Policy", content=policy),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"Robust designs: {subject}"),
+        tag("title", content.title),
         tag("style", style),
     )
-    of_designs = (front_section, table_section, scatter_section) if content.n_designs else ()
     main = tag(
         "main",
-        tag("header", tag("p.kicker", "Robust design report"), tag("h1", subject)),
-        _verdict(content),
-        (make(content) for make in (*of_designs, _question, fit_section, failure_section)),
+        tag("p.kicker", f"Robust design report · {content.date}"),
+        tag("h1", content.title),
+        _summary(content),
+        _tables("specification", content.specification),
+        front_section(content),
+        comparison_section(content),
+        _tables("validation", content.validation),
+        (make(content) for make in (curve_section, scatter_section, table_section, _question)),
+        fit_section(content),
+        failure_section(content),
         tag("footer", "Made with optuna-robustmo."),
     )
     page = tag("html", head, tag("body", main, tag("script", script)), lang="en")
     return f"<!doctype html>\n{tostring(page, encoding='unicode', method='html')}\n"
 
 
-def _verdict(content: Content) -> Element:
+def _summary(content: Content) -> Element:
     found = "best design" if len(content.objectives) == 1 else "trade-off"
-    advice = (
-        "The figures are estimates from few runs: check the design you choose on the real model."
-    )
     if not content.n_designs:
         kind, heading = "poor", "No design was found that meets the requirements"
-        advice = "The requirements, and what the runs showed, are below."
+    elif content.passed is False:
+        kind, heading = "poor", "The chosen design did not pass its check on the real model"
     elif content.converged:
         kind, heading = "good", f"The {found} is known as precisely as was asked"
     elif content.target is None:
         kind, heading = "fair", f"This is the {found} so far; no precision was asked for"
     else:
         kind, heading = "fair", f"The {found} is provisional: more model runs may change it"
-    figures = [
-        (f"{content.n_designs}", "design" + "s" * (content.n_designs != 1)),
-        (f"{content.n_runs:,}", "completed model runs"),
-        (f"{content.failed.sum():,}", "failed"),
-    ]
+    check = {
+        None: "No design has been checked on the real model yet. Do that before you build one.",
+        True: "The chosen design passed its check on the real model.",
+        False: "Do not rely on its figures: the check is described below.",
+    }
+    figures = [(f"{content.n_designs}", f"design{'s' * (content.n_designs != 1)} to choose from")]
+    figures += [
+        (f"{n_runs:,}", f"runs at “{level}”, which cost {number(cost)}")
+        for level, (n_runs, cost) in content.spending.items()
+    ] or [(f"{len(content.failed):,}", "model runs")]
+    if content.failed.any():
+        figures.append((f"{content.failed.sum():,}", "of the runs gave no result"))
     if content.n_designs and math.isfinite(content.precision):
-        figures.append((f"{100 * content.precision:.1f} %", "uncertainty left"))
+        figures.append((f"{100 * content.precision:.1f} %", f"doubt left about the {found}"))
     return tag(
         f"section.verdict.{kind}",
         tag("h2", heading),
         tag("p", content.message),
-        tag("p", _binding(content), advice),
+        tag("p", _binding(content), check[content.passed]) if content.n_designs else None,
         tag("div.figures", (tag("div", tag("b", figure), what) for figure, what in figures)),
         id="verdict",
     )
 
 
 def _binding(content: Content) -> str:
-    if not (binding := [c for c in content.constraints if c.binds.any()]):
-        return ""
-    if content.n_designs == 1:
-        return f"It is held back by {', '.join(f'“{c.name}”' for c in binding)}. "
-    parts = (f"“{c.name}” holds back {count(int(c.binds.sum()), 'design')}" for c in binding)
-    return f"Of the constraints, {', '.join(parts)}. "
+    n_designs = content.n_designs
+    counts = {c.name: int(c.binds[:n_designs].sum()) for c in content.constraints}
+    parts = [
+        f"“{name}”" + f" ({count(n, 'design')})" * (n_designs > 1)
+        for name, n in counts.items()
+        if n
+    ]
+    who = "Every design found" if n_designs > 1 else "It"
+    met = f"{who} meets each constraint as often as required. " * bool(counts)
+    return met + f"There is little to spare in {', '.join(parts)}. " * bool(parts)
+
+
+def _tables(key: str, part: Table | None) -> Element | None:
+    if part is None or not (part.rows or part.note):
+        return None
+    return section(key, part.title, part.note, table(part.header, part.rows) if part.rows else None)
 
 
 def _question(content: Content) -> Element:

@@ -13,8 +13,8 @@ function select(row) {
 
 // Scrolls the table alone, so that the chart stays where it is.
 function reveal() {
-  const box = table.parentNode;
-  box.scrollTop = table.querySelector("tr.selected").offsetTop - box.clientHeight / 2;
+  const row = table.querySelector("tr.selected");
+  if (row) table.parentNode.scrollTop = row.offsetTop - table.parentNode.clientHeight / 2;
 }
 
 // A finger need not hit a point exactly.

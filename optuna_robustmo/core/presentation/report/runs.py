@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...arrays import Array
-from .charts import Axis, bars, chart, cross
+from .charts import Axis, bar, chart, cross
 from .content import Column, Content, Fit
-from .markup import section, tag
+from .markup import section, table, tag
 from .numbers import count
 
 # Typical errors, as shares of an output's range, up to which a fit is called good, and fair
@@ -31,8 +31,9 @@ def fit_section(content: Content) -> Element:
     )
     panels = tag("div.panels", map(_fit_panel, content.fits))
     tested = {fit.name for fit in content.fits}
-    untested = ", ".join(c.name for c in content.constraints if c.name not in tested)
-    note = tag("p.note", f"Seen only as met or broken: {untested}.") if untested else None
+    names = [*(o.name for o in content.objectives), *(c.name for c in content.constraints)]
+    untested = ", ".join(name for name in names if name not in tested)
+    note = tag("p.note", f"Exact, or seen only as met or broken: {untested}.") if untested else None
     return section("fit", "How well the runs were predicted", lead, panels, note)
 
 
@@ -61,14 +62,14 @@ def _fit_panel(fit: Fit) -> Element:
     return tag("div", heading, chart(x, y, marks), tag("p.note", note))
 
 
-def failure_section(content: Content) -> Element:
-    failed, heading = content.failed, "Where runs failed"
+def failure_section(content: Content) -> Element | None:
+    failed, heading = content.failed, "Where the model gave no result"
     if not failed.any():
-        return section("failures", heading, f"None of the {count(len(failed), 'run')} failed.")
+        return None
     lead = (
-        f"{failed.sum()} of {count(len(failed), 'run')} failed. Crosses that gather mark a region "
-        "where the model breaks down; scattered ones suggest chance. Shown are the inputs that "
-        "best tell failed runs from the others."
+        f"{failed.sum()} of {count(len(failed), 'run')} gave no result, as when a solver crashes. "
+        "Crosses that gather mark a region where the model breaks down; scattered ones suggest "
+        "chance. Shown are the inputs that best tell these runs from the others."
     )
     varying = [column for column in content.inputs if len(set(column.texts)) > 1]
     ranked = sorted(varying, key=lambda column: -_separation(column, failed))[:_MAX_INPUTS]
@@ -81,7 +82,7 @@ def failure_section(content: Content) -> Element:
 
 
 def _separation(column: Column, failed: Array) -> float:
-    """From 0 to 1: the most that an interval of values, or a level, holds of one kind alone."""
+    """Return, from 0 to 1, the most that an interval or a level holds of one kind of run alone."""
     groups = np.unique(column.numbers, return_inverse=True)[1]
     excess = np.bincount(groups, np.where(failed, 1 / failed.sum(), -1 / max((~failed).sum(), 1)))
     # For numbers, this is Kuiper's statistic.
@@ -89,7 +90,7 @@ def _separation(column: Column, failed: Array) -> float:
 
 
 def _gathering(pair: tuple[Column, Column], failed: Array) -> float:
-    """How often the runs next to a failed one in this plane failed too."""
+    """Return how often the runs next to a failed one in this plane failed too."""
     points = np.column_stack([list(map(_axis(c).share, np.nan_to_num(c.numbers))) for c in pair])
     ranks = list(range(2, min(_N_NEIGHBOURS + 2, len(points) + 1)))
     return float(failed[KDTree(points).query(points[failed], ranks)[1]].mean())
@@ -120,8 +121,8 @@ def _by_level(column: Column, failed: Array) -> Element:
     runs = Counter(column.texts)
     lost = Counter(text for text, bad in zip(column.texts, failed, strict=True) if bad)
     levels = sorted(runs, key=lambda level: -lost[level])[:_MAX_LEVELS]
-    shares = ((k, lost[k] / runs[k], f"{lost[k]} of {runs[k]} failed") for k in levels)
-    return tag("div", tag("h3", column.name), bars(shares, "lost"))
+    rows = ([k, bar(lost[k] / runs[k], f"{lost[k]} of {runs[k]}", "lost")] for k in levels)
+    return table([column.name, "Runs without a result"], rows)
 
 
 def _listing(content: Content) -> Any:
@@ -134,6 +135,6 @@ def _listing(content: Content) -> Any:
     which = f"first {_MAX_LISTED} " * (len(rows) > _MAX_LISTED)
     return tag(
         "details",
-        tag("summary", f"The inputs of the {which}failed runs"),
+        tag("summary", f"The inputs of the {which}runs without a result"),
         tag("div.scroll.tall", tag("table.listing", tag("thead", head), tag("tbody", body))),
     )
