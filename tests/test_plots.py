@@ -248,6 +248,17 @@ def test_nominal_designs_on_a_constraint_are_marked():
     figure = plots.plot_robust_vs_nominal(run(limited, ["maximize"], 10))
     assert trace(figure, "Nominal: promised").x == pytest.approx([0.5], abs=0.02)
     assert "not surely feasible" in shown(figure)
+    words = html.unescape(figure.layout.title.text)
+    shares = re.search(r"“limit” in (\d+) % of cases, and robust designs in ([\d.]+) %", words)
+    assert [float(shares[1]), float(shares[2])] == pytest.approx([50, 10], abs=5)
+
+
+def test_log_axes_say_so_and_no_two_ticks_read_alike(front):
+    assert plots.plot_pareto_set(front).layout.yaxis.title.text == "y (log scale)"
+    lines = plots.plot_pareto_set(front, variables=["y"]).layout
+    assert lines.xaxis.ticktext == ("y (log scale)",)
+    assert {a.text: a.y for a in lines.annotations}["0.32"] == pytest.approx(0.5, abs=0.01)
+    assert plots.plot_distribution(front).layout.yaxis.tickformat == ".3~%"
 
 
 @pytest.mark.parametrize("n_obj", [3, 6])

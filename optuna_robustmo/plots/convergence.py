@@ -22,7 +22,7 @@ _TICKS = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 10_000]
 
 
 def plot_convergence(result: Any) -> Figure:
-    """Box plots of the error over each cycle's front, with the precision reached and its target.
+    """Return box plots of the error in each cycle, with the precision reached and its target.
 
     The whiskers end at the least and the largest error.
 
@@ -79,7 +79,7 @@ def _percent(error: float | None) -> float | None:
 
 
 def _boxes(cycles: Sequence[Cycle], objective: int) -> dict[str, Any]:
-    """Five numbers a box, which keeps the figure small enough to store in a study."""
+    """Return five numbers a box, which keeps the figure small enough to store in a study."""
     finite = {c.n_runs: [e for e in c.errors[objective] if np.isfinite(e)] for c in cycles}
     errors = {n_runs: values for n_runs, values in finite.items() if values}
     levels = {"lowerfence": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 1}

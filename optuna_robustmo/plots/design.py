@@ -24,7 +24,7 @@ _MAX_NAMED_VARIABLES = 6
 
 
 def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> Figure:
-    """A histogram of each objective by the surrogate, with its risk measure and 95 % interval.
+    """Return a histogram of each objective, with its risk measure and the doubt about that.
 
     A standard deviation is drawn on either side of the mean.
 
@@ -43,11 +43,12 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
         prediction, index = front.predict(predictor_of(front).space.decode(row[None])), 0
     with one_blas_thread():
         outcomes = predictor_of(front).outcomes(row)
+    weights = predictor_of(front).evaluator.sample.weights
     figure, places = layout.panels(
         title, subtitle, _headings(front, steady_objectives(predictor_of(front), outcomes))
     )
     for objective, place in enumerate(places):
-        middles, shares, width = _histogram(outcomes[:, objective])
+        middles, shares, width = _histogram(outcomes[:, objective], weights)
         top = 1.05 * max(shares)
         low, value, high = (
             float(values[index, objective])
@@ -55,7 +56,7 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
         )
         origin, sides = 0.0, [1]
         if isinstance(front.risk[objective], StandardDeviation):
-            origin, sides = float(outcomes[:, objective].mean()), [-1, 1]
+            origin, sides = float(np.average(outcomes[:, objective], weights=weights)), [-1, 1]
         shared = {"showlegend": objective == 0, **place}
         figure.add_bar(
             x=middles,
@@ -81,17 +82,17 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
             mode="none",
             fill="toself",
             fillcolor=layout.faded(layout.RED, 0.2),
-            name="Its 95 % interval",
+            name="Doubt about it (95 %)",
             legendgroup="interval",
             hoverinfo="skip",
             **shared,
         )
-    figure.update_yaxes(tickformat=".0%")
-    return figure.update_yaxes(title_text="Share of the draws", col=1)
+    figure.update_yaxes(tickformat=".3~%")
+    return figure.update_yaxes(title_text="Share of cases", col=1)
 
 
 def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Figure:
-    """The total Sobol index of each uncertain input: the share of the variance it has a part in.
+    """Return bars of the total Sobol indices: the share of the variance that each input affects.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
@@ -131,7 +132,7 @@ def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Fi
 
 
 def _chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array, str]:
-    """The design as a row of numbers, and as a subtitle."""
+    """Return the design as a row of numbers, and as a subtitle."""
     if design is not None and not isinstance(design, Mapping):
         raise TypeError(f"design is {design!r}. Pass a dict, such as front.designs[0].")
     space = predictor_of(front).space
@@ -151,17 +152,17 @@ def _headings(front: RobustFront, steady: Array) -> list[str]:
 def _outlines(
     corners: list[tuple[float, float]], origin: float, sides: list[int]
 ) -> dict[str, list[float | None]]:
-    """The same shape on each side of `origin`, as one trace."""
+    """Return the same shape on each side of `origin`, as one trace."""
     xs = [[*(origin + side * x for x, _ in corners), None] for side in sides]
     ys = [*(y for _, y in corners), None] * len(sides)
     return {"x": [x for part in xs for x in part][:-1], "y": ys[:-1]}
 
 
-def _histogram(values: Array) -> tuple[list[float], list[float], float]:
-    """The middles of the bins, their shares of the draws, and their width."""
+def _histogram(values: Array, weights: Array | None) -> tuple[list[float], list[float], float]:
+    """Return the middles of the bins, their shares of the draws, and their width."""
     size = float(np.abs(values).max()) or 1.0
     if np.ptp(values) <= 1e-12 * size:
         return [float(values[0])], [1.0], 0.02 * size
-    counts, edges = np.histogram(values, _BINS)
+    counts, edges = np.histogram(values, _BINS, weights=weights)
     middles = (edges[:-1] + edges[1:]) / 2
-    return middles.tolist(), (counts / len(values)).tolist(), float(edges[1] - edges[0])
+    return middles.tolist(), (counts / counts.sum()).tolist(), float(edges[1] - edges[0])

@@ -12,6 +12,7 @@ from ..core.prediction.nominal import nominal_front
 from ..core.presentation.question import limits_of
 from ..core.results.front import Prediction, RobustFront, predictor_of
 from . import layout
+from .breaches import breaches
 from .groups import Group, color_names, groups, legend_layout
 from .labels import escape, hover_texts, measure_noun, objective_label
 from .source import as_front
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def plot_front(result: Any, *, color: Any = None) -> Figure:
-    """The risk measures of the robust designs, with 95 % intervals, and any limits as lines.
+    """Return a figure of the front's risk measures, their 95 % intervals, and any limits.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
@@ -43,10 +44,11 @@ def plot_front(result: Any, *, color: Any = None) -> Figure:
 
 
 def plot_robust_vs_nominal(result: Any) -> Figure:
-    """What the designs that ignore uncertainty promise, and what they really deliver.
+    """Return a figure of what designs that ignore uncertainty promise, and what they deliver.
 
     Those nominal designs are the surrogate's Pareto set with each uncertain input at its median,
-    or most likely, value. Finding them takes a search, but no model run.
+    or most likely, value. Finding them takes a search, but no model run. The subtitle says how
+    often they miss their promise, and how often they break each constraint and limit.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
@@ -57,11 +59,14 @@ def plot_robust_vs_nominal(result: Any) -> Figure:
         designs, promised = nominal_front(predictor)
     if not len(designs) and not front.designs:
         return layout.notice(title, front.message)
-    subtitle = "Nominal designs are optimal only while nothing is uncertain."
+    subtitle = "No nominal design meets the constraints."
+    if len(designs):
+        nominal = front.predict(predictor.space.decode(designs))
+        with one_blas_thread():
+            subtitle = "<br>".join(map(escape, breaches(nominal, promised, front)))
     panels = _ObjectivePanels(title, subtitle, list(map(escape, front.objective_names)))
     noun, drawn = f"{measure_noun(front.risk)}s", [front.values]
     if len(designs):
-        nominal = front.predict(predictor.space.decode(designs))
         drawn += [promised, nominal.values]
         texts = hover_texts(nominal, "Nominal design")
         promises = [
@@ -106,13 +111,16 @@ class _ObjectivePanels:
             vertical_spacing=0.03,
         )
         if size > 1:
-            figure.update_layout(height=250 + 170 * size, legend={"x": 1, "xanchor": "right"})
+            figure.update_layout(
+                height=figure.layout.margin.t + 160 + 170 * size,
+                legend={"x": 1, "xanchor": "right"},
+            )
         for index in range(size):
             figure.update_xaxes(title_text=axis_titles[index], row=size, col=index + 1)
             if not self._single:
                 figure.update_yaxes(title_text=axis_titles[index + 1], row=index + 1, col=1)
         if self._single:
-            figure.update_yaxes(visible=False).update_layout(height=280)
+            figure.update_yaxes(visible=False).update_layout(height=figure.layout.margin.t + 190)
 
     def add_points(
         self, group: Group, values: Array, texts: list[str], intervals: Prediction | None = None
@@ -163,12 +171,14 @@ class _ObjectivePanels:
         style = {"line": {"color": layout.GREY, "dash": "dash", "width": 1}, "name": "limit"}
         for x, y in self._pairs:
             place = {"row": y, "col": x + 1}
-            sides = [(x, self.figure.update_xaxes, self.figure.add_vline)]
+            sides = [(x, self.figure.select_xaxes, self.figure.add_vline)]
             if not self._single:
-                sides.append((y, self.figure.update_yaxes, self.figure.add_hline))
-            for column, update_axis, add_line in sides:
-                if logs[column]:
-                    update_axis(type="log", **place)
+                sides.append((y, self.figure.select_yaxes, self.figure.add_hline))
+            for column, select, add_line in sides:
+                for axis in select(**place) if logs[column] else ():
+                    axis.type = "log"
+                    if axis.title.text:
+                        axis.title.text += ", log scale"
                 if limits[column] is not None:
                     add_line(limits[column], **style, **place)
 

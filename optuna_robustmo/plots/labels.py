@@ -37,7 +37,7 @@ def wording_of(prediction: Prediction) -> Wording:
 
 
 def measure_noun(measures: Sequence[RiskMeasure]) -> str:
-    """One word for all these measures, in a legend."""
+    """Return one word for all these measures, in a legend."""
     kinds = {measure.kind for measure in measures}
     if len(kinds) > 1 or any(getattr(measure, "k", 0) for measure in measures):
         return "risk measure"
@@ -62,7 +62,7 @@ def hover_texts(prediction: Prediction, heading: str = "Design") -> list[str]:
         label, required = escape(constraint_name(name)), required_reliability(task, name)
         columns.append([f"{label} holds: {probability(share, required)}" for share in shares])
     if (prediction.success < 1).any():
-        columns.append([f"runs without failing: {probability(s)}" for s in prediction.success])
+        columns.append([f"simulation gives a result: {probability(s)}" for s in prediction.success])
     if np.isfinite([measure.level for measure in task.measures]).all():
         columns.append([f"joint yield: {100 * share:.0f} %" for share in prediction.joint_yield])
     return [

@@ -23,6 +23,9 @@ COLORS = (BLUE, RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", GREY)
 _MAX_COLUMNS = 3
 _ROW_HEIGHT = 280
 _FRAME_HEIGHT = 170
+# Plotly breaks no title, and this many characters fit into a card of the dashboard.
+_LINE_LENGTH = 100
+_LINE_HEIGHT = 22
 
 
 def faded(color: str, opacity: float) -> str:
@@ -31,13 +34,20 @@ def faded(color: str, opacity: float) -> str:
 
 
 def grid(title: str, subtitle: str, rows: int = 1, cols: int = 1, **options: Any) -> Figure:
-    """`options` go to Plotly's `make_subplots`."""
+    """Return an empty figure. Both titles are markup, and `options` go to `make_subplots`."""
+    lines = [
+        line
+        for part in subtitle.split("<br>")
+        for line in textwrap.wrap(part, _LINE_LENGTH, max_lines=2, break_long_words=False)
+    ]
+    more = _LINE_HEIGHT * max(len(lines) - 1, 0)
+    heading = "<br>".join([title, *(f"<sup>{line}</sup>" for line in lines)])
     figure = import_extra("plotly.subplots", "plots").make_subplots(rows, cols, **options)
     figure.update_annotations(font_size=13)
     figure.update_layout(
-        title={"text": f"{title}<br><sup>{subtitle}</sup>", "x": 0.02, "xanchor": "left"},
-        height=_FRAME_HEIGHT + _ROW_HEIGHT * rows,
-        margin={"t": 90, "r": 30, "b": 60, "l": 70},
+        title={"text": heading, "x": 0.02, "xanchor": "left", "y": 1, "pad": {"t": 30}},
+        height=_FRAME_HEIGHT + _ROW_HEIGHT * rows + more,
+        margin={"t": 80 + more, "r": 30, "b": 60, "l": 70},
         hovermode="closest",
         hoverlabel={"align": "left"},
     )
@@ -47,20 +57,20 @@ def grid(title: str, subtitle: str, rows: int = 1, cols: int = 1, **options: Any
 def panels(
     title: str, subtitle: str, headings: Sequence[str], **options: Any
 ) -> tuple[Figure, list[dict[str, int]]]:
-    """A panel for each heading, and the `row` and `col` keywords that address it."""
+    """Return a figure with a panel for each heading, and the keywords that address each panel."""
     rows = math.ceil(len(headings) / _MAX_COLUMNS)
     cols = math.ceil(len(headings) / rows)
     options["vertical_spacing"] = 0.18
     figure = grid(title, subtitle, rows, cols, subplot_titles=list(headings), **options)
     figure.update_layout(
-        margin_t=100,
+        margin_t=figure.layout.margin.t + 15,
         legend={"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
     )
     return figure, [{"row": i // cols + 1, "col": i % cols + 1} for i in range(len(headings))]
 
 
 def notice(title: str, message: str) -> Figure:
-    """The figure that says why there is nothing to draw."""
+    """Return a figure that says why there is nothing to draw."""
     figure = grid(title, "")
     figure.add_annotation(
         text="<br>".join(map(escape, textwrap.wrap(message, 60))),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.inputs.variables import Numeric
-from ..core.presentation.tables import ABSENT
+from ..core.presentation.tables import ABSENT, compared
 from ..core.presentation.wording import NOT_APPLICABLE, Wording
 from ..core.results.front import RobustFront, predictor_of
 from . import layout
@@ -29,7 +29,7 @@ _MAX_NAMED = 18
 def plot_pareto_set(
     result: Any, *, variables: Sequence[Any] | None = None, color: Any = None
 ) -> Figure:
-    """The robust designs within their bounds: two numeric variables as a plane, others as lines.
+    """Return a figure of the robust designs: a plane for two numeric variables, or else lines.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
@@ -76,12 +76,17 @@ def _fit_a_plane(front: RobustFront, names: list[Any]) -> bool:
 
 
 def _extent(front: RobustFront, name: Any) -> Numeric:
-    """A range that holds every variable of this name, and a value held outside the bounds."""
+    """Return a range that covers every variable of this name, and any value held outside it."""
     space = predictor_of(front).space
     alike = [v for v in space.design if v.name == name and isinstance(v, Numeric)]
     values = [end for v in alike for end in (v.low, v.high)]
     values += [design[name] for design in front.designs if name in design]
     return Numeric(name, min(values), max(values), log=alike[0].log)
+
+
+def _axis_title(front: RobustFront, name: Any) -> str:
+    log = not wording_of(front).is_categorical(name) and _extent(front, name).log
+    return variable_label(name) + " (log scale)" * log
 
 
 def _draw_plane(figure: Figure, front: RobustFront, names: list[Any], parts: list[Group]) -> None:
@@ -103,14 +108,14 @@ def _draw_plane(figure: Figure, front: RobustFront, names: list[Any], parts: lis
         low, high = (np.log10(ends) if extent.log else ends).tolist()
         margin = _MARGIN * (high - low) or 1
         update(
-            title_text=variable_label(name),
+            title_text=_axis_title(front, name),
             type="log" if extent.log else "linear",
             range=[low - margin, high + margin],
         )
 
 
 def _draw_lines(figure: Figure, front: RobustFront, names: list[Any], parts: list[Group]) -> None:
-    """Parallel coordinates from plain lines: Plotly's own have no hover and no missing values."""
+    """Draw parallel coordinates as plain lines: Plotly's own lack hover and missing values."""
     axes = [_parallel_axis(front, name) for name in names]
     texts = hover_texts(front)
     for group in parts:
@@ -135,7 +140,7 @@ def _draw_lines(figure: Figure, front: RobustFront, names: list[Any], parts: lis
     )
     figure.update_xaxes(
         tickvals=list(range(len(names))),
-        ticktext=list(map(variable_label, names)),
+        ticktext=[_axis_title(front, name) for name in names],
         range=[-0.3, len(names) - 0.4],
         gridcolor=layout.GREY,
         zeroline=False,
@@ -144,7 +149,7 @@ def _draw_lines(figure: Figure, front: RobustFront, names: list[Any], parts: lis
 
 
 def _parallel_axis(front: RobustFront, name: Any) -> tuple[list[float], dict[str, float]]:
-    """The height of each design on a scale from 0 to 1, and that of each tick."""
+    """Return the height of each design on a scale from 0 to 1, and that of each tick."""
     wording = wording_of(front)
     values = [design.get(name, ABSENT) for design in front.designs]
     if wording.is_categorical(name):
@@ -152,9 +157,13 @@ def _parallel_axis(front: RobustFront, name: Any) -> tuple[list[float], dict[str
     else:
         extent = _extent(front, name)
         heights = [_ABSENT_HEIGHT if v is ABSENT else float(extent.to_unit(v)) for v in values]
-        ticks = {
-            f"{end:.6g}": float(extent.to_unit(np.array(end))) for end in (extent.low, extent.high)
-        }
+        marks = [extent.low, extent.high]
+        if extent.log:
+            # Two ends alone would be read as those of a linear scale.
+            marks.append(float(f"{np.sqrt(extent.low * extent.high):.2g}"))
+        marks = [mark for mark in marks if extent.low <= mark <= extent.high]
+        heights_of_marks = extent.to_unit(np.array(marks, float)).tolist()
+        ticks = dict(zip(compared(*marks), heights_of_marks, strict=True))
     if any(value is ABSENT for value in values):
         ticks[NOT_APPLICABLE] = _ABSENT_HEIGHT
     return heights, ticks

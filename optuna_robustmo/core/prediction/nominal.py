@@ -19,12 +19,12 @@ _N_START_DESIGNS = 1000
 
 
 def nominal_front(predictor: Predictor) -> tuple[Array, Array]:
-    """The designs that look best with all uncertainty ignored, and the values they promise."""
+    """Return the designs that look best with uncertainty ignored, and what they promise."""
     task, rng = predictor.task, predictor.task.rng(Stream.NOMINAL)
     typical = predictor.evaluator.under(
         Sample(task.space.typical_draw[None], 0 * predictor.evaluator.sample.noise[:1])
     )
-    # Under a single draw, every measure but the scatter is the output itpredictor.
+    # Under a single draw, every measure but the scatter is the output itself.
     plain = {"measure": Quantile(), "limit": None, "floor": None}
     objectives, constraints = (
         tuple(replace(criterion, **plain) for criterion in part)  # type: ignore[arg-type]

@@ -90,7 +90,7 @@ def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> 
     ]
     rules = "Design constraints rule out some combinations." if space.constraints else ""
     return [
-        Table("Objectives", ["Objective", "Goal", "Limit"], goals),
+        Table("Objectives", ["Objective", "Goal", "Limit in the search"], goals),
         Table("Constraints", ["Constraint", "Must hold"], musts),
         Table("What can be chosen", ["Variable", "Choices", "Error as built"], choices, rules),
         Table("What nobody chooses", ["Input", "Law", "9 in 10 values"], laws),

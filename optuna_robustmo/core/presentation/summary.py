@@ -68,6 +68,7 @@ def report_content(
         )
         for name, shares in fields["reliabilities"].items()
     ]
+    beyond = [[o.name for o in objectives if _is_beyond(o, row)] for row in range(len(rows))]
     # A mean or a deviation is no bound, so there is no chance of meeting it.
     has_yield = len(objectives) + len(constraints) > 1 and np.isfinite(fields["alpha"]).all()
     labels = [f"Design {row}" for row in range(subject.n_designs)] + [
@@ -86,10 +87,8 @@ def report_content(
         question=question_tables(task, fields["directions"], fields["reliabilities"]),
         n_designs=subject.n_designs,
         labels=labels,
-        warnings=[
-            _INFEASIBLE * (not feasible) if inside else _OUTSIDE
-            for inside, feasible in zip(subject.inside, fields["feasible"], strict=True)
-        ],
+        n_within_limits=sum(not names for names in beyond[: subject.n_designs]),
+        warnings=list(map(_warning, subject.inside, fields["feasible"], beyond)),
         chosen=chosen,
         why_chosen=why_chosen,
         today=today,
@@ -106,6 +105,19 @@ def report_content(
         inputs=_columns(wording, space.variables, [inputs for inputs, _ in runs]),
         failed=failed,
     )
+
+
+def _is_beyond(objective: Objective, row: int) -> bool:
+    value, limit = objective.values[row], objective.limit
+    return limit is not None and bool(value < limit if objective.maximised else value > limit)
+
+
+def _warning(inside: bool, feasible: bool, beyond: Sequence[str]) -> str:
+    if not inside:
+        return _OUTSIDE
+    if beyond:
+        return f"It is outside the limit on {' and '.join(beyond)}."
+    return "" if feasible else _INFEASIBLE
 
 
 def _objectives(subject: Subject, limits: Sequence[float | None]) -> list[Objective]:

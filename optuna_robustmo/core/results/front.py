@@ -22,7 +22,7 @@ from ..presentation import tables
 from ..presentation.report.page import render
 from ..presentation.subject import Subject
 from ..presentation.summary import report_content
-from ..problem.task import Task
+from ..problem.task import Task, by_objective
 from .history import Cycle
 from .notices import doubts, summary, why_empty
 
@@ -192,14 +192,20 @@ class RobustFront(Prediction):
         """
         if validation is not None and not hasattr(validation, "passed"):
             raise TypeError(f"validation is {validation!r}. Pass the result of validate(...).")
-        needs_pick = self.designs and design is None and validation is None
+        picked = None
+        if self.designs and design is None and validation is None:
+            # If no design meets the limits, that is what the report has to say.
+            task = self._predictor.task
+            worst = task.signs * by_objective(limits, self.objective_names, "limits", np.nan)
+            can_meet = not (task.signs * self.values > worst).any(1).all()
+            picked = picked_row(self, None, limits if can_meet else None)
         subject = Subject(
             self._predictor, dict(vars(self)), [True] * len(self), len(self), self._columns()
         )
         with one_blas_thread():
             content = report_content(
                 subject,
-                picked_row(self, None, limits) if needs_pick else None,
+                picked,
                 title=title,
                 date=date,
                 specification=specification,

@@ -240,6 +240,12 @@ def test_what_the_owner_adds_is_shown_as_text(visit):
     expect(size.locator("td").first).to_contain_text("too low")
 
 
+def test_limits_that_no_design_meets_are_the_headline(visit):
+    page = visit("two", report={"limits": {"cost": -1}})
+    expect(page.locator("#verdict h2")).to_contain_text("None of the designs")
+    expect(page.locator(".card:visible .warning")).to_contain_text("outside the limit on cost")
+
+
 @pytest.mark.parametrize(
     ("keywords", "error", "message"),
     [

@@ -108,6 +108,7 @@ class Content:
     spending: Mapping[str, tuple[int, float]]
     question: Sequence[Table]
     n_designs: int
+    n_within_limits: int
     labels: Sequence[str]
     warnings: Sequence[str]
     chosen: int | None

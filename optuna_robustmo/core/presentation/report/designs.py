@@ -116,7 +116,9 @@ def _front_chart(
         lines.append(tag("circle", cx=cx, cy=cy, r=2.5 if size == "small" else 4))
         if name := {content.chosen: "chosen", content.today: "today"}.get(row):
             side = "text.name.left" if x.share(first.values[row]) > 0.7 else "text.name"
-            lines.append(tag(side, name, x=cx, y=cy, dy=-10))
+            # Today's design tends to lie behind the front, so its name goes on that side.
+            above = (name == "today") != bool(second and second.maximised)
+            lines.append(tag(side, name, x=cx, y=cy, dy=-10 if above else 20))
         marks.append(tag(f"g.design.{colour}", lines, data_row=row))
     return chart(x, y, marks, size=size)
 

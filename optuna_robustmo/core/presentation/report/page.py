@@ -8,6 +8,7 @@ import math
 from importlib import resources
 from xml.etree.ElementTree import Element, tostring
 
+from ..tables import compared
 from .chosen import comparison_section, curve_section, scatter_section
 from .content import Content, Table
 from .designs import front_section, table_section
@@ -54,6 +55,8 @@ def _summary(content: Content) -> Element:
     found = "best design" if len(content.objectives) == 1 else "trade-off"
     if not content.n_designs:
         kind, heading = "poor", "No design was found that meets the requirements"
+    elif not content.n_within_limits:
+        kind, heading = "poor", "None of the designs found is within the specification's limits"
     elif content.passed is False:
         kind, heading = "poor", "The chosen design did not pass its check on the real model"
     elif content.converged:
@@ -62,12 +65,15 @@ def _summary(content: Content) -> Element:
         kind, heading = "fair", f"This is the {found} so far; no precision was asked for"
     else:
         kind, heading = "fair", f"The {found} is provisional: more model runs may change it"
+    scale = "objective's scale" if len(content.objectives) == 1 else "trade-off's range"
     check = {
         None: "No design has been checked on the real model yet. Do that before you build one.",
         True: "The chosen design passed its check on the real model.",
         False: "Do not rely on its figures: the check is described below.",
     }
     figures = [(f"{content.n_designs}", f"design{'s' * (content.n_designs != 1)} to choose from")]
+    if content.n_within_limits < content.n_designs:
+        figures = [(f"{content.n_within_limits} of {content.n_designs}", "designs meet the limits")]
     figures += [
         (f"{n_runs:,}", f"runs at “{level}”, which cost {number(cost)}")
         for level, (n_runs, cost) in content.spending.items()
@@ -75,7 +81,7 @@ def _summary(content: Content) -> Element:
     if content.failed.any():
         figures.append((f"{content.failed.sum():,}", "of the runs gave no result"))
     if content.n_designs and math.isfinite(content.precision):
-        figures.append((f"{100 * content.precision:.1f} %", f"doubt left about the {found}"))
+        figures.append((_precision(content), f"doubt left, as a share of the {scale}"))
     return tag(
         f"section.verdict.{kind}",
         tag("h2", heading),
@@ -84,6 +90,13 @@ def _summary(content: Content) -> Element:
         tag("div.figures", (tag("div", tag("b", figure), what) for figure, what in figures)),
         id="verdict",
     )
+
+
+def _precision(content: Content) -> str:
+    reached, target = 100 * content.precision, 100 * (content.target or math.inf)
+    if f"{reached:.1f}" == f"{target:.1f}":
+        return f"{compared(reached, target)[0]} %"
+    return f"{reached:.1f} %" if reached >= 0.1 else "under 0.1 %"
 
 
 def _binding(content: Content) -> str:
@@ -95,7 +108,7 @@ def _binding(content: Content) -> str:
         if n
     ]
     who = "Every design found" if n_designs > 1 else "It"
-    met = f"{who} meets each constraint as often as required. " * bool(counts)
+    met = f"{who} is predicted to meet each constraint as often as required. " * bool(counts)
     return met + f"There is little to spare in {', '.join(parts)}. " * bool(parts)
 
 

@@ -54,8 +54,9 @@ def _fit_panel(fit: Fit) -> Element:
         tag("circle.run" if hit else "circle.missed", cx=x.x(value), cy=y.y(guess), r=3)
         for value, guess, hit in zip(observed, predicted, inside, strict=True)
     ]
+    size = f"{100 * error:.1f}" if error >= 0.001 else "under 0.1"
     note = (
-        f"Typically off by {100 * error:.1f} % of its range{' on a log scale' * log}. "
+        f"Typically off by {size} % of its range{' on a log scale' * log}. "
         f"{inside.sum()} of {count(len(inside), 'run')} lay within their interval."
     )
     heading = tag("h3", fit.name, " ", tag(f"span.badge.{grade}", grade))
