@@ -8,14 +8,17 @@ from .core.results.front import Prediction, RobustFront
 from .core.results.metrics import hypervolume_error
 from .core.results.validation import Validation
 from .core.settings import Settings
+from .optuna.formulas import Formulas
 from .optuna.importing import add_runs
 from .optuna.results import robust_front
 from .optuna.sampler import RobustQuantileSampler
-from .optuna.suggest import suggest_joint, suggest_toleranced, suggest_uncertain
+from .optuna.suggest import suggest_fidelity, suggest_joint, suggest_toleranced, suggest_uncertain
 from .optuna.validation import validate
+from .optuna.withdrawal import withdraw_runs
 
 __all__ = [
     "Correlated",
+    "Formulas",
     "JointQuantile",
     "Mean",
     "Prediction",
@@ -31,8 +34,10 @@ __all__ = [
     "hypervolume_error",
     "input_range",
     "robust_front",
+    "suggest_fidelity",
     "suggest_joint",
     "suggest_toleranced",
     "suggest_uncertain",
     "validate",
+    "withdraw_runs",
 ]

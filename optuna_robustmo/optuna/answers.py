@@ -77,7 +77,8 @@ class StudyOptimizer(Optimizer):
     def _basis(self) -> tuple[Any, ...]:
         task, runs = self.task, sorted(self.runs, key=lambda run: run.number)
         warm_start = json.dumps(self.warm_start.to_json(), sort_keys=True)
-        return task.signs.tolist(), task.objective_names, task.options, task.seed, warm_start, runs
+        question = task.signs.tolist(), task.objective_names, task.options, task.formulas
+        return *question, task.seed, warm_start, runs
 
     def _kept(self) -> _Answer | None:
         study, basis, space = _identity(self._study), self._basis(), self.task.space

@@ -23,8 +23,8 @@ def check_declared_names(reader: StudyReader, space: Space) -> Iterator[tuple[st
     keywords |= dict.fromkeys(reader.setup.descriptors, "descriptors")
     if not keywords:
         return
-    sightings = (entry.sighting for entry in reader.entries.values())
-    complete = [sighting for sighting in sightings if sighting.complete and not sighting.foreign]
+    trials = (entry.suggested for entry in reader.entries.values())
+    complete = [suggested for suggested in trials if suggested.complete and not suggested.foreign]
     names = list(reader.distributions()) if complete else list(keywords)
     for name, keyword in ((n, k) for n, k in keywords.items() if n not in names):
         problem = f"{keyword} names {name!r}, but the objective's parameters are {names}"

@@ -20,7 +20,7 @@ _MIN_RUNS_A_SIDE = 3
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Suggestions:
     """What one trial asked for. Only a `complete` one shows that it did not need a parameter.
 
     Equal variables must be the same object. Those of a `foreign` trial, which was added from
@@ -53,16 +53,16 @@ class Inferred:
     superseded: list[str] = field(default_factory=list)
 
 
-def infer_variables(sightings: Sequence[Sighting], ranks: Mapping[str, int]) -> Inferred:
+def infer_variables(trials: Sequence[Suggestions], ranks: Mapping[str, int]) -> Inferred:
     """`ranks` gives the order in which the objective suggests its parameters, where known."""
-    forms: dict[str, list[tuple[Sighting, Variable]]] = {}
-    for sighting in sorted(sightings, key=lambda s: (s.foreign, not s.complete)):
-        for name in sighting.variables:
+    forms: dict[str, list[tuple[Suggestions, Variable]]] = {}
+    for suggested in sorted(trials, key=lambda s: (s.foreign, not s.complete)):
+        for name in suggested.variables:
             forms.setdefault(name, [])
-    for sighting in sightings:
-        for name, variable in sighting.variables.items():
-            forms[name].append((sighting, variable))
-    complete = [sighting for sighting in sightings if sighting.complete]
+    for suggested in trials:
+        for name, variable in suggested.variables.items():
+            forms[name].append((suggested, variable))
+    complete = [suggested for suggested in trials if suggested.complete]
     present = {name: np.array([name in s.variables for s in complete], bool) for name in forms}
 
     def place(name: str) -> tuple[bool, int, int]:
@@ -93,9 +93,9 @@ def infer_variables(sightings: Sequence[Sighting], ranks: Mapping[str, int]) -> 
 
 def _resolve(
     name: str,
-    seen: list[tuple[Sighting, Variable]],
+    seen: list[tuple[Suggestions, Variable]],
     present: Array,
-    complete: list[Sighting],
+    complete: list[Suggestions],
     inferred: Inferred,
     values: list[Array],
 ) -> list[Variable]:
@@ -131,18 +131,18 @@ def _resolve(
     return []
 
 
-def _varied(name: str, seen: list[tuple[Sighting, Variable]]) -> bool:
+def _varied(name: str, seen: list[tuple[Suggestions, Variable]]) -> bool:
     """Whether it was ever more than a constant."""
     return any(
         isinstance(form, Uncertain) or form.grid_size > 1 or getattr(form, "tolerance", None)
         for _, form in seen
-    ) or any(sighting.params[name] != seen[0][0].params[name] for sighting, _ in seen)
+    ) or any(suggested.params[name] != seen[0][0].params[name] for suggested, _ in seen)
 
 
 def _split(
     name: str,
     forms: list[Variable],
-    complete: list[Sighting],
+    complete: list[Suggestions],
     design: list[Numeric | Categorical],
     values: list[Array],
 ) -> list[Variable] | None:

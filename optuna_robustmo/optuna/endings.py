@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from optuna import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.exceptions import UpdateFinishedTrialError
+from optuna.trial import BaseTrial, FrozenTrial, Trial, TrialState
 
+from ..core.formulas.responses import Responses
 from . import private, stored
+from . import responses as responses_json
 
 
 class Interrupt(KeyboardInterrupt, Exception):
@@ -20,9 +24,24 @@ def is_result(values: Sequence[float] | None) -> bool:
     return values is not None and all(map(math.isfinite, values))
 
 
-def attempt_of(trial: FrozenTrial) -> int:
-    """How many trials this one retries. It starts with a copy of the last one's records."""
-    return len(trial.system_attrs.get("retry_history", ()))
+def attempt_of(trial: BaseTrial) -> int:
+    """Return how many trials this one retries. It starts with a copy of the last one's records."""
+    if isinstance(trial, Trial):
+        return len(private.trial_attrs(trial.study, trial).get("retry_history", ()))
+    return len(getattr(trial, "system_attrs", {}).get("retry_history", ()))
+
+
+@contextlib.contextmanager
+def excusing_mistakes(trial: BaseTrial) -> Iterator[None]:
+    """Record that an error raised inside is the script's mistake, and no failure of the model."""
+    try:
+        yield
+    except (TypeError, ValueError):
+        if isinstance(trial, Trial):
+            # The error itself must surface, even if the trial is over and cannot be written to.
+            with contextlib.suppress(UpdateFinishedTrialError):
+                stored.write_own(trial, stored.MISTAKE, attempt=attempt_of(trial))
+        raise
 
 
 def write_outcome(
@@ -44,6 +63,8 @@ def read_outcome(
     """Whether the model ran to its end, and the objectives. One that failed is infinite."""
     if trial.state == TrialState.COMPLETE:
         return True, _objectives(trial.values)
+    if _own(trial, records, stored.MISTAKE):
+        return False, None
     over, outcome = trial.state.is_finished(), records.get(stored.OUTCOME)
     if outcome and outcome.get("attempt", attempt_of(trial) if over else 0) == attempt_of(trial):
         # This also recovers a result whose worker died before Optuna could store it.
@@ -54,6 +75,23 @@ def read_outcome(
     # but the result of `ask` may be told by any process.
     asked = records[stored.START].get("asked", False)
     return asked and not private.has_heartbeat(study, trial), None
+
+
+def read_responses(trial: FrozenTrial, records: Mapping[str, Any], *, failed: bool) -> Responses:
+    """Return the responses that a trial reported, if they can be learnt from.
+
+    An objective that `failed` after its formulas had given numbers has rejected the run itself.
+    """
+    record = _own(trial, records, stored.RESPONSES)
+    if not record or (failed and record["evaluated"]):
+        return {}
+    return responses_json.from_json(record["values"])
+
+
+def _own(trial: FrozenTrial, records: Mapping[str, Any], key: str) -> Mapping[str, Any] | None:
+    """Return a record, unless the trial has only inherited it from the one that it retries."""
+    record = records.get(key)
+    return record if record and record["attempt"] == attempt_of(trial) else None
 
 
 def _objectives(values: Sequence[float | None] | None) -> list[float] | None:

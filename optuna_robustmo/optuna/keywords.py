@@ -9,6 +9,7 @@ from typing import Any
 
 from optuna import Study
 
+from ..core.formulas import FormulaSet
 from ..core.inputs.descriptors import Descriptors
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints
@@ -27,13 +28,15 @@ class Keywords:
     environment: Mapping[str, Law | Tolerance] | None = None
     descriptors: Mapping[str, Descriptors] | None = None
     design_constraints: DesignConstraints | None = None
+    formulas: FormulaSet | None = None
 
 
 @dataclass(frozen=True)
 class Setup:
     """All that defines a study, apart from its trials.
 
-    `declared` describes the parameters named in `tolerances` and `environment`.
+    `declared` describes the parameters named in `tolerances` and `environment`. Code is never
+    stored, so `formula_names` only lists the "objectives" and the "constraints" of any formulas.
     """
 
     options: Options = field(default_factory=Options)
@@ -41,6 +44,7 @@ class Setup:
     declared: Mapping[str, Any] = field(default_factory=dict)
     descriptors: Mapping[str, Descriptors] = field(default_factory=dict)
     has_design_constraints: bool = False
+    formula_names: Mapping[str, list[str]] | None = None
 
     @classmethod
     def of(cls, study: Study, otherwise: Keywords | None = None) -> Setup:
@@ -53,6 +57,7 @@ class Setup:
                 record["declared"],
                 {name: Descriptors.from_json(table) for name, table in tables.items()},
                 record["design_constraints"],
+                record.get("formulas"),
             )
         # Trials copied from another study still know which of their parameters were uncertain.
         for trial in reversed(private.all_trials(study)):
@@ -75,6 +80,7 @@ class Setup:
             declared,
             self.descriptors if given.descriptors is None else given.descriptors,
             self.has_design_constraints or given.design_constraints is not None,
+            self.formula_names if given.formulas is None else names_of(given.formulas),
         )
 
     def save(self, study: Study) -> Setup:
@@ -90,6 +96,7 @@ class Setup:
             "declared": setup.declared,
             "descriptors": {name: table.to_json() for name, table in setup.descriptors.items()},
             "design_constraints": setup.has_design_constraints,
+            "formulas": setup.formula_names,
         }
         if stored.read_study(study).get(stored.SETUP) != stored.record(**content):
             stored.write_study(study, stored.SETUP, **content)
@@ -119,6 +126,10 @@ class Setup:
         ]
 
 
+def names_of(formulas: FormulaSet) -> dict[str, list[str]]:
+    return {"objectives": list(formulas.objectives), "constraints": list(formulas.constraints)}
+
+
 def merge_options(options: Options, given: Mapping[str, Any]) -> Options:
     # Either of these two stands for both.
     unset: dict[str, Any] = {"alpha": None, "risk": None} if {"alpha", "risk"} & set(given) else {}
@@ -133,6 +144,7 @@ def _question(options: Options, n_objectives: int) -> dict[str, Any]:
         "reliability": options.reliability,
         "limits": options.limits,
         "method": options.method,
+        "measurement_noise": list(options.measurement_noise),
     }
 
 

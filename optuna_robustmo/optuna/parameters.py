@@ -20,7 +20,8 @@ from ..core.inputs.laws import MAX_ATOMS, Discrete, Law
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
 
-_MAX_QUIET_CUT = 0.01
+# A range that cuts more than this share off a law draws a warning.
+_HARMLESS_CUT = 0.01
 
 
 def to_variable(
@@ -67,7 +68,7 @@ def confine(plain: Numeric | Categorical, source: Law | Tolerance) -> Variable:
     if isinstance(source, Tolerance):
         if isinstance(plain, Categorical):
             raise ValueError(f"{name!r} is categorical and cannot have a tolerance. Remove it.")
-        clipped = Tolerance(source.law, relative=source.relative, clip=True)
+        clipped = Tolerance(source.law, **{**source.form, "clip": True})
         return replace(plain, tolerance=clipped, built_on_grid=True)
     if isinstance(plain, Categorical):
         if not isinstance(source, Discrete):
@@ -81,7 +82,7 @@ def confine(plain: Numeric | Categorical, source: Law | Tolerance) -> Variable:
         raise ValueError(
             f"{where} lies outside its law. Widen the range, or use suggest_uncertain."
         )
-    if cut > _MAX_QUIET_CUT:
+    if cut > _HARMLESS_CUT:
         warnings.warn(
             f"{where} cuts {cut:.1%} off its law, which is truncated. "
             "Widen the range, or use suggest_uncertain.",

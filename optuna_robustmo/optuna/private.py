@@ -16,6 +16,11 @@ from optuna.storages import RDBStorage, _heartbeat
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 
+def whole(study: Study) -> Study:
+    """Return the study itself. `HyperbandPruner` hands each hook a stand-in for one bracket."""
+    return getattr(study, "_study", study)
+
+
 def storage_of(study: Study) -> Any:
     return study._storage
 

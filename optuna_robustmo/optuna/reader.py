@@ -12,14 +12,15 @@ from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core.formulas.responses import Responses
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Tolerance, Uncertain, Variable
 from ..core.problem.runs import Run
 from ..core.results.history import Cycle
 from . import private, stored
-from .conditions import Inferred, Sighting, infer_variables
-from .endings import is_result, read_outcome
+from .conditions import Inferred, Suggestions, infer_variables
+from .endings import is_result, read_outcome, read_responses
 from .imported import ImportedRuns
 from .keywords import Setup, keyword_of
 from .parameters import confine, to_variable
@@ -34,16 +35,21 @@ class Entry:
     """
 
     trial: FrozenTrial
-    sighting: Sighting
+    suggested: Suggestions
     inputs: dict[str, Any]
     records: Mapping[str, Any]
     finished: bool
     values: list[float] | None
+    responses: Responses
     lost_laws: dict[str, ValueError]
 
 
 def signs_of(study: Study) -> np.ndarray:
     return np.array([-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions])
+
+
+def _has_numbers(responses: Responses) -> bool:
+    return bool(responses) and all(np.isfinite(value).any() for value in responses.values())
 
 
 class StudyReader:
@@ -57,9 +63,11 @@ class StudyReader:
         self._imported = ImportedRuns(study)
         self.unset = UnsetConstraints()
         self.entries: dict[int, Entry] = {}
+        self.withdrawn: dict[int, Mapping[str, Any]] = {}
 
     def refresh(self) -> None:
         self._forget_lost_laws()
+        self.withdrawn = stored.withdrawn(self._study)
         for trial in private.all_trials(self._study):
             known = self.entries.get(trial.number)
             if trial.state != TrialState.WAITING and not (
@@ -70,7 +78,7 @@ class StudyReader:
         self.unset.update(
             entry.trial.constraints
             for entry in self.entries.values()
-            if entry.sighting.complete and not entry.sighting.foreign
+            if entry.suggested.complete and not entry.suggested.foreign
         )
 
     def _forget_lost_laws(self) -> None:
@@ -85,7 +93,7 @@ class StudyReader:
     @property
     def has_complete_trial(self) -> bool:
         """Until then, the objective may have parameters that it has not shown."""
-        return any(entry.sighting.complete for entry in self.entries.values())
+        return any(entry.suggested.complete for entry in self.entries.values())
 
     def variable(self, name: str, distribution: BaseDistribution, own: Any = None) -> Variable:
         """`own` is the trial's record of the input, if one of our suggest functions made it."""
@@ -147,9 +155,15 @@ class StudyReader:
         ours = stored.START in records
         finished, values = read_outcome(self._study, trial, records)
         foreign = not ours and not any(key.startswith(stored.INPUT) for key in records)
-        complete = is_result(values) and stored.IMPORTED not in records
-        sighting = Sighting(trial.number, variables, params, complete, foreign or bool(lost_laws))
-        return Entry(trial, sighting, inputs, records, finished, values, lost_laws)
+        responses = read_responses(trial, records, failed=finished and values is None)
+        # A run that reported its responses is over, whatever became of the trial afterwards.
+        finished = finished or bool(responses and trial.state.is_finished())
+        gave_result = is_result(values) or (finished and _has_numbers(responses))
+        complete = gave_result and stored.IMPORTED not in records
+        suggested = Suggestions(
+            trial.number, variables, params, complete, foreign or bool(lost_laws)
+        )
+        return Entry(trial, suggested, inputs, records, finished, values, responses, lost_laws)
 
     def ranks(self) -> dict[str, int]:
         """The order of the parameters. A storage need not keep it, so the trials record it."""
@@ -161,8 +175,8 @@ class StudyReader:
         """The error for an input that only copied trials have shown, without its law."""
         lost = {n: error for e in self.entries.values() for n, error in e.lost_laws.items()}
         for entry in self.entries.values() if lost else ():
-            if not entry.sighting.foreign:
-                lost = {n: error for n, error in lost.items() if n not in entry.sighting.variables}
+            if not entry.suggested.foreign:
+                lost = {n: error for n, error in lost.items() if n not in entry.suggested.variables}
         return next((error for n, error in lost.items() if n not in self.inferred.removed), None)
 
     def last_refusal(self) -> int:
@@ -171,8 +185,8 @@ class StudyReader:
         return max((n + r["later_trials"] for n, r in refusals.items() if r), default=-1)
 
     def space(self, design_constraints: DesignConstraints | None) -> Space:
-        sightings = [entry.sighting for entry in self.entries.values()]
-        self.inferred = infer_variables(sightings, self.ranks())
+        trials = [entry.suggested for entry in self.entries.values()]
+        self.inferred = infer_variables(trials, self.ranks())
         design, environment = tuple(self.inferred.design), tuple(self.inferred.environment)
         starts = (
             e.records[stored.START]
@@ -195,7 +209,7 @@ class StudyReader:
 
     def inputs(self, entry: Entry, space: Space) -> dict[str, Any]:
         """For a trial that has not asked for everything, the rest is as proposed."""
-        if entry.sighting.complete or stored.PROPOSAL not in entry.records:
+        if entry.suggested.complete or stored.PROPOSAL not in entry.records:
             return entry.inputs
         numbers = entry.records[stored.PROPOSAL]["inputs"]
         proposed = {v.name: v.value(numbers[v.name]) for v in space.variables if v.name in numbers}
@@ -205,7 +219,7 @@ class StudyReader:
         """The finished runs, except those whose numbers are in `skip`."""
         runs, imported = [], []
         for number, entry in self.entries.items():
-            if not entry.finished or number in skip:
+            if not entry.finished or number in skip or number in self.withdrawn:
                 continue
             inputs = self.inputs(entry, space)
             if any(name in inputs for name in self.inferred.superseded):
@@ -214,10 +228,10 @@ class StudyReader:
                 imported.append((entry.trial, entry.records[stored.IMPORTED]))
             elif inputs:
                 constraints = entry.trial.constraints
-                if entry.sighting.complete and not entry.sighting.foreign:
+                if entry.suggested.complete and not entry.suggested.foreign:
                     constraints = self.unset.filled(constraints)
-                runs.append(Run(number, inputs, entry.values, constraints))
-        own = (entry.inputs for entry in self.entries.values() if entry.sighting.complete)
+                runs.append(Run(number, inputs, entry.values, constraints, entry.responses))
+        own = (entry.inputs for entry in self.entries.values() if entry.suggested.complete)
         return sorted(runs + self._imported.read(imported, space, own), key=lambda run: run.number)
 
     def pending(self, space: Space, excluding: int) -> list[dict[str, Any]]:
@@ -228,6 +242,7 @@ class StudyReader:
             if entry.trial.state == TrialState.RUNNING
             and not entry.finished
             and number != excluding
+            and number not in self.withdrawn
         ]
         patience = 10 + 5 * len(running)
         finished = np.array([number for number, entry in self.entries.items() if entry.finished])
@@ -241,7 +256,9 @@ class StudyReader:
         return any(
             entry.records.get(stored.PROPOSAL, {}).get("inputs") == claim
             for number, entry in self.entries.items()
-            if number != excluding and (entry.finished or not entry.trial.state.is_finished())
+            if number != excluding
+            and number not in self.withdrawn
+            and (entry.finished or not entry.trial.state.is_finished())
         )
 
     def history(self) -> list[Cycle]:

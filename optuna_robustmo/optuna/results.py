@@ -8,6 +8,7 @@ from typing import Any
 
 from optuna import Study
 
+from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
 from ..core.measures import RiskMeasure
 from ..core.problem.task import Task
@@ -15,6 +16,7 @@ from ..core.results.front import RobustFront, predictor_of
 from ..core.results.notices import doubts, past_the_runs
 from . import checks, private, stored
 from .answers import StudyOptimizer
+from .formulas import as_formulas, check_directions
 from .keywords import Keywords, Setup, merge_options
 from .reader import StudyReader, signs_of
 from .sampler import RobustQuantileSampler
@@ -28,6 +30,7 @@ def robust_front(
     reliability: float | Mapping[str, float] | None = None,
     limits: Mapping[Any, float] | Sequence[float | None] | None = None,
     design_constraints: DesignConstraints | None = None,
+    formulas: FormulaSet | None = None,
 ) -> RobustFront:
     """The designs whose risk measures are Pareto-optimal, from the study's trials alone.
 
@@ -48,6 +51,14 @@ def robust_front(
             "This study ran with design_constraints, which cannot be stored. "
             "Pass them again: robust_front(study, design_constraints=...)."
         )
+    formulas = as_formulas(formulas) or keywords.formulas
+    if formulas is not None:
+        check_directions(formulas, len(study.directions))
+    elif setup.formula_names:
+        raise ValueError(
+            "This study ran with formulas, which cannot be stored. "
+            "Pass them again: robust_front(study, formulas=...)."
+        )
 
     reader = StudyReader(study, setup)
     reader.refresh()
@@ -56,7 +67,8 @@ def robust_front(
         raise ValueError("The study has no model runs of its own yet. Call study.optimize first.")
     if error := reader.lost_law() or checks.restless_error(reader):
         raise error
-    task = Task(space, signs_of(study), options, setup.seed or 0, study.metric_names)
+    names = list(formulas.objectives) if formulas else study.metric_names
+    task = Task(space, signs_of(study), options, setup.seed or 0, names, formulas)
     warm_start = stored.read_study(study).get(stored.WARM_START, {}).get("hints")
     optimizer = StudyOptimizer(study, task, warm_start)
     optimizer.tell(reader.runs(space))

@@ -14,6 +14,7 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core.formulas import FormulaSet
 from ..core.inputs.descriptors import as_descriptors
 from ..core.inputs.space import DesignConstraints, check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
@@ -23,6 +24,7 @@ from ..core.settings import Options, Settings, check_count
 from ..core.tables.cells import plain
 from . import first_values, private, stored
 from .endings import Interrupt, is_result, write_outcome
+from .formulas import as_formulas
 from .keywords import Keywords
 from .messages import say
 from .session import Session
@@ -54,7 +56,7 @@ class RobustQuantileSampler(BaseSampler):
         print(robust_front(study))
 
     In a study that is resumed, a keyword that is left out keeps its stored value, and ``{}`` clears
-    a dict. Only `design_constraints` must be passed again.
+    a dict. Only `design_constraints` and `formulas` must be passed again.
 
     Args:
         alpha: The quantile level, or one for each objective; 0.9 in a new study.
@@ -72,6 +74,10 @@ class RobustQuantileSampler(BaseSampler):
         descriptors: For categoricals, by name, the numeric properties of each level.
         design_constraints: A cheap function from a dict of nominal design values to numbers that
             are 0 or less where the design is allowed.
+        formulas: The `Formulas` whose `report` the objective returns.
+        measurement_noise: The outputs, by name, whose noise is an error of measurement or of Monte
+            Carlo. It is averaged away, and is no part of a risk measure.
+        max_cost: Stop before the runs cost more than this, in the units of `suggest_fidelity`.
         settings: Kernel, trend and the other finer choices.
     """
 
@@ -91,6 +97,9 @@ class RobustQuantileSampler(BaseSampler):
         environment: Mapping[str, Any] | None = None,
         descriptors: Mapping[str, Any] | None = None,
         design_constraints: DesignConstraints | None = None,
+        formulas: FormulaSet | None = None,
+        measurement_noise: Sequence[str | int] | None = None,
+        max_cost: float | None = _LEFT_OUT,
         settings: Settings | None = None,
     ) -> None:
         question = {
@@ -99,12 +108,14 @@ class RobustQuantileSampler(BaseSampler):
             "reliability": reliability,
             "limits": limits,
             "method": method,
+            "measurement_noise": measurement_noise,
             "settings": settings,
         }
         pace = {
             "precision": precision,
             "batch_size": batch_size,
             "n_startup_trials": n_startup_trials,
+            "max_cost": max_cost,
         }
         options: dict[str, Any] = {name: v for name, v in question.items() if v is not None}
         options |= {name: value for name, value in pace.items() if value is not _LEFT_OUT}
@@ -118,6 +129,7 @@ class RobustQuantileSampler(BaseSampler):
             None if environment is None else {name: declared[name] for name in environment},
             None if descriptors is None else as_descriptors(descriptors),
             design_constraints,
+            as_formulas(formulas),
         )
         self._lock = threading.RLock()
         self._session: Session | None = None
@@ -136,6 +148,7 @@ class RobustQuantileSampler(BaseSampler):
         return self._session
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        study = private.whole(study)
         held = {name: plain(value) for name, value in private.unwrap(study.sampler)[1].items()}
         try:
             with self._lock:
@@ -158,7 +171,7 @@ class RobustQuantileSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            reader = self._open(study).reader
+            reader = self._open(private.whole(study)).reader
             reader.refresh()
             return reader.distributions(excluding=trial.number)
 
@@ -167,6 +180,7 @@ class RobustQuantileSampler(BaseSampler):
     ) -> dict[str, Any]:
         if not search_space:
             return {}
+        study = private.whole(study)
         with self._lock:
             session = self._open(study)
             space = session.space()
@@ -198,6 +212,7 @@ class RobustQuantileSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """Only for a parameter that is new to the study, or whose range or law has just changed."""
+        study = private.whole(study)
         records = stored.read_trial(study, trial)
         with self._lock:
             session = self._open(study)
@@ -228,6 +243,7 @@ class RobustQuantileSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        study = private.whole(study)
         error = private.error_of(study, trial) if state == TrialState.FAIL else None
         interrupted = isinstance(error, KeyboardInterrupt)
         values = values if state == TrialState.COMPLETE else private.refused_values(study, trial)

@@ -22,6 +22,7 @@ from ..core.search.nsga2 import NoFeasibleDesignError
 from . import checks, private, stored
 from .answers import StudyOptimizer
 from .endings import attempt_of
+from .formulas import check_directions
 from .keywords import Keywords, Setup
 from .messages import say, say_once
 from .reader import StudyReader, signs_of
@@ -32,12 +33,19 @@ _MAX_CLAIMS = 8
 class Session:
     def __init__(self, study: Study, keywords: Keywords) -> None:
         self.study, self._constraints = study, keywords.design_constraints
-        self._signs = signs_of(study)
+        self._signs, self._formulas = signs_of(study), keywords.formulas
         records, earlier = stored.read_study(study), Setup.of(study)
         if earlier.has_design_constraints and self._constraints is None:
             raise ValueError(
                 "This study ran with design_constraints, which cannot be stored. Pass them to the "
-                "sampler again or, to lift them, pass design_constraints=lambda design: []."
+                "sampler again or, to drop them, pass design_constraints=lambda design: []."
+            )
+        if self._formulas is not None:
+            check_directions(self._formulas, len(self._signs))
+        elif earlier.formula_names:
+            raise ValueError(
+                "This study ran with formulas, which cannot be stored. "
+                "Pass them again: RobustQuantileSampler(formulas=...)."
             )
         setup = earlier.updated(keywords)
         self.options = setup.options
@@ -51,13 +59,15 @@ class Session:
             for change in setup.changes_since(earlier, len(self._signs)):
                 say(change, logging.WARNING)
         self._warm_start = records.get(stored.WARM_START, {}).get("hints")
-        self._reinterpreted: list[str] = []
+        self._reinterpreted: list[Any] = []
         self._checked: Space | None = None
         self._optimizer: Optimizer | None = None
         self._announced: set[str] = set()
 
     def _task(self, space: Space, seed: int) -> Task:
-        return Task(space, self._signs, self.options, seed, self.study.metric_names)
+        formulas = self._formulas
+        names = list(formulas.objectives) if formulas else self.study.metric_names
+        return Task(space, self._signs, self.options, seed, names, formulas)
 
     def serves(self, study: Study) -> bool:
         """Whether this is still the same study. A storage may reuse the id of a deleted one."""
@@ -112,7 +122,8 @@ class Session:
 
     def optimizer(self, space: Space) -> Optimizer:
         old = self._optimizer
-        reinterpreted = [*self.reader.inferred.superseded, *sorted(self.reader.unset.names)]
+        reader = self.reader
+        reinterpreted = [reader.inferred.superseded, reader.unset.names, reader.withdrawn]
         if old is None or old.task.space != space or reinterpreted != self._reinterpreted:
             # In another space, the trials may make other runs.
             warm_start = old.warm_start.to_json() if old else self._warm_start

@@ -8,25 +8,29 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from optuna import Study
-from optuna.trial import FrozenTrial, Trial
+from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, Trial
 
 from ..core.inputs.laws import Law, law_from_json
 from ..core.inputs.variables import Tolerance
 from . import private
 
-FORMAT = 2
+FORMAT = 3
 PREFIX = "robustmo:"
 
 # Records of the study
 SETUP = "setup"
 WARM_START = "hints"
 LAW = "law:"
+FIDELITY = "fidelity"
+WITHDRAWN = "withdrawn:"
 # Records of a trial
 START = "start"
 PROPOSAL = "proposal"
 INPUT = "input:"
 ORDER = "order"
+RESPONSES = "responses"
 OUTCOME = "outcome"
+MISTAKE = "mistake"
 CYCLES = "cycles"
 REFUSED = "refused"
 IMPORTED = "imported"
@@ -120,6 +124,28 @@ def write_trial(study: Study, trial: Trial | FrozenTrial, key: str, /, **content
         private.set_trial_attr(study, trial, name, value)
 
 
+def records_of(trial: BaseTrial) -> Mapping[str, Any]:
+    """Return the records of any kind of trial that an objective can be given."""
+    if isinstance(trial, Trial):
+        return read_trial(trial.study, trial)
+    return records(getattr(trial, "system_attrs", {}))
+
+
+def write_own(trial: BaseTrial, key: str, /, **content: Any) -> None:
+    """Write a record from inside an objective. A finished trial that is replayed stays as it is."""
+    if isinstance(trial, Trial):
+        write_trial(trial.study, trial, key, **content)
+    elif isinstance(trial, FixedTrial):
+        trial.system_attrs.update(attributes(key, **content))
+
+
+def withdrawn(study: Study) -> dict[int, Mapping[str, Any]]:
+    """Return the record of each trial that is no longer learnt from, by its number."""
+    found = read_study(study)
+    keys = (key for key in found if key.startswith(WITHDRAWN))
+    return {int(key.removeprefix(WITHDRAWN)): found[key] for key in keys}
+
+
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -138,7 +164,7 @@ def description_of(name: str, source: Law | Tolerance) -> dict[str, Any]:
         )
     description: dict[str, Any] = {"key": law.key, "law": json.loads(text)}
     if isinstance(source, Tolerance):
-        description["tolerance"] = {"relative": source.relative, "clip": source.clip}
+        description["tolerance"] = source.form
     return description
 
 
@@ -161,13 +187,11 @@ def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]
 
 def restore(study: Study, name: str, description: Mapping[str, Any]) -> Law | Tolerance:
     """The inverse of `describe`."""
-    holder = (
-        description if "law" in description else read_study(study).get(LAW + description["key"])
-    )
-    if holder is None:
+    full = description if "law" in description else read_study(study).get(LAW + description["key"])
+    if full is None:
         raise MissingLawError(
             f"The law of {name!r} is stored in the study that these trials came from. Give it "
             "again: pass it to the sampler, or run one trial of the objective that suggests it."
         )
-    law = law_from_json(holder["law"])
+    law = law_from_json(full["law"])
     return Tolerance(law, **description["tolerance"]) if "tolerance" in description else law

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,9 @@ from ..inputs.space import DesignConstraints, Space
 from ..inputs.variables import Numeric
 from ..measures import USUAL_TAIL, RiskMeasure, StandardDeviation
 from ..settings import MAX_DRAWS, Options
+
+if TYPE_CHECKING:
+    from ..formulas import FormulaSet
 
 
 class Stream(IntEnum):
@@ -37,6 +40,7 @@ class Task:
     options: Options
     seed: int
     names: Sequence[str] | None = None
+    formulas: FormulaSet | None = None
     _samples: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property

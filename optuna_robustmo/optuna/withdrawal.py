@@ -1,0 +1,44 @@
+"""Take runs out of what a study learns from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+from optuna import Study
+
+from . import private, stored
+
+
+def withdraw_runs(study: Study, numbers: int | Iterable[int]) -> None:
+    """Stop learning from some trials, such as a run with a typo or a faulty specimen.
+
+    The trials stay in the study. Every worker leaves them out from its next trial on, and
+    `add_runs` does not bring them back. A trial that is still running is no longer waited for.
+
+    Args:
+        numbers: One trial number, or several.
+    """
+    several = isinstance(numbers, Iterable) and not isinstance(numbers, str)
+    given: list[Any] = list(numbers) if several else [numbers]  # type: ignore[arg-type]
+    n_trials = len(private.all_trials(study))
+    for number in given:
+        if isinstance(number, bool) or not isinstance(number, Integral):
+            raise TypeError(
+                f"numbers holds {number!r:.60}. Pass trial numbers, as in withdraw_runs(study, "
+                "[trial.number]). No run was withdrawn."
+            )
+        if not 0 <= int(number) < n_trials:
+            raise ValueError(
+                f"There is no trial {number}: the study has {n_trials}, numbered from 0. "
+                "No run was withdrawn."
+            )
+    for number in given:
+        mark_withdrawn(study, int(number))
+
+
+def mark_withdrawn(study: Study, number: int, *, corrected: bool = False) -> None:
+    """`corrected` says that another trial has taken its place."""
+    # A finished trial cannot be written to. A record for each keeps two callers from colliding.
+    stored.write_study(study, f"{stored.WITHDRAWN}{number}", corrected=corrected)
