@@ -14,7 +14,7 @@ from optuna_robustmo.core.problem.state import WarmStart
 from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.risk.evaluator import Evaluator
 from optuna_robustmo.core.settings import Options
-from optuna_robustmo.core.surrogate.fit import SurrogateFitter
+from optuna_robustmo.core.surrogate.fit import fit_surrogate
 
 Z90 = stats.norm.ppf(0.9)
 QUICK = Settings(population=40, generations=15, n_draws=4096)
@@ -72,13 +72,19 @@ def runs_of(model, inputs, constraints=lambda w: {}):
     return [Run(i, w, np.ravel(model(w)), constraints(w)) for i, w in enumerate(inputs)]
 
 
-def evaluator_of(space, runs, n_draws=256, flexible=True, **options):
+def surrogate_of(space, runs, flexible=True, **options):
     task = Task(space, np.ones(len(runs[0].objectives)), Options(**options), 0)
     data = Data.from_runs(space, runs, task.signs)
-    surrogate = SurrogateFitter(space, data, task.options, flexible=flexible).fit(
-        WarmStart(), thorough=True
-    )
-    return Evaluator.of(task, surrogate, n_draws)
+    fit = fit_surrogate(space, data, task.options, WarmStart(), thorough=True, flexible=flexible)
+    return task, fit[0]
+
+
+def evaluator_of(space, runs, n_draws=256, flexible=True, **options):
+    return Evaluator.of(*surrogate_of(space, runs, flexible, **options), n_draws)
+
+
+def encoder_of(evaluator):
+    return evaluator[evaluator.goals.objectives[0]].model.encoder
 
 
 def fitted_evaluator(space, model, n_runs=40, n_draws=256, flexible=True, **settings):
@@ -92,7 +98,7 @@ def objectives_of(evaluator, designs):
 
 
 def kriging_of(evaluator):
-    return evaluator.surrogate.models[evaluator.goals.objectives[0].output].kriging
+    return evaluator[evaluator.goals.objectives[0]].model.kriging
 
 
 def open_storage(name):

@@ -20,17 +20,23 @@ from .checks import as_finite, as_level
 
 # The tail that the draws are made for, unless a level asks for a rarer one
 USUAL_TAIL = 0.1
+# The half-width of a 95 % interval, in standard deviations
+Z95 = 1.96
 
 
 class Influence(NamedTuple):
     """A measure's `value`, and the few `draws` through which an error of the output moves it.
 
-    To first order it moves by the sum of their errors times `shares`, or by their mean if None.
+    To first order it moves by the sum of their errors times `shares`.
     """
 
     value: Array
     draws: Array
-    shares: Array | None = None
+    shares: Array
+
+    @classmethod
+    def even(cls, value: Array, draws: Array) -> Influence:
+        return cls(value, draws, np.full(draws.shape, 1 / draws.shape[1]))
 
 
 class RiskMeasure(ABC):
@@ -89,12 +95,12 @@ class Quantile(RiskMeasure):
             rank = _weighted_rank(beyond, self.alpha)
             size = min(size, n_draws)
             near = np.clip(rank - size // 2, 0, n_draws - size) + np.arange(size)
-            return Influence(_take(values, _take(order, rank))[:, 0], _take(order, near))
+            return Influence.even(_take(values, _take(order, rank))[:, 0], _take(order, near))
         at = rank_of(self.alpha, n_draws)
         # The band must stay well inside the tail.
         size = max(min(size, 2 * min(at, n_draws - 1 - at) // 3), 1)
         draws = _ranked(values, at - size // 2, size)
-        return Influence(_take(values, draws[:, [size // 2]])[:, 0], draws)
+        return Influence.even(_take(values, draws[:, [size // 2]])[:, 0], draws)
 
 
 @dataclass(frozen=True)
@@ -132,7 +138,8 @@ class Superquantile(RiskMeasure):
         return start + _expected(excess, weights) / (1 - self.alpha)
 
     def influence(self, values: Array, weights: Array | None, size: int) -> Influence:
-        return Influence(self.of(values, weights), _strata(values, weights, 1 - self.alpha, size))
+        draws = _strata(values, weights, 1 - self.alpha, size)
+        return Influence.even(self.of(values, weights), draws)
 
 
 @dataclass(frozen=True)

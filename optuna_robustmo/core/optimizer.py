@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import tuning
 from .arrays import Array, new_rows, one_blas_thread
+from .effort import ANSWER, CYCLE, Effort
 from .infill.initial import Filler
 from .infill.plan import Request, choose_runs
-from .kriging.kernels import TRENDS
 from .methods.base import Assessment
 from .methods.default import DefaultMethod
 from .methods.paper import PaperMethod
@@ -22,15 +22,21 @@ from .problem.state import WarmStart
 from .problem.task import Stream, Task
 from .results.front import RobustFront, make_front
 from .results.history import Cycle
-from .results.notices import notices
-from .tuning import MAX_EXACT_RUNS, MAX_TUNING_RUNS, Effort
-
-_logger = logging.getLogger(__name__)
+from .results.notices import Notice, notices
 
 CONVERGED = "the front is known to the requested precision"
 EXHAUSTED = "every point of the space has been run"
 INFEASIBLE = "no design is likely to meet the model constraints"
 FAILING = "every run has failed"
+SPENT = "one more run at the last fidelity would cost more than max_cost allows"
+
+_WARN_AFTER_FAILURES, _STOP_AFTER_FAILURES = 5, 20
+# The answer is slow. Once it has refused a stop, the runs grow by this factor before the next.
+_LOOK_GROWTH = 1.1
+# To give up on finding a feasible design takes this many runs, and more for each input.
+_INFEASIBLE_RUNS, _INFEASIBLE_RUNS_AN_INPUT = 30, 10
+
+AnswerCache: TypeAlias = Callable[[Callable[[], Assessment]], Assessment]
 
 
 class TooFewRunsError(ValueError):
@@ -41,14 +47,22 @@ class Optimizer:
     """Proposes runs and reports the front.
 
     Its state is the runs that it was told. `warm_start` lets a cycle begin where the last one
-    ended, and `history` is a record for the user.
+    ended, and `history` is a record for the user. `answers` is given the function that works out
+    the careful answer, and may return one that it has kept instead.
     """
 
-    def __init__(self, task: Task, warm_start: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        warm_start: Mapping[str, Any] | None = None,
+        answers: AnswerCache | None = None,
+    ) -> None:
         self.runs: list[Run] = []
         self.history: list[Cycle] = []
         self.warm_start = WarmStart.from_json(warm_start)
-        self._announced: set[str] = set()
+        self._answers = answers
+        self._notices: dict[Notice, bool] = {}
+        self._last_cycle: dict[str, Any] | None = None
         self.set_task(task)
 
     def set_task(self, task: Task) -> None:
@@ -85,13 +99,13 @@ class Optimizer:
         for run in runs:
             self.runs.append(run)
             self._data = self._answer = None
-        if len(self.runs) >= tuning.WARN_AFTER_FAILURES and all(run.failed for run in self.runs):
+        if len(self.runs) >= _WARN_AFTER_FAILURES and all(run.failed for run in self.runs):
             self._announce("Every model run so far has failed. Check the model on a single design.")
 
     def ask(
         self, size: int, pending: Sequence[Mapping[Any, Any]] = (), key: int = 0
     ) -> list[Proposal]:
-        """`pending` holds the inputs of the runs in progress. `key` sets rival workers apart."""
+        """`pending` holds the inputs of the runs in progress. `key` sets workers apart."""
         task, space = self.task, self.task.space
         with one_blas_thread():
             running = space.encode(pending)
@@ -125,7 +139,8 @@ class Optimizer:
         if self.n_completed < self._least_runs or (len(self.runs) < self.n_initial and not early):
             return None
         if self._cycle is None or len(self.runs) >= self._next_cycle:
-            self._cycle = self._assess(tuning.CYCLE)
+            self._last_cycle = {"n_runs": len(self.runs), "warm_start": self.warm_start.to_json()}
+            self._cycle = self._assess(CYCLE)
             self._n_assessed = len(self.runs)
             self._next_cycle = len(self.runs) + self.batch_size
             self.warm_start = self._cycle.warm_start
@@ -135,7 +150,7 @@ class Optimizer:
     def reason_to_stop(self) -> str | None:
         """Why no further run is needed, or None."""
         n_runs = len(self.runs)
-        if n_runs >= tuning.STOP_AFTER_FAILURES and not self.n_completed:
+        if n_runs >= _STOP_AFTER_FAILURES and not self.n_completed:
             return FAILING
         if self.task.options.precision is None:
             return None
@@ -145,12 +160,12 @@ class Optimizer:
         if cycle is None or n_runs > self._n_assessed:
             return None
         # A cycle is a quick look. Only the answer itself can end the study.
-        if cycle.verdict.converged and n_runs >= self._next_look:
-            if self._final().verdict.converged:
-                return CONVERGED
-            self._next_look = int(tuning.LOOK_GROWTH * n_runs)
-        least = tuning.INFEASIBLE_RUNS + tuning.INFEASIBLE_RUNS_AN_INPUT * self.task.space.n_varying
-        if cycle.verdict.infeasible and n_runs >= least and self._final().verdict.infeasible:
+        if cycle.status.converged and n_runs >= self._next_look:
+            if (status := self._final().status).converged:
+                return CONVERGED + "".join(f", and {check}" for check in status.checked)
+            self._next_look = int(_LOOK_GROWTH * n_runs)
+        least = _INFEASIBLE_RUNS + _INFEASIBLE_RUNS_AN_INPUT * self.task.space.n_varying
+        if cycle.status.infeasible and n_runs >= least and self._final().status.infeasible:
             return INFEASIBLE
         return None
 
@@ -181,6 +196,27 @@ class Optimizer:
         with one_blas_thread():
             return make_front(self.task, self._final(), self.history, exhausted=exhausted)
 
+    def take_notices(self) -> list[Notice]:
+        """Return what the user should be told and has not been yet."""
+        new = [notice for notice, taken in self._notices.items() if not taken]
+        self._notices = dict.fromkeys(self._notices, True)
+        return new
+
+    def save(self) -> dict[str, Any]:
+        """Return plain data from which `restore` goes on exactly, given the same runs."""
+        cycles = [cycle.to_json() for cycle in self.history]
+        return {"seed": self.task.seed, "cycles": cycles, "last_cycle": self._last_cycle}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Go on from `saved`, once told the same runs. The last cycle is worked out again."""
+        runs, last = self.runs, saved["last_cycle"]
+        if last:
+            self.runs, self._data = runs[: last["n_runs"]], None
+            self.warm_start, self._cycle = WarmStart.from_json(last["warm_start"]), None
+            self.advance(early=True)
+        self.runs, self._data, self._answer = runs, None, None
+        self.history = [Cycle.from_json(cycle) for cycle in saved["cycles"]]
+
     @property
     def _least_runs(self) -> int:
         space = self.task.space
@@ -196,33 +232,19 @@ class Optimizer:
 
     def _final(self) -> Assessment:
         if self._answer is None:
-            self._answer = self._assess(tuning.ANSWER)
+            compute = partial(self._assess, ANSWER)
+            self._answer = self._answers(compute) if self._answers else compute()
         return self._answer
 
     def _assess(self, effort: Effort) -> Assessment:
-        if self.n_completed > MAX_EXACT_RUNS:
-            self._announce(
-                f"Past {MAX_EXACT_RUNS} runs, Kriging keeps the latest runs and an even selection "
-                "of the earlier ones."
-            )
-        elif self.n_completed > MAX_TUNING_RUNS:
-            self._announce(
-                f"Length scales are now tuned on {MAX_TUNING_RUNS} of the runs.", logging.INFO
-            )
         warm = self.warm_start
         if warm.layout != self._layout:
             warm = WarmStart(self._layout)
         with one_blas_thread():
             assessment = self._method.assess(self.data, warm, effort)
-        trend = self.task.options.settings.trend
-        first = assessment.surrogate.models[self.data.objectives[0][0]]
-        for message in notices(self.task, assessment.surrogate):
-            self._announce(message)
-        if first.kriging.trend_.degree < TRENDS.index(trend):
-            self._announce(f"The trend has a lower degree until the runs determine a {trend} one.")
+        for notice in notices(self.task, assessment.surrogate):
+            self._announce(*notice)
         return assessment
 
     def _announce(self, message: str, level: int = logging.WARNING) -> None:
-        if message not in self._announced:
-            self._announced.add(message)
-            _logger.log(level, message)
+        self._notices.setdefault(Notice(message, level), False)

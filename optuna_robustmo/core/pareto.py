@@ -6,8 +6,8 @@ import moocore
 import numpy as np
 
 from .arrays import Array, spread_out
-from .tuning import FRONT_SIZE
 
+FRONT_SIZE = 100
 _REFERENCE = 1.1
 _RIPPLE = 2e-4
 _STEEPEST_TRADE = 500.0

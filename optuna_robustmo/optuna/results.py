@@ -74,7 +74,7 @@ def robust_front(
     optimizer.tell(reader.runs(space))
     optimizer.history = reader.history()
     front = optimizer.front()
-    surrogate = predictor_of(front).evaluator.surrogate
+    surrogate = predictor_of(front).surrogate
     if len(front) and (warning := past_the_runs(task, surrogate, setup.options)):
         message = " ".join([warning, *doubts(task, surrogate)])
         front = replace(front, message=message, converged=False)

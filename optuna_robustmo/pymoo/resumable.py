@@ -29,12 +29,17 @@ class ResumableOptimizer(Optimizer):
             _logger.info(cycle_line(self.history[-1]))
         return cycle
 
+    def _announce(self, message: str, level: int = logging.WARNING) -> None:
+        super()._announce(message, level)
+        for notice in self.take_notices():
+            _logger.log(notice.level, notice.message)
+
     def save(self) -> dict[str, Any]:
         cycles = [cycle.to_json() for cycle in self.history]
         return {"seed": self.task.seed, "cycles": cycles, "last_cycle": self._last_cycle}
 
     @classmethod
-    def restore(
+    def restore(  # type: ignore[override]
         cls, task: Task, runs: Sequence[Run], saved: Mapping[str, Any]
     ) -> ResumableOptimizer:
         last = saved["last_cycle"]

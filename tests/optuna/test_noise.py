@@ -73,7 +73,7 @@ def test_a_rough_model_is_not_taken_for_a_noisy_one_nor_for_a_known_one():
 
     front = robust_front(optimised(objective, 40, batch_size=4, precision=0.03))
     x, truth = column(front, "x"), ripple(column(front, "x"), column(front, "y"))
-    assert not front._predictor.evaluator.surrogate.noisy
+    assert not front._predictor.surrogate.noisy
     assert len(front) > 10
     assert np.ptp(x) > 0.9
     assert np.mean((front.lower[:, 0] <= truth) & (truth <= front.upper[:, 0])) >= 0.85

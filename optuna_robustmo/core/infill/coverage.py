@@ -10,32 +10,39 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array, new_rows, spread_out
 from ..kriging.kernels import squared_distances
 from ..problem.runs import Batch
 from ..search.selection import Selection
-from .plan import Request
+from ..surrogate.surrogate import Surrogate
+from .plan import Infill, Request
+
+_N_FRONT_STRETCHES, _LEAST_FRONT_REACH = 8, 0.07
 
 
 @dataclass(frozen=True)
-class FrontProbes:
+class FrontProbes(Infill):
+    surrogate: Surrogate
     front: Selection
+    urgent: bool
 
-    def __bool__(self) -> bool:
+    @property
+    def obstacle(self) -> str | None:
         """Whether a stretch is unvisited, in a model that is known to fail in some region."""
-        surrogate = self.front.estimate.evaluator.surrogate
+        surrogate = self.surrogate
         data = surrogate.data
-        return surrogate.failures.suggest_a_region and len(self._far(data.points[~data.failed])) > 0
+        if surrogate.failures.suggest_a_region and len(self._far(data.points[~data.failed])):
+            return "the model fails in places, and part of the front has not been run"
+        return None
 
-    def due(self, request: Request, *, urgent: bool) -> Batch:
+    def runs(self, request: Request) -> Batch:
         """If `urgent`, the farthest design, under a draw that decides its first objective."""
         estimate = self.front.estimate
-        space, part = estimate.evaluator.surrogate.space, estimate.objectives[0]
-        if not urgent:
+        space, part = self.surrogate.space, estimate.objectives[0]
+        if not self.urgent:
             return Batch.empty(space)
         rows = self.front.rows[self._far(request.taken)[:1]]
-        draws = part.evaluator.sample.draws[part.band.draws[rows, 0]]
+        draws = part.model.sample.draws[part.band.draws[rows, 0]]
         batch = Batch.of(
             estimate.designs[rows], space.clip_draws(draws, request.tail), "front probe"
         )
@@ -46,7 +53,7 @@ class FrontProbes:
         return self._place(self.front.designs)
 
     def _place(self, points: Array) -> Array:
-        space = self.front.estimate.evaluator.surrogate.space
+        space = self.surrogate.space
         return np.nan_to_num(space.designs_to_unit(points), nan=0.5)
 
     def _far(self, points: Array) -> Array:
@@ -54,7 +61,7 @@ class FrontProbes:
         places = self._places
         if not len(places):
             return np.empty(0, int)
-        even = places[spread_out(places, tuning.N_FRONT_STRETCHES, np.zeros(1, int))]
-        reach = max(squared_distances(places, even).min(1).max(), tuning.LEAST_FRONT_REACH**2)
+        even = places[spread_out(places, _N_FRONT_STRETCHES, np.zeros(1, int))]
+        reach = max(squared_distances(places, even).min(1).max(), _LEAST_FRONT_REACH**2)
         squared = squared_distances(places, self._place(points)).min(1)
         return np.argsort(-squared, kind="stable")[: (squared > reach).sum()]

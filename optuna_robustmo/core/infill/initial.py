@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from .. import tuning
 from ..arrays import Array, new_rows, spread_out
 from ..inputs.laws import Column, Law
 from ..inputs.space import Space
@@ -14,6 +13,8 @@ from ..inputs.variables import Categorical
 from ..problem.runs import Batch
 from ..search.nsga2 import feasible_designs
 
+# Measures are decided in the tails, so the initial runs spread this much wider than the laws.
+_INITIAL_WIDENING = 1.3
 _POOL = 256
 _SWAPS_PER_RUN = 12
 _MAX_SWAPS = 1500
@@ -148,7 +149,7 @@ def _widen(law: Law, u: Array) -> Array:
         return u
     if law.levels is not None and law.atoms is not None:
         return law.atoms[np.minimum(u * len(law.atoms), len(law.atoms) - 1).astype(int)]
-    return special.ndtr(tuning.INITIAL_WIDENING * special.ndtri(u))
+    return special.ndtr(_INITIAL_WIDENING * special.ndtri(u))
 
 
 def _unlike(variable: Categorical, taken: Array, size: int, rng: np.random.Generator) -> Array:

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Array, new_rows, spread_out
 from ..inputs.space import Space
 from ..problem.runs import Batch
 from .clustering import gower_representatives
-from .plan import Request
+from .plan import Infill, Request
 
 
-def next_in_plan(space: Space, plan: Batch, request: Request) -> Batch:
-    return plan[new_rows(plan.points(space), request.taken)]
+@dataclass(frozen=True)
+class Enrichment(Infill):
+    """The runs of a fixed `plan`, in its order."""
+
+    space: Space
+    plan: Batch
+
+    def runs(self, request: Request) -> Batch:
+        return self.plan[new_rows(self.plan.points(self.space), request.taken)]
 
 
 def enrichment_order(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -30,13 +30,28 @@ class Request:
         return replace(self, size=self.size - len(points), taken=taken, unseen=unseen)
 
 
-Infill: TypeAlias = Callable[[Request], Batch]
+class Infill(ABC):
+    """One reason to run the model."""
+
+    @abstractmethod
+    def runs(self, request: Request) -> Batch:
+        """Return the runs that this reason asks for now, the most useful first."""
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why a study that is otherwise precise must not stop yet, in words."""
+        return None
+
+    @property
+    def checked(self) -> str | None:
+        """What this reason has made sure of once it is no obstacle, in words."""
+        return None
 
 
 def choose_runs(space: Space, infills: Sequence[Infill], request: Request) -> Batch:
     batch = Batch.empty(space)
     for infill in infills:
         if request.size:
-            more = infill(request)[: request.size]
+            more = infill.runs(request)[: request.size]
             batch, request = batch + more, request.after(more.points(space))
     return batch

@@ -12,29 +12,38 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array, first_occurrences, new_rows
 from ..inputs.space import Space
 from ..pareto import spaced
 from ..problem.goals import Caution
 from ..problem.outputs import Data
 from ..problem.runs import Batch
+from ..risk.criteria import Candidates
 from ..risk.evaluator import Evaluator
 from ..search.niches import lead, plain_levels
 from ..search.nsga2 import to_genes
-from .plan import Request
+from ..surrogate.surrogate import Surrogate
+from .plan import Infill, Request
 
+_PROBE_EVERY, _PROBE_AFTER, _PROBE_SDS, _N_PROBE_HOSTS = 8, 1.5, 3.0, 4
+_SETTING_GAIN, _SETTING_REACHES, _QUIET_EFFECT, _QUIET_SHARE = 0.25, (0.15, 0.45), 0.3, 0.5
+_FULLY_PROBED_LEVELS = 6
+_SETTING_PROBE_EVERY, _SETTING_PROBE_AFTER, _SETTING_PROBE_RUNS = 3, 2.5, 36
+_N_PROBE_SETTINGS, _PROBE_MOVES, _PROBE_ROUNDS = 6, 0.35, 3
+_ON_BOUND, _PROBE_STEP, _NEAR_BOUND, _STUCK_SHARE, _LEAST_STUCK_WINDOW = 0.08, 0.25, 0.4, 0.6, 8
 _N_STEPS = 5
 
 
 @dataclass(frozen=True)
-class LevelProbes:
+class LevelProbes(Infill):
     """Runs for the levels that might beat the designs `front`, by `least_gain` of its `scale`.
 
     A level is probed if only the initial runs had it, or if none of its later runs came near some
     setting of another variable: it may win at a setting of its own.
     """
 
+    surrogate: Surrogate
+    urgent: bool
     evaluator: Evaluator
     front: Array
     scale: Array
@@ -43,24 +52,24 @@ class LevelProbes:
     tail: float
     rng: np.random.Generator
 
-    def __len__(self) -> int:
-        return len(self._untried[0]) or len(self._unexplored[0])
-
-    def describe(self) -> str:
+    @property
+    def obstacle(self) -> str | None:
+        if not (len(self._untried[0]) or len(self._unexplored[0])):
+            return None
         runs, columns = self._untried if len(self._untried[0]) else self._unexplored
         variable = self._space.design[columns[0]]
         level = variable.value(runs.designs[0, columns[0]])
         return f"the level {level!r} of {variable.name!r} is barely explored"
 
-    def due(self, request: Request, *, urgent: bool) -> Batch:
+    def runs(self, request: Request) -> Batch:
         """The best of those whose level is not being run. Unless `urgent`, they take turns."""
         numbers, batch = len(request.taken) + np.arange(request.size), Batch.empty(self._space)
-        late = max(tuning.SETTING_PROBE_AFTER * self.n_initial, tuning.SETTING_PROBE_RUNS)
+        late = max(_SETTING_PROBE_AFTER * self.n_initial, _SETTING_PROBE_RUNS)
         for kind, every, after in (
-            ("_untried", tuning.PROBE_EVERY, tuning.PROBE_AFTER * self.n_initial),
-            ("_unexplored", tuning.SETTING_PROBE_EVERY, late),
+            ("_untried", _PROBE_EVERY, _PROBE_AFTER * self.n_initial),
+            ("_unexplored", _SETTING_PROBE_EVERY, late),
         ):
-            turns = urgent | ((numbers % every == 0) & (numbers >= after))
+            turns = self.urgent | ((numbers % every == 0) & (numbers >= after))
             if turns.any() and not len(batch):
                 runs, columns = getattr(self, kind)
                 levels = runs.designs[np.arange(len(runs)), columns]
@@ -70,7 +79,7 @@ class LevelProbes:
 
     @property
     def _space(self) -> Space:
-        return self.evaluator.surrogate.space
+        return self.surrogate.space
 
     @cached_property
     def _values(self) -> Array:
@@ -82,35 +91,35 @@ class LevelProbes:
 
     @cached_property
     def _untried(self) -> tuple[Batch, Array]:
-        n_design, points = len(self._space.design), self.evaluator.surrogate.data.points
+        n_design, points = len(self._space.design), self.surrogate.data.points
         tried = np.vstack([points[self.n_initial :, :n_design], self.front[:, :n_design]])
         levels = [
             (column, level) for column, level in self._levels if level not in tried[:, column]
         ]
         designs, columns = self._varied(*self._swapped(levels), 1, 0.0)
-        return self._runs(designs, columns, self._lead(designs, Caution(-tuning.PROBE_SDS, -1, -1)))
+        return self._runs(designs, columns, self._lead(designs, Caution(-_PROBE_SDS, -1, -1)))
 
     @cached_property
     def _unexplored(self) -> tuple[Batch, Array]:
         designs, columns = self._swapped(self._levels)
         if not len(designs):
             return Batch.empty(self._space), columns
-        for _ in range(tuning.PROBE_ROUNDS):
-            more = self._varied(designs, columns, tuning.N_PROBE_SETTINGS, tuning.PROBE_MOVES)
+        for _ in range(_PROBE_ROUNDS):
+            more = self._varied(designs, columns, _N_PROBE_SETTINGS, _PROBE_MOVES)
             designs, columns = np.vstack([designs, more[0]]), np.append(columns, more[1])
             n_far = self._n_unseen_settings(designs, columns)
             designs, columns, n_far = (x[n_far > 0] for x in (designs, columns, n_far))
-            gains = self._lead(designs, Caution(-1.0)) + tuning.SETTING_GAIN * (0.9 + n_far / 10)
+            gains = self._lead(designs, Caution(-1.0)) + _SETTING_GAIN * (0.9 + n_far / 10)
             rows = _best_of_each_level(designs, columns, gains)
             designs, columns, gains = designs[rows], columns[rows], gains[rows]
         return self._runs(designs, columns, gains)
 
     def _n_unseen_settings(self, designs: Array, columns: Array) -> Array:
         """How many numbers of each design lie far from those of all runs with its level."""
-        space, points = self._space, self.evaluator.surrogate.data.points
+        space, points = self._space, self.surrogate.data.points
         # With many levels, each is explored more coarsely.
-        coarseness = max(len(self._levels) / tuning.FULLY_PROBED_LEVELS, 1)
-        reach = coarseness * np.where(self._is_quiet, *tuning.SETTING_REACHES)
+        coarseness = max(len(self._levels) / _FULLY_PROBED_LEVELS, 1)
+        reach = coarseness * np.where(self._is_quiet, *_SETTING_REACHES)
         unit, seen = (space.designs_to_unit(x) for x in (designs, points))
         # Far from the front, as in the initial runs, a quiet variable's effect is drowned.
         seen[: self.n_initial, self._is_quiet] = np.nan
@@ -124,21 +133,22 @@ class LevelProbes:
     @cached_property
     def _is_quiet(self) -> Array:
         """Marks the variables that move the outputs so little that the runs neglect them."""
-        space, surrogate = self._space, self.evaluator.surrogate
+        space, surrogate = self._space, self.surrogate
         n_design, steps = len(space.design), np.linspace(0, 1, _N_STEPS)
         genes = to_genes(space, self._hosts[:, :n_design], self.rng)
         swept = np.where(np.eye(n_design)[:, None, None], steps[:, None], genes[:, None])
         designs = space.designs_from_unit(swept.reshape(-1, n_design))
-        features = surrogate.encoder(space.build(designs, space.typical_draw))
+        points = space.build(designs, space.typical_draw)
+        noise = np.zeros((len(points), len(surrogate.noisy)))
         outputs = [c.output for c in self.evaluator.goals.criteria if c.role != "failure"]
-        means = [surrogate.models[output].kriging.mean(features) for output in outputs]
+        means = [surrogate.models[output].at(points, noise) for output in outputs]
         effects = np.ptp(np.reshape(means, (len(outputs), *swept.shape[:3])), axis=3)
         sizes = effects.mean(2).max(0) * ~space.is_categorical[:n_design]
-        return sizes < min(tuning.QUIET_EFFECT, tuning.QUIET_SHARE * sizes.max())
+        return sizes < min(_QUIET_EFFECT, _QUIET_SHARE * sizes.max())
 
     @cached_property
     def _hosts(self) -> Array:
-        return self.front[spaced(self._values, tuning.N_PROBE_HOSTS)]
+        return self.front[spaced(self._values, _N_PROBE_HOSTS)]
 
     def _swapped(self, levels: list[tuple[int, int]]) -> tuple[Array, Array]:
         """A few designs of the front with each level swapped in, and the column of that level."""
@@ -182,12 +192,12 @@ class LevelProbes:
         if not len(designs):
             return Batch.empty(space), columns
         rows, first = _best_of_each_level(designs, columns, gains), evaluator.goals.objectives[0]
-        own = evaluator.responsible(first)
-        draws = own.sample.draws[own.band(first, designs[rows], 1).draws[:, 0]]
+        own = evaluator[first]
+        draws = own.sample.draws[own.band(Candidates.of(space, designs[rows]), 1).draws[:, 0]]
         runs = Batch.of(
             designs[rows, : len(space.design)], space.clip_draws(draws, self.tail), "level probe"
         )
-        new = new_rows(runs.points(space), evaluator.surrogate.data.points)
+        new = new_rows(runs.points(space), self.surrogate.data.points)
         return runs[new], columns[rows[new]]
 
 
@@ -198,12 +208,21 @@ def _best_of_each_level(designs: Array, columns: Array, gains: Array) -> Array:
     ]
 
 
+@dataclass(frozen=True)
+class BoundProbe(Infill):
+    surrogate: Surrogate
+    n_initial: int
+
+    def runs(self, request: Request) -> Batch:
+        return bound_probe(self.surrogate.space, self.surrogate.data, self.n_initial, request)
+
+
 def bound_probe(space: Space, data: Data, n_initial: int, request: Request) -> Batch:
     """A recent run with one variable moved off the bound that it has stuck to, if there is one."""
     taken, tail = request.taken, request.tail
     # The window grows, so a variable that belongs on its bound is tested ever more rarely.
-    start = max(len(taken) - max(len(taken) // 4, tuning.LEAST_STUCK_WINDOW), n_initial)
-    if len(taken) - start < tuning.LEAST_STUCK_WINDOW:
+    start = max(len(taken) - max(len(taken) // 4, _LEAST_STUCK_WINDOW), n_initial)
+    if len(taken) - start < _LEAST_STUCK_WINDOW:
         return Batch.empty(space)
     finished = data.points[start:][~data.failed[start:]][::-1]
     conditions = [variable.condition for variable in space.variables if variable.condition]
@@ -211,24 +230,17 @@ def bound_probe(space: Space, data: Data, n_initial: int, request: Request) -> B
         if variable.levels is not None or variable.name in space.held:
             continue
         distance = np.abs(variable.to_unit(taken[start:, column]) - bound)
-        on_bound = distance < tuning.ON_BOUND
-        if (
-            on_bound.mean() < tuning.STUCK_SHARE
-            or (~on_bound & (distance < tuning.NEAR_BOUND)).any()
-        ):
+        on_bound = distance < _ON_BOUND
+        if on_bound.mean() < _STUCK_SHARE or (~on_bound & (distance < _NEAR_BOUND)).any():
             continue
-        for point in finished[
-            np.abs(variable.to_unit(finished[:, column]) - bound) < tuning.ON_BOUND
-        ]:
+        for point in finished[np.abs(variable.to_unit(finished[:, column]) - bound) < _ON_BOUND]:
             design, draw = space.split(point)
-            design[:, column] = variable.from_unit(np.array([abs(bound - tuning.PROBE_STEP)]))
+            design[:, column] = variable.from_unit(np.array([abs(bound - _PROBE_STEP)]))
             draw = space.clip_draws(draw, tail)
             moved = space.build(design, draw)
             if (
                 # A coarse grid may have no value at that distance.
-                tuning.ON_BOUND
-                <= abs(variable.to_unit(moved[0, column]) - bound)
-                < tuning.NEAR_BOUND
+                _ON_BOUND <= abs(variable.to_unit(moved[0, column]) - bound) < _NEAR_BOUND
                 and all(rule.holds(moved) == rule.holds(point[None]) for rule in conditions)
                 and not space.violations(design).any()
                 and new_rows(moved, taken)

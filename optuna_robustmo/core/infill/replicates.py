@@ -3,76 +3,90 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
 from ..inputs.variables import Numeric, Uncertain
-from ..problem.outputs import FAILURE
 from ..problem.runs import Batch
-from ..surrogate.models import Surrogate
-from ..surrogate.replicates import originals
-from .plan import Request
+from ..surrogate.replicates import REPLICATE_OFFSET, SUSPICIOUS_NUGGET, originals
+from ..surrogate.surrogate import Surrogate
+from .plan import Infill, Request
 
 _MOST_TRIED = 20
+# Before this many runs, in all and for each input, any model leaves much unexplained.
+_NOISE_TEST_RUNS, _NOISE_TEST_RUNS_AN_INPUT = 15, 2.5
+# A prediction error of this share of the standard deviation calls for a test, also a further one.
+_SUSPICIOUS_ERROR, _RECENT_RUNS = 0.08, 10
+# Each further test waits for the runs to grow by this factor.
+_MAX_NOISE_TESTS, _NOISE_TEST_GROWTH = 3, 1.5
+# Once a retry has failed, only failures that the other runs gave less than this chance get one,
+_SURPRISING_FAILURE = 0.1
+# and one more retry may be lost for each so many runs.
+_RUNS_A_LOST_RETRY = 25
 
 
-def noise_suspects(surrogate: Surrogate) -> Array:
-    """The runs that noise would best explain, if a test for it is due. The oddest come first.
+@dataclass(frozen=True)
+class NoiseTest(Infill):
+    """A run next to the one that noise would best explain.
 
     One pair that agrees proves little, as counts often do, so the test recurs ever more rarely.
     """
-    data, none = surrogate.data, np.empty(0, int)
-    least = max(tuning.NOISE_TEST_RUNS, tuning.NOISE_TEST_RUNS_AN_INPUT * surrogate.space.n_varying)
-    # A replicate that failed was a test too, or a model that refuses them would get no other runs.
-    first = originals(surrogate.encoder.positions(data.points))
-    n_tests = int(((first < np.arange(len(first))) & ~data.failed[first]).sum())
-    if n_tests >= tuning.MAX_NOISE_TESTS:
-        return none
-    is_due = len(first) >= least * tuning.NOISE_TEST_GROWTH**n_tests
-    oddness = np.zeros(len(first))
-    for model in surrogate.models.values():
-        fit = model.kriging
-        if model.is_bounded or fit.is_constant_ or not (is_due or model.noise):
-            continue
-        errors = np.abs(fit.latent_ - fit.leave_one_out()[0]) / fit.latent_.std()
-        nugget = np.sqrt(fit.nugget(fit.features_).mean()) / fit.latent_.std()
-        # Short length scales can hide noise from the nugget, but not from a prediction.
-        error = np.median(errors[-tuning.RECENT_RUNS :])
-        least_nugget = tuning.SUSPICIOUS_ERROR if n_tests else tuning.SUSPICIOUS_NUGGET
-        if model.noise:
-            # A pair that differs little, by luck, makes the noise look smaller than it is.
-            suspect = n_tests < 2 or nugget < error / 2
-        else:
-            suspect = error > tuning.SUSPICIOUS_ERROR or nugget > least_nugget
-        if suspect:
-            oddness[model.rows] = np.maximum(oddness[model.rows], errors)
-    oddness[data.failed | (np.bincount(first)[first] > 1)] = 0
-    return np.argsort(-oddness, kind="stable")[: (oddness > 0).sum()]
+
+    surrogate: Surrogate
+
+    def runs(self, request: Request) -> Batch:
+        return _next_to(self.surrogate, self._suspects(), request, "test for noise")
+
+    def _suspects(self) -> Array:
+        surrogate = self.surrogate
+        data, first = surrogate.data, surrogate.originals
+        least = max(_NOISE_TEST_RUNS, _NOISE_TEST_RUNS_AN_INPUT * surrogate.space.n_varying)
+        # A replicate that failed was a test too, or a model that refuses them would get no other.
+        n_tests = int(((first < np.arange(len(first))) & ~data.failed[first]).sum())
+        if n_tests >= _MAX_NOISE_TESTS:
+            return np.empty(0, int)
+        is_due = len(first) >= least * _NOISE_TEST_GROWTH**n_tests
+        oddness = np.zeros(len(first))
+        for model in surrogate.learnt.values():
+            if model.is_censored or model.is_constant or not (is_due or model.is_noisy):
+                continue
+            rows, observed, mean, _ = model.left_out()
+            errors, nugget = (
+                x / observed.std() for x in (np.abs(observed - mean), model.nugget_sd)
+            )
+            # Short length scales can hide noise from the nugget, but not from a prediction.
+            error = np.median(errors[-_RECENT_RUNS:])
+            if model.is_noisy:
+                # A pair that differs little, by luck, makes the noise look smaller than it is.
+                suspect = n_tests < 2 or nugget < error / 2
+            else:
+                least_nugget = _SUSPICIOUS_ERROR if n_tests else SUSPICIOUS_NUGGET
+                suspect = error > _SUSPICIOUS_ERROR or nugget > least_nugget
+            if suspect:
+                oddness[rows] = np.maximum(oddness[rows], errors)
+        oddness[data.failed | (np.bincount(first)[first] > 1)] = 0
+        return np.argsort(-oddness, kind="stable")[: (oddness > 0).sum()]
 
 
-def noise_test(surrogate: Surrogate, request: Request) -> Batch:
-    return _next_to(surrogate, noise_suspects(surrogate), request, "noise test")
-
-
-def retry(surrogate: Surrogate, request: Request) -> Batch:
+@dataclass(frozen=True)
+class Retry(Infill):
     """A run next to a failure that came as a surprise, for as long as such runs mostly succeed."""
-    failures = surrogate.failures
-    n_lost = failures.n_lost_retries
-    suspects = failures.is_untested & (
-        n_lost <= failures.is_crash.sum() + len(failures.failed) // tuning.RUNS_A_LOST_RETRY
-    )
-    if FAILURE in surrogate.models and failures.is_confirmed.any():
-        model = surrogate.models[FAILURE]
-        region: Any = model.kriging
-        suspects[model.rows] &= region.foreseen_ < tuning.SURPRISING_FAILURE
-    return _next_to(surrogate, np.flatnonzero(suspects)[::-1], request, "retry")
+
+    surrogate: Surrogate
+
+    def runs(self, request: Request) -> Batch:
+        failures = self.surrogate.failures
+        allowed = failures.is_crash.sum() + len(failures.failed) // _RUNS_A_LOST_RETRY
+        suspects = failures.is_untested & (failures.n_lost_retries <= allowed)
+        if (region := failures.region) and failures.is_confirmed.any():
+            suspects[region.rows] &= region.foreseen < _SURPRISING_FAILURE
+        return _next_to(self.surrogate, np.flatnonzero(suspects)[::-1], request, "retry a failure")
 
 
 def _next_to(surrogate: Surrogate, rows: Iterable[int], request: Request, reason: str) -> Batch:
-    """A run next to the first of `rows` that allows one, unless a replicate is under way."""
+    """Return a run next to the first of `rows` that allows one, unless a replicate is under way."""
     space, data, rows = surrogate.space, surrogate.data, list(rows)[:_MOST_TRIED]
     if not rows:
         return Batch.empty(space)
@@ -89,7 +103,7 @@ def _next_to(surrogate: Surrogate, rows: Iterable[int], request: Request, reason
             ):
                 continue
             nearby = point.copy()
-            nearby[column] = axis.nudged(point[column], tuning.REPLICATE_OFFSET)
+            nearby[column] = axis.nudged(point[column], REPLICATE_OFFSET)
             design, draw = space.split(nearby)
             within = np.allclose(space.clip_draws(draw, request.tail), draw, rtol=1e-12, atol=0)
             same = np.allclose(space.build(design, draw), nearby, rtol=1e-9, atol=0, equal_nan=True)

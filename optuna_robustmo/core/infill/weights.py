@@ -1,4 +1,12 @@
-"""What it is worth to know each criterion of each design better."""
+"""What it is worth to know each criterion of each design better.
+
+All sizes are shares of the front's range. Each direction across the front has an *incumbent*, its
+best design, and a *challenger*, the design that is expected to gain most over it.
+
+    incumbent:   weight of an objective = 2.5 error^2, with error the width of +-1 sd
+    challenger:  gain^2, shared out in the ratio of error^2 for each objective to gain^2 for each
+                 constraint that it does not surely meet
+"""
 
 from __future__ import annotations
 
@@ -6,13 +14,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
 from ..problem.goals import Scores
+from ..risk.errors import UNRESOLVED_SDS
 from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate
 from ..search.nsga2 import N_LEAST_INFEASIBLE
 from ..search.selection import Selection
 from ..search.shortlist import depths, expected_gains
+
+# What an error on the front, and an unresolved draw there, weigh against an equal optimistic gain
+_ERROR_WEIGHT, _UNRESOLVED_WEIGHT = 2.5, 0.3
+# An event that could exclude a design altogether would outweigh all else.
+_LARGEST_EVENT_ERROR = 0.05
+# Designs with less than this share of the largest weight have no say.
+_LEAST_WEIGHT = 0.001
 
 
 @dataclass(frozen=True)
@@ -28,56 +43,51 @@ class InfillWeight:
         return float(self.band.sum() + self.unresolved.sum())
 
 
-def rival_gains(selection: Selection, optimistic: Scores) -> Array:
-    """(n_directions, n_designs): what each design is expected to add to the front."""
-    chance = selection.estimate.chance_of_feasibility()
-    return expected_gains(selection.judged, optimistic.objectives, chance, selection.scale)
-
-
-def infill_weights(selection: Selection, optimistic: Scores) -> list[InfillWeight]:
-    """Each direction across the front puts weight on its best design and its most promising one."""
-    estimate, front, scale = selection.estimate, selection.rows, selection.scale
-    cautious = estimate.scores(SURELY_FEASIBLE)
-    doubtful, possible = cautious.margins > 0, np.flatnonzero(optimistic.feasible)
-    objectives, objective_draws = np.zeros((2, *cautious.objectives.shape))
-    constraints = np.zeros(doubtful.shape)
-    if not len(front):
-        rows = possible if len(possible) else optimistic.violation.argsort()[:N_LEAST_INFEASIBLE]
-        constraints[rows], objectives[rows] = doubtful[rows], 1e-3
-        constraint_draws = constraints
+def infill_weights(front: Selection, optimistic: Scores) -> list[InfillWeight]:
+    """Return the weights of each criterion, in the order of the estimate's parts."""
+    estimate, n_objectives = front.estimate, len(front.estimate.objectives)
+    doubtful = estimate.scores(SURELY_FEASIBLE).margins > 0
+    bands, draws = np.zeros((2, len(doubtful), len(estimate.parts)))
+    if len(front.rows):
+        _weigh_front(front, optimistic, doubtful, bands, draws)
     else:
-        values, parts = cautious.objectives, estimate.objectives
-        errors = (
-            np.column_stack([p.judged_size(p.sd) - p.judged_size(-p.sd) for p in parts]) / scale
-        )
-        rises = np.column_stack([p.judged_size(p.unresolved.rise) for p in parts]) / scale
-        holders = front[depths((values[front] - values[front].min(0)) / scale).argmin(1)]
-        expected = rival_gains(selection, optimistic)
-        winners = expected.argmax(1)
-        np.add.at(objectives, holders, tuning.ERROR_WEIGHT * errors[holders] ** 2)
-        np.add.at(objective_draws, holders, tuning.UNRESOLVED_WEIGHT * rises[holders] ** 2)
-        for index, gate in enumerate(estimate.constraints):
-            for part, size in zip(parts, scale, strict=True):
-                if (sd := part.via.get(gate.criterion.output)) is not None:
-                    error = 2 * np.minimum(part.judged_size(sd) / size, tuning.LARGEST_GATE_ERROR)
-                    np.add.at(
-                        constraints[:, index], holders, tuning.ERROR_WEIGHT * error[holders] ** 2
-                    )
-                    doubtful[:, index] |= error > errors.max(1)
-
-        # A gain is shared among the criteria that leave it in doubt.
-        gains = expected.max(1)[:, None] ** 2
-        shares = errors[winners] ** 2, doubtful[winners] * gains
-        total = np.maximum(np.hstack(shares).sum(1, keepdims=True), 1e-300)
-        np.add.at(objectives, winners, gains * shares[0] / total)
-        np.add.at(constraints, winners, gains * shares[1] / total)
-        constraint_draws = constraints.copy()
-        for column, part in zip(constraint_draws.T, estimate.constraints, strict=True):
-            rise = part.unresolved.rise
-            column *= rise / (rise + tuning.UNRESOLVED_SDS * part.sd + 1e-300)
-    bands, draws = [*objectives.T, *constraints.T], [*objective_draws.T, *constraint_draws.T]
-    least = tuning.LEAST_WEIGHT * np.max(bands)
+        rows = np.flatnonzero(optimistic.feasible)
+        rows = rows if len(rows) else optimistic.violation.argsort()[:N_LEAST_INFEASIBLE]
+        bands[rows, :n_objectives] = _LEAST_WEIGHT
+        bands[rows, n_objectives:] = draws[rows, n_objectives:] = doubtful[rows]
+    least = _LEAST_WEIGHT * bands.max()
     return [
         InfillWeight(part, band * (band >= least), draw * (draw >= least))
-        for part, band, draw in zip(estimate.parts, bands, draws, strict=True)
+        for part, band, draw in zip(estimate.parts, bands.T, draws.T, strict=True)
     ]
+
+
+def _weigh_front(
+    front: Selection, optimistic: Scores, doubtful: Array, bands: Array, draws: Array
+) -> None:
+    """Add the weights of the incumbents and the challengers to `bands` and `draws`."""
+    estimate, scale, parts = front.estimate, front.scale, front.estimate.objectives
+    objectives, constraints = bands[:, : len(parts)], bands[:, len(parts) :]
+    errors = np.column_stack([p.judged_size(p.sd) - p.judged_size(-p.sd) for p in parts]) / scale
+    rises = np.column_stack([p.judged_size(p.unresolved.rise) for p in parts]) / scale
+
+    values = front.judged
+    incumbents = front.rows[depths((values - values.min(0)) / scale).argmin(1)]
+    counts = np.bincount(incumbents, minlength=len(errors))[:, None]
+    objectives += _ERROR_WEIGHT * counts * errors**2
+    draws[:, : len(parts)] = _UNRESOLVED_WEIGHT * counts * rises**2
+    for index, event in enumerate(estimate.constraints):
+        for part, size in zip(parts, scale, strict=True):
+            if (sd := part.via.get(event.criterion.output)) is not None:
+                error = 2 * np.minimum(part.judged_size(sd) / size, _LARGEST_EVENT_ERROR)
+                constraints[:, index] += _ERROR_WEIGHT * counts[:, 0] * error**2
+                doubtful[:, index] |= error > errors.max(1)
+
+    gains = expected_gains(values, optimistic.objectives, estimate.chance_of_feasibility(), scale)
+    challengers, squared = gains.argmax(1), gains.max(1)[:, None] ** 2
+    shares = np.hstack([errors[challengers] ** 2, doubtful[challengers] * squared])
+    total = np.maximum(shares.sum(1, keepdims=True), 1e-300)
+    np.add.at(bands, challengers, squared * shares / total)
+    for index, part in enumerate(estimate.constraints, len(parts)):
+        rise = part.unresolved.rise
+        draws[:, index] = bands[:, index] * rise / (rise + UNRESOLVED_SDS * part.sd + 1e-300)

@@ -14,6 +14,7 @@ from scipy import special
 from scipy.linalg import solve_triangular
 
 from ..arrays import Array, first_occurrences
+from .fidelities import FidelityInput
 from .laws import EXTREME, Column, Coupled, Law
 from .variables import Categorical, Numeric, Uncertain, Variable, scale_values, to_number
 
@@ -158,6 +159,10 @@ class Space:
             for column, variable in enumerate(self.design)
             if isinstance(variable, Categorical) and variable.coordinates.shape[1]
         }
+
+    @cached_property
+    def fidelities(self) -> FidelityInput:
+        return FidelityInput.among(self.laws)
 
     @cached_property
     def is_categorical(self) -> Array:

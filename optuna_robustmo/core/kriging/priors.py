@@ -19,9 +19,9 @@ NOISY_START = {"nugget": [-1.0]}
 # A larger nugget may be detail on a scale that is shorter by one of these logarithms.
 _PLAIN_NUGGET, _ROUGH_SHRINKS = -13.0, (-2.0, -2.7, -3.4)
 # The edge of a region would drive the length scales to nothing, and leave every gap in doubt.
-SHORTEST_BOUNDED_SCALES = (0.15, 0.08)
-# The prior variance of a bounded output's mean, relative to the process variance
-BOUNDED_MEAN_VARIANCE = 4.0
+SHORTEST_CENSORED_SCALES = (0.15, 0.08)
+# The prior variance of a censored output's mean, relative to the process variance
+CENSORED_MEAN_VARIANCE = 4.0
 Hyperparameters: TypeAlias = Mapping[str, Sequence[float]]
 
 
@@ -85,7 +85,7 @@ def noisy_blocks(blocks: dict[str, Block]) -> dict[str, Block]:
     }
 
 
-def bounded_blocks(n_inputs: int, n_levels: int, *, exact: bool, warp: bool) -> dict[str, Block]:
+def censored_blocks(n_inputs: int, n_levels: int, *, exact: bool, warp: bool) -> dict[str, Block]:
     """Signs alone say nothing of the variance; `exact` values do."""
     return {
         **flexible_blocks(n_inputs, n_levels, 0, warp=False),

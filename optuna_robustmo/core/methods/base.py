@@ -6,28 +6,27 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..effort import Effort
 from ..infill.plan import Infill
 from ..problem.outputs import Data
 from ..problem.state import WarmStart
 from ..problem.task import Task
+from ..risk.evaluator import Evaluator
 from ..search.selection import Selection
-from ..surrogate.models import Surrogate
-from ..tuning import Effort
-from .verdict import Verdict
+from ..surrogate.surrogate import Surrogate
+from .status import Status
 
 
 @dataclass(frozen=True)
 class Assessment:
     """The outcome of one cycle. `infills` are the reasons for further runs, the first foremost."""
 
+    surrogate: Surrogate
+    evaluator: Evaluator
     front: Selection
-    verdict: Verdict
+    status: Status
     infills: Sequence[Infill]
     warm_start: WarmStart
-
-    @property
-    def surrogate(self) -> Surrogate:
-        return self.front.estimate.evaluator.surrogate
 
 
 class Method(ABC):

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from .. import tuning
+from ..effort import CYCLE, Effort
 from ..infill.coverage import FrontProbes
 from ..infill.plan import Infill
-from ..infill.probes import LevelProbes, bound_probe
-from ..infill.replicates import noise_test, retry
-from ..infill.variance import reduce_variance
+from ..infill.probes import BoundProbe, LevelProbes
+from ..infill.replicates import NoiseTest, Retry
+from ..infill.variance import VarianceReduction
 from ..infill.weights import infill_weights
 from ..problem.goals import Caution
 from ..problem.outputs import Data
@@ -22,11 +21,21 @@ from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from ..search.candidates import CandidateSearch
 from ..search.selection import Selection, select_front
-from ..surrogate.fit import SurrogateFitter
-from ..surrogate.models import Surrogate
-from ..tuning import Effort
+from ..surrogate.fit import fit_surrogate
+from ..surrogate.surrogate import Surrogate
 from .base import Assessment, Method
-from .verdict import judge
+from .status import Status
+
+_INITIAL_RUNS_AN_INPUT, _EXTRA_INITIAL_RUNS = 1.5, 3
+# One more run changes a surrogate less the more it has seen: a batch grows by one for each so many.
+_RUNS_A_BATCH_STEP = 40
+# A fit starts afresh, and looks for steps, once the runs have grown by this factor.
+_RESTART_GROWTH = 1.15
+# In sds. The more ways there are to vary a design, the more often one beats its estimate.
+_LEAST_OPTIMISM, _OPTIMISM_GROWTH = 0.8, 0.6
+# No study stops on less than this, which applies from the precision _NEARLY_KNOWN on.
+_FINAL_OPTIMISM, _NEARLY_KNOWN = 1.1, 0.05
+_CONSTRAINT_OPTIMISM, _FAILURE_OPTIMISM = 1.1, 2.0
 
 
 class DefaultMethod(Method):
@@ -35,43 +44,43 @@ class DefaultMethod(Method):
         n_inputs = space.n_varying + sum(
             variable.coordinates.shape[1] - 1 for variable in space.catalogues.values()
         )
-        usual = round(tuning.INITIAL_RUNS_AN_INPUT * n_inputs) + tuning.EXTRA_INITIAL_RUNS
+        usual = round(_INITIAL_RUNS_AN_INPUT * n_inputs) + _EXTRA_INITIAL_RUNS
         own = (v for column, v in enumerate(space.variables) if column not in space.catalogues)
         return max([usual, *(len(variable.levels or ()) + 1 for variable in own)])
 
     def batch_size(self, n_runs: int) -> int:
-        return 1 + n_runs // tuning.RUNS_A_BATCH_STEP
+        return 1 + n_runs // _RUNS_A_BATCH_STEP
 
     def assess(self, data: Data, warm: WarmStart, effort: Effort) -> Assessment:
         task = self.task
         surrogate, warm = self._fit(data, warm, effort)
-        optimism = self._optimism(warm.nearly_known or effort is tuning.ANSWER)
+        optimism = self._optimism(warm.nearly_known or effort.is_final)
         evaluator, designs, warm = CandidateSearch(task, surrogate, optimism, effort).run(warm)
         estimate = Estimate.of(evaluator, designs, effort)
         front, optimistic = select_front(estimate, effort.prudence), estimate.scores(optimism)
         weights = infill_weights(front, optimistic)
-        probes = self._probes(front, effort)
-        stretches = FrontProbes(front)
-        verdict = judge(task, front, optimistic, weights, probes, stretches)
+        status = Status.of(front, optimistic, weights, task.options.precision)
+        enough = data.n_completed >= max(20, 3 * task.space.n_varying)
+        if status.is_precise and not enough:
+            status = replace(status, obstacle="there are too few runs to trust that")
         infills: list[Infill] = [
-            partial(retry, surrogate),
-            partial(noise_test, surrogate),
-            partial(bound_probe, surrogate.space, data, self.n_initial),
-            partial(probes.due, urgent=verdict.precise),
-            partial(stretches.due, urgent=verdict.reached <= (verdict.threshold or 0)),
-            partial(reduce_variance, estimate, weights),
+            Retry(surrogate),
+            NoiseTest(surrogate),
+            BoundProbe(surrogate, self.n_initial),
+            self._probes(surrogate, evaluator, front, effort, status.is_precise and enough),
+            FrontProbes(surrogate, front, status.is_precise),
+            VarianceReduction(surrogate, estimate.designs, weights),
         ]
-        if verdict.reached <= max(verdict.threshold or 0, tuning.NEARLY_KNOWN):
+        if status.reached <= max(status.threshold or 0, _NEARLY_KNOWN):
             warm = replace(warm, nearly_known=True)
-        return Assessment(front, verdict, infills, warm)
+        return Assessment(surrogate, evaluator, front, status.given(infills), infills, warm)
 
     def _fit(self, data: Data, warm: WarmStart, effort: Effort) -> tuple[Surrogate, WarmStart]:
-        n_runs = len(data.points)
-        thorough = n_runs >= effort.restart_growth * warm.restarted
-        fitter = SurrogateFitter(self.task.space, data, self.task.options, flexible=True)
-        surrogate = fitter.fit(warm, thorough=thorough)
-        warm = replace(warm, restarted=n_runs) if thorough else warm
-        return surrogate, surrogate.remembered_in(warm)
+        task, n_runs = self.task, len(data.points)
+        # The answer keeps to the fit that the latest runs have put to the test, if there is one.
+        thorough = n_runs >= _RESTART_GROWTH ** (1 + effort.is_final) * warm.restarted
+        surrogate, warm = fit_surrogate(task.space, data, task.options, warm, thorough=thorough)
+        return surrogate, replace(warm, restarted=n_runs) if thorough else warm
 
     def _optimism(self, strict: bool) -> Caution:
         space = self.task.space
@@ -81,21 +90,24 @@ class DefaultMethod(Method):
             else len(variable.levels or [0])
             for column, variable in enumerate(space.design)
         )
-        least = tuning.FINAL_OPTIMISM if strict else tuning.LEAST_OPTIMISM
-        sds = max(tuning.OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), least)
-        return Caution(-sds, -tuning.CONSTRAINT_OPTIMISM, -tuning.FAILURE_OPTIMISM)
+        least = _FINAL_OPTIMISM if strict else _LEAST_OPTIMISM
+        sds = max(_OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), least)
+        return Caution(-sds, -_CONSTRAINT_OPTIMISM, -_FAILURE_OPTIMISM)
 
-    def _probes(self, front: Selection, effort: Effort) -> LevelProbes:
-        evaluator = front.estimate.evaluator
-        rough = Evaluator.sized(self.task, evaluator.surrogate, tuning.CYCLE.n_search_draws)
-        rough = rough.with_goals(evaluator.goals)
-        rough.rare = {key: own.head(len(rough.sample)) for key, own in evaluator.rare.items()}
+    def _probes(
+        self, surrogate: Surrogate, fine: Evaluator, front: Selection, effort: Effort, urgent: bool
+    ) -> LevelProbes:
+        rough = Evaluator.sized(self.task, surrogate, CYCLE.n_search_draws)
+        rare = {key: own.head(len(rough.sample)) for key, own in fine.rare.items()}
+        candidates = front.estimate.candidates[front.rows]
         return LevelProbes(
-            rough,
-            front.estimate.candidates[front.rows],
+            surrogate,
+            urgent,
+            Evaluator(fine.goals, rough.drawn, rare),
+            np.hstack([candidates.designs, candidates.shifts]),
             front.scale,
-            least_gain=effort.least_probe_gain,
+            least_gain=0.06 if effort.is_final else 0.03,
             n_initial=self.n_initial,
             tail=self.task.options.run_tail,
-            rng=self.task.rng(Stream.PROBES, len(evaluator.surrogate.data.points)),
+            rng=self.task.rng(Stream.PROBES, len(surrogate.data.points)),
         )

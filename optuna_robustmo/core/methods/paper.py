@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
-from ..infill.paper import enrichment_order, next_in_plan
-from ..infill.replicates import noise_test, retry
-from ..pareto import non_dominated, thin
+from ..effort import ANSWER, Effort
+from ..infill.paper import Enrichment, enrichment_order
+from ..infill.replicates import NoiseTest, Retry
+from ..measures import Z95
+from ..pareto import FRONT_SIZE, non_dominated, thin
 from ..problem.goals import Caution
 from ..problem.outputs import Data
 from ..problem.runs import Batch
@@ -23,10 +25,9 @@ from ..search.evolution import Evolution
 from ..search.nsga2 import random_designs
 from ..search.selection import Selection, front_scale
 from ..search.shortlist import shortlist
-from ..surrogate.fit import SurrogateFitter
-from ..tuning import FRONT_SIZE, Z95, Effort
+from ..surrogate.fit import fit_surrogate
 from .base import Assessment, Method
-from .verdict import Verdict
+from .status import Status
 
 N_DRAWS = 5000
 BATCH_SIZE = 5
@@ -45,15 +46,21 @@ class PaperMethod(Method):
     def batch_size(self, n_runs: int) -> int:
         return BATCH_SIZE
 
+    def _spreads(self, data: Data) -> dict[str, float]:
+        """Return the standard deviation of each output over the initial design."""
+        shown = {name: x.values[np.isfinite(x.values)] for name, x in data.outputs.items()}
+        return {name: float(np.std(x[: self.n_initial])) or 1.0 for name, x in shown.items()}
+
     def assess(self, data: Data, warm: WarmStart, effort: Effort) -> Assessment:
         task, options, settings = self.task, self.task.options, self.task.options.settings
-        rng, is_answer = task.rng(Stream.SEARCH, len(data.points)), effort is tuning.ANSWER
+        rng, is_answer = task.rng(Stream.SEARCH, len(data.points)), effort.is_final
         batch = options.batch_size or BATCH_SIZE
         cycle = 1 + max(len(data.points) - self.n_initial, 0) // batch
 
         # Step 2
-        fitter = SurrogateFitter(task.space, data, options, flexible=False)
-        surrogate = fitter.fit(WarmStart(), thorough=True)
+        surrogate, _ = fit_surrogate(
+            task.space, data, options, WarmStart(), thorough=True, flexible=False
+        )
         n_draws = settings.n_draws or max(N_DRAWS, round(_LEAST_DRAWS_IN_TAIL / options.rarest))
         evaluator = Evaluator.of(task, surrogate, n_draws, crude=True)
 
@@ -62,18 +69,16 @@ class PaperMethod(Method):
         most = settings.generations
         generations = most if is_answer else min(_GENERATIONS_A_CYCLE * cycle, most)
         start = random_designs(task.space, settings.population, rng)
-        found, warm = Evolution(task, _SEARCH_TOLERANCE).run(
+        found, warm = Evolution(task, surrogate.encoder, _SEARCH_TOLERANCE).run(
             evaluator, caution, start, generations, warm, rng
         )
         select = partial(thin, size=min(settings.population, FRONT_SIZE))
-        designs = shortlist(
-            found, select, caution, evaluator, effort, tuning.ANSWER.shortlist_rounds[1]
-        )
+        designs = shortlist(found, select, caution, evaluator, effort, ANSWER.shortlist_rounds[1])
         estimate = Estimate.of(evaluator, designs, effort)
         allowed = estimate.scores(caution).feasible
 
         # Steps 4 and 5
-        errors, least_known = relative_errors(evaluator, designs, self.n_initial)
+        errors, least_known = relative_errors(evaluator, designs, self._spreads(data))
         outliers = are_outliers(errors)
         worst = np.where(outliers, 0, errors).max(0)
         threshold = options.precision
@@ -92,31 +97,28 @@ class PaperMethod(Method):
         rows = non_dominated(estimate.values(), allowed & ~outliers.any(1))
         shown = errors[: len(errors) * allowed.any(), : task.n_objectives]
         return Assessment(
-            Selection(estimate, rows, shown, front_scale(estimate.values()[rows], evaluator)),
-            Verdict(reached, threshold, converged, infeasible=not allowed.any()),
-            [
-                partial(retry, surrogate),
-                partial(noise_test, surrogate),
-                partial(next_in_plan, task.space, plan),
-            ],
+            surrogate,
+            evaluator,
+            Selection(estimate, rows, shown, front_scale(estimate.values()[rows], evaluator.goals)),
+            Status(reached, threshold, converged, infeasible=not allowed.any()),
+            [Retry(surrogate), NoiseTest(surrogate), Enrichment(task.space, plan)],
             replace(warm, genes=genes_of(task.space, designs)),
         )
 
 
-def relative_errors(evaluator: Evaluator, designs: Array, n_initial: int) -> tuple[Array, Array]:
-    """By design and criterion: the paper's eta, and the draw of largest Kriging variance."""
-    surrogate, errors, least_known = evaluator.surrogate, [], []
+def relative_errors(
+    evaluator: Evaluator, designs: Array, spreads: Mapping[str, float]
+) -> tuple[Array, Array]:
+    """Return, by design and criterion, the paper's eta and the draw of largest variance."""
+    errors, least_known = [], []
     for criterion in (c for c in evaluator.goals.criteria if c.role != "failure"):
-        output = criterion.output
-        mean, sd = evaluator.latent(output, designs), evaluator.pointwise_sd(output, designs)
-        mean = evaluator.working(criterion, mean)
-        span = 1 if criterion.role == "objective" else evaluator.model(criterion).kriging.warp_.span
+        output, model = criterion.output, evaluator[criterion]
+        mean, sd = model.per_draw(designs), model.drawn.sds(output, designs)
+        span = 1 if criterion.role == "objective" else model.model.warp.span
         low, middle, high = (
-            span * evaluator.natural(criterion, criterion.measure.of(mean + z * sd))
-            for z in (-Z95, 0.0, Z95)
+            span * model.natural(criterion.measure.of(mean + z * sd)) for z in (-Z95, 0.0, Z95)
         )
-        responses = surrogate.data.outputs[output].values
-        spread = np.std(responses[np.isfinite(responses)][:n_initial]) or 1.0
+        spread = spreads[output]
         if criterion.role == "objective":
             near_zero = np.abs(middle) < _NEAR_ZERO * spread
             errors.append((high - low) / np.where(near_zero, spread, np.abs(middle)))
@@ -128,6 +130,6 @@ def relative_errors(evaluator: Evaluator, designs: Array, n_initial: int) -> tup
 
 
 def are_outliers(errors: Array) -> Array:
-    """The interdecile rule of step 5."""
+    """Return the outliers by the interdecile rule of step 5."""
     first, last = np.quantile(errors, [0.1, 0.9], axis=0)
     return errors > last + 1.5 * (last - first)

@@ -8,20 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array, new_rows
+from ..effort import ANSWER
 from ..inputs.draws import Sample
 from ..inputs.space import Space
-from ..measures import JointQuantile, StandardDeviation
+from ..measures import Z95
 from ..problem.goals import Criterion, Goals
-from ..problem.outputs import FAILURE
 from ..problem.task import Task
-from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate, Estimate
+from ..risk.estimate import SURELY_FEASIBLE, Estimate
 from ..risk.evaluator import Evaluator
 from ..risk.importance import rare_mixtures, with_mixtures
-from ..tuning import Z95
+from ..surrogate.surrogate import Surrogate
+from .yields import has_no_joint_bound, is_steady, joint_yield, share_met
 
-_STEADY_DRAWS = 512
 # A constraint binds if it is broken at least this share as often as its reliability allows.
 _BINDING = 0.25
 
@@ -40,6 +39,7 @@ class Predictor:
     """`evaluator` lacks the constraints that are slack at the designs `studied`."""
 
     task: Task
+    surrogate: Surrogate
     evaluator: Evaluator
     studied: Array
 
@@ -50,8 +50,8 @@ class Predictor:
     @property
     def spans(self) -> Array:
         """The range of each objective over the runs."""
-        models = self.evaluator.surrogate.models
-        return np.array([models[c.output].kriging.warp_.span for c in self.objectives])
+        models = self.surrogate.models
+        return np.array([models[c.output].warp.span for c in self.objectives])
 
     @property
     def objectives(self) -> tuple[Criterion, ...]:
@@ -65,8 +65,8 @@ class Predictor:
 
     @cached_property
     def goals(self) -> Goals:
-        surrogate = self.evaluator.surrogate
-        every = Goals.of(self.task, surrogate.data, can_fail=FAILURE in surrogate.models)
+        can_fail = self.surrogate.failures.region is not None
+        every = Goals.of(self.task, self.surrogate.data, can_fail=can_fail)
         return replace(self.evaluator.goals, constraints=every.constraints)
 
     def _evaluator_for(self, designs: Array) -> Evaluator:
@@ -77,126 +77,78 @@ class Predictor:
         return with_mixtures(self.task, every, rare_mixtures(self.task, every, designs))
 
     def describe(self, designs: Array) -> dict[str, Any]:
-        """The fields of a `Prediction`."""
-        return self.report(Estimate.of(self._evaluator_for(designs), designs, tuning.ANSWER))
+        """Return the fields of a `Prediction` for any designs."""
+        evaluator = self._evaluator_for(designs)
+        return self.report(Estimate.of(evaluator, designs, ANSWER), evaluator=evaluator)
 
-    def report(self, estimate: Estimate, rows: Any = slice(None)) -> dict[str, Any]:
-        designs, evaluator = estimate.designs[rows], estimate.evaluator
+    def report(
+        self, estimate: Estimate, rows: Any = slice(None), evaluator: Evaluator | None = None
+    ) -> dict[str, Any]:
+        """Return the fields of a `Prediction` for some `rows` of an estimate by `evaluator`."""
+        designs, evaluator = estimate.designs[rows], evaluator or self.evaluator
         values, better, worse = (estimate.values(z)[rows] for z in (0, -Z95, Z95))
         met = (estimate.scores(SURELY_FEASIBLE).margins <= 0).all(1) & (estimate.shortfall == 0)
         if self.task.options.is_joint:
             # With no scatter, a bound that is a hair too good would never hold at all.
-            steady = np.column_stack(
-                [_is_steady(part, designs, rows) for part in estimate.objectives]
-            )
+            steady = np.column_stack([is_steady(p, designs, rows) for p in estimate.objectives])
             values = np.where(steady, worse, values)
-            lost = _has_no_joint_bound(estimate)[rows, None]
+            lost = has_no_joint_bound(estimate)[rows, None]
             values, better, worse = (np.where(lost, np.inf, x) for x in (values, better, worse))
         values, better, worse = (self.task.signs * x for x in (values, better, worse))
-        success = np.full(len(designs), 1 - evaluator.surrogate.crash_rate)
+        success = np.full(len(designs), 1 - self.surrogate.failures.crash_rate)
         for criterion in (c for c in evaluator.goals.constraints if c.role == "failure"):
-            success *= _share_met(evaluator, criterion, designs)
+            success *= share_met(evaluator, criterion, designs)
         return {
             "designs": self.space.decode(designs),
             "quantiles": values,
             "lower": np.minimum(better, worse),
             "upper": np.maximum(better, worse),
-            "joint_yield": _joint_yield(estimate, rows),
+            "joint_yield": joint_yield(evaluator, estimate, rows),
             "feasible": met[rows] & (self.space.violations(designs) == 0),
-            "reliabilities": {c.name: _share_met(evaluator, c, designs) for c in self.constraints},
+            "reliabilities": {c.name: share_met(evaluator, c, designs) for c in self.constraints},
             "success": success,
         }
 
     def binding(self, designs: Array) -> list[list[Any]]:
-        """For each design, the constraints that are broken nearly as often as they may be."""
+        """Return, for each design, the constraints that break nearly as often as they may."""
         evaluator = self._evaluator_for(designs)
         binds = {
-            c.name: 1 - _share_met(evaluator, c, designs) >= _BINDING * (1 - c.measure.level)
+            c.name: 1 - share_met(evaluator, c, designs) >= _BINDING * (1 - c.measure.level)
             for c in self.constraints
         }
         return [[name for name in binds if binds[name][row]] for row in range(len(designs))]
 
+    def spending(self) -> dict[Any, tuple[int, float]]:
+        """Return the runs and their cost at each fidelity, or nothing if there is only one."""
+        return self.surrogate.data.spending
+
     def runs(self) -> list[tuple[dict[Any, Any], bool]]:
-        """The inputs of each model run, and whether it failed."""
-        data = self.evaluator.surrogate.data
+        """Return the inputs of each model run, and whether it failed."""
+        data = self.surrogate.data
         return list(zip(self.space.decode(data.points), data.failed.tolist(), strict=True))
 
     def leave_one_out(self) -> dict[Any, LeftOut]:
-        """By objective and by constraint."""
-        surrogate, results = self.evaluator.surrogate, {}
+        """Return the predictions of the finest runs, for each objective and learnt constraint."""
+        surrogate, results = self.surrogate, {}
         signs = [*self.task.signs, *[1] * len(self.constraints)]
         for criterion, sign in zip([*self.objectives, *self.constraints], signs, strict=True):
             model = surrogate.models[criterion.output]
-            sign *= criterion.sign
-            output = surrogate.data.outputs[criterion.output]
-            exact = output.signs[model.rows] == 0  # A sign has no value to compare.
-            mean, sd = (x[exact] for x in model.kriging.leave_one_out())
-            middle, *ends = (
-                sign * model.kriging.warp_.inverse(mean + z * sd) for z in (0, -Z95, Z95)
-            )
-            observed = sign * output.values[model.rows[exact]]
+            if model.is_exact:
+                continue
+            left_out, sign = model.left_out(), sign * criterion.sign
+            rows, _, mean, sd = (x[surrogate.data.is_fine[left_out.rows]] for x in left_out)
+            middle, *ends = (sign * model.warp.inverse(mean + z * sd) for z in (0, -Z95, Z95))
+            observed = sign * surrogate.data.outputs[criterion.output].values[rows]
             name = criterion.name if criterion.name not in results else criterion.output
-            if exact.any():
+            if len(rows):
                 results[name] = LeftOut(observed, middle, np.minimum(*ends), np.maximum(*ends))
         return results
 
     def outcomes(self, design: Array, sample: Sample | None = None) -> Array:
-        """(n_draws, n_objectives): the objectives of one design under each draw."""
-        evaluator = self.evaluator.under(sample or self.evaluator.sample)
-        columns = [evaluator.per_draw(criterion, design[None])[0] for criterion in self.objectives]
+        """Return the (n_draws, n_objectives) objectives of one design under each draw."""
+        drawn = self.evaluator.drawn.under(sample or self.evaluator.sample)
+        columns = [
+            c.sign * drawn.models[c.output].warp.inverse(drawn.values(c.output, design[None])[0])
+            for c in self.objectives
+        ]
         return self.task.signs * np.column_stack(columns)
-
-
-def _share_met(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Array:
-    def share_broken(own: Evaluator) -> Array:
-        rows = own.chunks(len(designs))
-        shares = [own.sample.probability(own.broken(criterion, designs[part])) for part in rows]
-        return np.concatenate([np.empty(0), *shares])
-
-    broken = share_broken(evaluator)
-    if (own := evaluator.responsible(criterion)) is not evaluator:
-        broken = np.where(broken < tuning.RARE_TAIL, share_broken(own), broken)
-    return 1 - np.clip(broken, 0, 1)
-
-
-def _has_no_joint_bound(estimate: Estimate) -> Array:
-    """Whether the model constraints alone are broken more often than the joint level allows."""
-    gates = [p for p in estimate.constraints if isinstance(p.criterion.measure, JointQuantile)]
-    return np.any([estimate.shortfall > 0, *(part.shifted(0) > 0 for part in gates)], axis=0)
-
-
-def _is_steady(part: CriterionEstimate, designs: Array, rows: Any) -> Array:
-    """Whether no uncertain input moves an objective, though the surrogate's ripple says so."""
-    if not len(designs):
-        return np.empty(0, bool)
-    latent = part.evaluator.head(_STEADY_DRAWS).latent(part.criterion.output, designs)
-    return latent.std(1) <= np.minimum(5 * part.sd[rows] + 1e-4, 2 * tuning.STEADY_SPREAD)
-
-
-def _joint_yield(estimate: Estimate, rows: Any) -> Array:
-    """Over the runs that succeed. A scatter is no bound that a run could meet."""
-    designs, first = estimate.designs[rows], estimate.objectives[0]
-    evaluator = (
-        first.evaluator
-        if isinstance(first.criterion.measure, JointQuantile)
-        else estimate.evaluator
-    )
-    bounds = [
-        (part.criterion, np.where(_is_steady(part, designs, rows), np.inf, part.band.value[rows]))
-        for part in estimate.objectives
-        if not isinstance(part.criterion.measure, StandardDeviation)
-    ]
-    shares = np.empty(len(designs))
-    for some in evaluator.chunks(len(designs)):
-        missed, lost = np.zeros((2, len(designs[some]), len(evaluator.sample)), bool)
-        for criterion, bound in bounds:
-            values = evaluator.working(criterion, evaluator.latent(criterion.output, designs[some]))
-            missed |= values > (bound + 1e-12 * np.abs(bound))[some, None]
-        for criterion in evaluator.goals.constraints:
-            broken = evaluator.broken(criterion, designs[some])
-            np.logical_or(target := lost if criterion.role == "failure" else missed, broken, target)
-        ran = 1 - evaluator.sample.probability(lost)
-        shares[some] = (ran - evaluator.sample.probability(missed & ~lost)) / np.maximum(
-            ran, 1e-300
-        )
-    return np.clip(shares, 0, 1)

@@ -16,6 +16,6 @@ def validation_sample(predictor: Predictor, design: Array, size: int) -> Sample:
     every = predictor.evaluator.with_goals(predictor.goals)
     other = replace(task, seed=task.seed + 1)
     if not (mixtures := list(rare_mixtures(task, every, design[None]).values())):
-        n_noisy = len(every.surrogate.noisy)
+        n_noisy = len(predictor.surrogate.noisy)
         return draw_sample(task.space, size, n_noisy=n_noisy, tail=tail, seed=other.seed)
     return Mixture.of(mixtures, plain_share=0.5).sample(other, size, tail)

@@ -13,13 +13,17 @@ from ..measures import Quantile, RiskMeasure
 from .outputs import FAILURE, Data
 from .task import Task
 
+# The later runs gather at the front, which is no reason to ask for ever more digits.
+_FIRST_RUNS = 20
+
 
 @dataclass(frozen=True)
 class Criterion:
     """A measure of `sign` times an `output`, which two criteria may share. `name` is the user's.
 
     An objective has its worst acceptable value in `limit`. One that spans decades is judged by its
-    logarithm, for sizes down to `floor`.
+    logarithm, for sizes down to `floor`. `quartiles` are those of its first runs, and `extremes`
+    the least and the largest value of all runs.
     """
 
     name: Any
@@ -29,6 +33,8 @@ class Criterion:
     sign: float = 1.0
     limit: float | None = None
     floor: float | None = None
+    quartiles: tuple[float, float] = (0.0, 0.0)
+    extremes: tuple[float, float] = (0.0, 0.0)
 
     @property
     def key(self) -> str:
@@ -56,15 +62,26 @@ class Goals:
     @classmethod
     def of(cls, task: Task, data: Data, *, can_fail: bool) -> Goals:
         options = task.options
-        objectives = [
-            Criterion(name, output, measure, "objective", sign, None if np.isnan(limit) else limit)
-            for name, (output, sign), measure, limit in zip(
-                task.objective_names, data.objectives, task.measures, task.limits, strict=True
+        objectives = []
+        for name, (output, sign), measure, limit in zip(
+            task.objective_names, data.objectives, task.measures, task.limits, strict=True
+        ):
+            values = sign * data.outputs[output].values
+            values = values[~np.isnan(values)]
+            objective = Criterion(
+                name,
+                output,
+                measure,
+                "objective",
+                sign,
+                limit=None if np.isnan(limit) else limit,
+                quartiles=tuple(np.quantile(values[:_FIRST_RUNS], [0.25, 0.75])),
+                extremes=(values.min(), values.max()),
             )
-        ]
+            objectives.append(objective)
         constraints = []
         for name, output in data.constraints.items():
-            measure: RiskMeasure = Quantile(options.reliability_of(name))
+            measure = Quantile(options.reliability_of(name))
             if options.is_joint:
                 constraints.append(Criterion(name, output, task.measures[0], "constraint"))
             if options.has_own_reliability(name):

@@ -7,9 +7,18 @@ from enum import Enum
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
 
+# A value that recurs this often, exactly, is no coincidence.
+LEAST_REPEATS = 3
+# An objective whose sizes differ by this factor spans decades.
+DECADES_RATIO = 75.0
+# A repeated value is a penalty if the gap to the others is this many times their range. A code
+# such as 999 needs less, and less again if all objectives have it at once.
+_PENALTY_GAP, _CODED_PENALTY_GAP, _SHARED_PENALTY_GAP = 50.0, 5.0, 0.5
+# Past this gap, or this size for a code, not even one input that explains it makes it a value.
+_CERTAIN_PENALTY = 1e6
+_MAX_PENALTY_CODES = 3
 _TYPED = re.compile(r"1\.0*e\+(0[3-9]|[1-9]\d+)|9\.99+0*e\+(0[2-9]|[1-9]\d+)")
 _LARGEST = {f"{x:.6e}" for x in (2**31, 2**32, 2**63, np.finfo("f").max, np.finfo("d").max)}
 _ROUND_PRICES = (1e3, 1e4, 1e5)
@@ -35,7 +44,7 @@ def signs_of(values: Array) -> Array:
     if not len(broken) and not signs.any():
         return signs
     one_met, one_broken = (len(np.unique(side)) <= 1 for side in (met, broken))
-    many = tuning.LEAST_REPEATS
+    many = LEAST_REPEATS
     if one_met and (len(met) >= many or not met.any() or (len(broken) >= many and one_broken)):
         signs[values <= 0] = -1
     if one_broken and len(broken) >= (2 if one_met else many):
@@ -59,7 +68,7 @@ def penalties(results: Array, points: Array) -> Array:
     """
     marked = np.zeros(results.shape, bool)
     # A model may have several codes, such as 1e6 and 1e10.
-    for _ in range(tuning.MAX_PENALTY_CODES):
+    for _ in range(_MAX_PENALTY_CODES):
         left = np.where(marked | ~np.isfinite(results), np.nan, results)
         found = np.column_stack([_penalised(column, left, points) for column in left.T])
         if not found.any():
@@ -82,24 +91,22 @@ def _is_penalty(value: float, column: Array, results: Array, points: Array) -> b
     rows, code, size = column == value, _is_code(value), abs(value)
     rest = ~rows & ~np.isnan(column)
     # Smaller codes must not pass for ordinary values.
-    others = np.array(
-        [x for x in column[rest] if abs(x) < tuning.CERTAIN_PENALTY or not _is_code(x)]
-    )
+    others = np.array([x for x in column[rest] if abs(x) < _CERTAIN_PENALTY or not _is_code(x)])
     everywhere = results.shape[1] > 1 and bool((np.abs(results[rows]) == size).all())
     n_distinct = len(np.unique(others))
-    if n_distinct < tuning.LEAST_REPEATS:
-        return code and size >= tuning.CERTAIN_PENALTY and everywhere
+    if n_distinct < LEAST_REPEATS:
+        return code and size >= _CERTAIN_PENALTY and everywhere
     # An output that is returned twice is no second witness.
     everywhere &= bool((np.abs(results[rest]) != np.abs(column[rest, None])).any())
     with np.errstate(over="ignore"):
         gap = np.abs(value - others).min() / np.ptp(others)
-    if everywhere and code and gap > tuning.SHARED_PENALTY_GAP:
+    if everywhere and code and gap > _SHARED_PENALTY_GAP:
         return True
     if (rows.sum() < 2 and not code) or _tops_decades(size, others):
         return False
-    if gap > tuning.CERTAIN_PENALTY:
+    if gap > _CERTAIN_PENALTY:
         return True
-    if gap <= (tuning.CODED_PENALTY_GAP if code else tuning.PENALTY_GAP):
+    if gap <= (_CODED_PENALTY_GAP if code else _PENALTY_GAP):
         return False
     # Among a few recurring values, only a code that no price list would hold stands out.
     graded = n_distinct > min(len(others) / 2, _MANY_VALUES)
@@ -112,7 +119,7 @@ def _tops_decades(size: float, others: Array) -> bool:
     """Values that span decades have wide gaps at the top."""
     sizes = np.abs([x for x in others if not _is_code(x)] or others)
     middle, high = np.median(sizes), sizes.max()
-    wide = 0 < middle < high / np.sqrt(tuning.DECADES_RATIO)
+    wide = 0 < middle < high / np.sqrt(DECADES_RATIO)
     return bool(wide and high < size < high * (high / middle))
 
 

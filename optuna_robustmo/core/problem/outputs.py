@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
 from ..inputs.space import Space
-from .observations import Observation, observation_of, penalties, signs_of
+from .observations import LEAST_REPEATS, Observation, observation_of, penalties, signs_of
 from .runs import Run, check_constraint_count
 
 FAILURE = "failure"
@@ -22,11 +21,13 @@ class Output:
     """One thing that the model returns. `values` is NaN where a run showed nothing of it.
 
     `signs` is 1 or -1 where a run showed only that the output is above 0 or not, and otherwise 0.
+    The noise of an output that `is_measured` is an error of measurement.
     """
 
     name: str
     values: Array
     signs: Array
+    is_measured: bool = False
 
     @property
     def observation(self) -> Observation:
@@ -41,6 +42,9 @@ class Data:
         objectives: The output behind each objective, and the sign that makes less of it better.
         constraints: The output behind each constraint, by the user's name.
         penalties: The constants that were taken for failures.
+        runs: The runs themselves, in the order of the arrays.
+        is_fine: Whether each run was made with the model that counts, and no coarser one.
+        spending: If the model has several fidelities, the runs and their cost at each level.
     """
 
     points: Array
@@ -49,6 +53,9 @@ class Data:
     objectives: tuple[tuple[str, float], ...]
     constraints: dict[Any, str]
     penalties: tuple[float, ...]
+    runs: tuple[Run, ...]
+    is_fine: Array
+    spending: dict[Any, tuple[int, float]]
 
     @property
     def n_completed(self) -> int:
@@ -91,7 +98,18 @@ class Data:
                 column = _met_where_absent(column, failed)
                 constraints[name] = key = f"constraint {name!r}"
                 outputs[key] = Output(key, column, signs_of(column))
-        return cls(points, failed, outputs, tuple(objectives), constraints, codes)
+        levels = space.fidelities
+        return cls(
+            points,
+            failed,
+            outputs,
+            tuple(objectives),
+            constraints,
+            codes,
+            tuple(runs),
+            levels.is_fine(points),
+            levels.spending(points),
+        )
 
 
 def _met_where_absent(values: Array, failed: Array) -> Array:
@@ -112,7 +130,7 @@ def _placeholders(values: Array, failed: Array) -> Array:
 
 def _shared(outputs: dict[str, Output], name: str, values: Array) -> tuple[str, float]:
     """The output with these values, or their negatives. It is added if there is none."""
-    if len(np.unique(values[~np.isnan(values)])) >= tuning.LEAST_REPEATS:
+    if len(np.unique(values[~np.isnan(values)])) >= LEAST_REPEATS:
         for output in outputs.values():
             for sign in (1.0, -1.0):
                 if np.array_equal(sign * values, output.values, equal_nan=True):

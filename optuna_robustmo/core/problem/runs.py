@@ -73,6 +73,7 @@ class Run:
 
     `responses` holds the numbers and curves that the model returned, by name, for formulas to use.
     If the model has several fidelities, the run's own is one of its `inputs`.
+    `reason` is that of the proposal behind the run, if it was made as proposed.
     """
 
     number: int
@@ -80,6 +81,7 @@ class Run:
     objectives: Sequence[float] | None
     constraints: Mapping[Any, float] = field(default_factory=dict)
     responses: Mapping[str, float | tuple[float, ...]] = field(default_factory=dict)
+    reason: str = ""
 
     @property
     def failed(self) -> bool:

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from .. import tuning
 from ..arrays import Array
 from ..checks import LOWER_TAIL
 from ..inputs.draws import Sample, draw_sample, sample_at, sobol_unit
@@ -23,6 +22,13 @@ from ..settings import MAX_DRAWS, Options
 
 if TYPE_CHECKING:
     from ..formulas import FormulaSet
+
+# Past this tail, weighted draws are more accurate than plain ones.
+RARE_TAIL = 0.03
+# Rarer levels get more plain draws, by this power of their rarity.
+_DRAW_GROWTH = 0.6
+# One objective's joint bound may lie this many of its deviations further out than another's.
+_SHIFT_RANGE = 2.0
 
 
 class Stream(IntEnum):
@@ -78,16 +84,16 @@ class Task:
     @cached_property
     def search_space(self) -> Space:
         """The space, with further genes that say which of a design's joint bounds is meant."""
-        space, n_aims = self.space, (self.n_objectives - 1) * self.options.is_joint
-        if not n_aims:
+        space, n_shifts = self.space, (self.n_objectives - 1) * self.options.is_joint
+        if not n_shifts:
             return space
-        aims = [Numeric(_Aim(i), -tuning.AIM_RANGE, tuning.AIM_RANGE) for i in range(n_aims)]
-        rule = space.constraints and partial(_without_aims, space.constraints)
-        return Space((*space.design, *aims), held=space.held, constraints=rule)
+        shifts = [Numeric(_Shift(i), -_SHIFT_RANGE, _SHIFT_RANGE) for i in range(n_shifts)]
+        rule = space.constraints and partial(_without_shifts, space.constraints)
+        return Space((*space.design, *shifts), held=space.held, constraints=rule)
 
     def is_rare(self, measure: RiskMeasure) -> bool:
         """Whether the measure is estimated from weighted draws."""
-        if self.options.method == "paper" or not 1 - measure.level < tuning.RARE_TAIL:
+        if self.options.method == "paper" or not 1 - measure.level < RARE_TAIL:
             return False
         # Plain draws give each value of a discrete law its share exactly.
         continuous = any(law.is_continuous for law in self.space.laws.values())
@@ -101,7 +107,7 @@ class Task:
         """A power of 2: `usual` at the 0.9 level, and more for rarer ones."""
         measures = (*self.measures, *self.options.reliabilities)
         rarity = max([1, *(USUAL_TAIL / m.tail for m in measures if not self.is_rare(m))])
-        return min(usual * 2 ** round(tuning.DRAW_GROWTH * np.log2(rarity)), MAX_DRAWS)
+        return min(usual * 2 ** round(_DRAW_GROWTH * np.log2(rarity)), MAX_DRAWS)
 
     def sample(self, n_draws: int, n_noisy: int, *, crude: bool = False) -> Sample:
         key, tail = (n_draws, n_noisy, crude), self.options.draw_tail
@@ -139,12 +145,12 @@ class Task:
 
 
 @dataclass(frozen=True)
-class _Aim:
+class _Shift:
     index: int
 
 
-def _without_aims(rule: DesignConstraints, design: dict[Any, Any]) -> Sequence[float]:
-    return rule({name: value for name, value in design.items() if not isinstance(name, _Aim)})
+def _without_shifts(rule: DesignConstraints, design: dict[Any, Any]) -> Sequence[float]:
+    return rule({name: value for name, value in design.items() if not isinstance(name, _Shift)})
 
 
 def by_objective(given: Any, names: Sequence[str], what: str, default: float) -> Array:

@@ -101,7 +101,7 @@ class Prediction:
         for name, shares in self.reliabilities.items():
             cells = [f"{tables.rounded_share(x):.7g}" if compact else x for x in shares.tolist()]
             columns[tables.unused_name(f"reliability_{name}", columns)] = cells
-        if self._predictor.evaluator.surrogate.data.failed.any():
+        if self._predictor.surrogate.data.failed.any():
             columns[tables.unused_name("success", columns)] = self.success.tolist()
         return columns
 
@@ -247,18 +247,18 @@ def make_front(
     exhausted: bool,
 ) -> RobustFront:
     front = answer.front
-    predictor = Predictor(task, front.estimate.evaluator, front.estimate.designs)
+    predictor = Predictor(task, answer.surrogate, answer.evaluator, front.estimate.designs)
     order = front.rows[np.argsort(front.values[:, 0], kind="stable")]
-    verdict, target = answer.verdict, task.options.precision
+    status, target = answer.status, task.options.precision
     # With every point run, there is nothing left that could bear out a precise front.
-    settled = exhausted and target is not None and verdict.reached <= target
-    converged = len(order) > 0 and (verdict.converged or settled)
-    message = summary(verdict, target, converged) if len(order) else why_empty(task, answer)
+    settled = exhausted and target is not None and status.reached <= target
+    converged = len(order) > 0 and (status.converged or settled)
+    message = summary(status, target, converged) if len(order) else why_empty(task, answer)
     return RobustFront(
         **predictor.report(front.estimate, order),
         objective_names=task.objective_names,
         converged=converged,
-        precision=answer.verdict.reached,
+        precision=answer.status.reached,
         n_runs=answer.surrogate.data.n_completed,
         risk=task.measures,
         alpha=tuple(measure.level for measure in task.measures),

@@ -2,35 +2,57 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from ..methods.base import Assessment
-from ..methods.verdict import Verdict
+from ..methods.status import Status
 from ..problem.observations import Observation
 from ..problem.task import Task
 from ..risk.estimate import SURELY_FEASIBLE
 from ..settings import Options
-from ..surrogate.models import Surrogate
+from ..surrogate.surrogate import Surrogate
+from ..surrogate.tuner import MAX_EXACT_RUNS, MAX_TUNING_RUNS
 
 # Earlier, the way in which a constraint is observed may still turn out otherwise.
 _SETTLED_RUNS = 10
 
 
-def notices(task: Task, surrogate: Surrogate) -> Iterator[str]:
+class Notice(NamedTuple):
+    """Something to be logged once, at a `level` of the logging module."""
+
+    message: str
+    level: int = logging.WARNING
+
+
+def notices(task: Task, surrogate: Surrogate) -> Iterator[Notice]:
+    if MAX_TUNING_RUNS < surrogate.data.n_completed <= MAX_EXACT_RUNS:
+        yield Notice(f"Length scales are now tuned on {MAX_TUNING_RUNS} of the runs.", logging.INFO)
+    yield from map(Notice, _warnings(task, surrogate))
+
+
+def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
     data = surrogate.data
+    if data.n_completed > MAX_EXACT_RUNS:
+        yield (
+            f"Past {MAX_EXACT_RUNS} runs, Kriging keeps the latest runs and an even selection of "
+            "the earlier ones."
+        )
     for code in data.penalties:
         yield (
             f"The value {code:g} lies far from all other results, so runs that return it count as "
             "failed. Return NaN for a failed run; if the value is real, report its logarithm."
         )
     for name, key in data.constraints.items():
-        output, model = data.outputs[key], surrogate.models[key]
+        output, model = data.outputs[key], surrogate.learnt[key]
         if output.observation is not Observation.VALUE and len(model.rows) >= _SETTLED_RUNS:
             how = "a verdict" if output.observation is Observation.VERDICT else "clipped"
             yield (
                 f"The constraint {name!r} is {how}: some runs show only on which side of 0 they "
                 "lie, and its edge is learnt from that. A signed margin would save runs."
             )
+    yield from (text for each in surrogate.models.values() for text in each.notices())
     yield from doubts(task, surrogate)
 
 
@@ -67,23 +89,24 @@ def _rarest(task: Task, surrogate: Surrogate) -> float:
     return min(tails + [measure.tail for measure in task.measures])
 
 
-def summary(verdict: Verdict, target: float | None, converged: bool) -> str:
-    known = f"known to {verdict.reached:.1%}"
+def summary(status: Status, target: float | None, converged: bool) -> str:
+    known = f"known to {status.reached:.1%}"
     if converged:
-        return f"Converged: {known} (target {target:.1%})."
+        checked = f" Checked: {'; '.join(status.checked)}." if status.checked else ""
+        return f"Converged: {known} (target {target:.1%}).{checked}"
     if target is None:
         return f"Not converged, as no precision was asked for: the front is {known}."
-    cause = f" Above all, {verdict.obstacle}." if verdict.obstacle else ""
-    if verdict.reached <= target:
+    cause = f" Above all, {status.obstacle}." if status.obstacle else ""
+    if status.reached <= target:
         return (
             f"Not converged: the front seems {known}, but it takes more runs to trust that.{cause}"
         )
-    reached = verdict.reached
+    reached = status.reached
     return f"Not converged: the front is uncertain by {reached:.1%} (target {target:.1%}).{cause}"
 
 
 def why_empty(task: Task, answer: Assessment) -> str:
-    estimate, verdict = answer.front.estimate, answer.verdict
+    estimate, status = answer.front.estimate, answer.status
     scores = estimate.scores(SURELY_FEASIBLE)
     allowed = (scores.margins <= 0).all(1) & (estimate.shortfall == 0)
     more = "More runs may find one."
@@ -97,14 +120,14 @@ def why_empty(task: Task, answer: Assessment) -> str:
             )
             if limit == limit
         )
-        remedy = "Loosen the limits or widen the bounds." if verdict.infeasible else more
+        remedy = "Loosen the limits or widen the bounds." if status.infeasible else more
         return f"No feasible design: none meets the limits. The nearest has {nearest}. {remedy}"
     demands = [
         ("runs without failing" if c.role == "failure" else f"meets the constraint {c.name!r}")
         + f" with probability {c.measure.level:.7g}"
-        for c in estimate.evaluator.goals.constraints
+        for c in estimate.goals.constraints
     ]
     remedy = "Lower `reliability`, relax the constraints or widen the bounds."
-    if not verdict.infeasible:
-        remedy = f"Above all, {verdict.obstacle}. {more}" if verdict.obstacle else more
+    if not status.infeasible:
+        remedy = f"Above all, {status.obstacle}. {more}" if status.obstacle else more
     return f"No feasible design: none was found that surely {' and '.join(demands)}. {remedy}"

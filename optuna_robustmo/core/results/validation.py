@@ -82,7 +82,7 @@ def validate_design(
 
     results = tqdm(run(proposals), "Validating", len(proposals), delay=_SECONDS_BEFORE_BAR)
     runs = [Run(0, {}, *(result or [None])) for result in results]
-    data = predictor.evaluator.surrogate.data
+    data = predictor.surrogate.data
     good = np.array(
         [not (r.failed or np.isin(np.array(r.objectives), data.penalties).any()) for r in runs]
     )

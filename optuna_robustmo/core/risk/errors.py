@@ -1,111 +1,132 @@
-"""The errors of a criterion that its Kriging variance leaves out, on its working scale."""
+"""The errors of a criterion that its band leaves out, on its working scale.
+
+An error that differs between the two sides has the shape (2, n_designs): downwards, then upwards.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special, stats
 
-from .. import tuning
 from ..arrays import Array
-from ..measures import quantile
+from ..measures import USUAL_TAIL, Z95, quantile
 from ..problem.goals import Criterion
-from ..problem.outputs import FAILURE
-from ..surrogate.features import Step
-from ..tuning import Z95
-from .evaluator import Evaluator
+from ..surrogate.models import AverageError
+from .criteria import SCATTER_DRAWS, SEARCH_BAND_SIZE, Band, Candidates, CriterionModel
 
 # Enough for the difference between two values under the same draws
 _DRAWS = 2048
-_SCATTER_DRAWS = 64
+_N_BLOCKS = 8
+# An almost exact fit is the least calibrated. Its sd may double, up to this share of the scatter.
+_EXACT_FIT_ERROR = 0.01
+# A draw that is known less well than the band may lie this many of its extra sds higher.
+UNRESOLVED_SDS = 3.0
+# Draws examined for that at the usual level, and at most
+_UNRESOLVED_DRAWS, _MAX_UNRESOLVED_DRAWS = 128, 512
 
 
-def step_variance(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Array:
-    """From how far the measure moves as each step's threshold goes to either end of its range."""
-    sample, encoder = evaluator.sample.head(_DRAWS), evaluator.surrogate.encoder
+def alternative_errors(model: CriterionModel, candidates: Candidates, *, quick: bool) -> Array:
+    """Return the error from the doubts that the output's model states as pairs of alternatives.
 
-    def with_steps(steps: tuple[Step, ...]) -> Array:
-        surrogate = replace(evaluator.surrogate, encoder=replace(encoder, steps=steps))
-        return Evaluator(surrogate, evaluator.goals, sample).value(criterion, designs, {})
-
-    variance = np.zeros(len(designs))
-    usual = with_steps(encoder.steps) if encoder.steps else variance
-    for step in encoder.steps:
-        ends = [
-            with_steps(tuple(replace(s, threshold=end) if s is step else s for s in encoder.steps))
-            for end in (step.low, step.high)
-        ]
-        variance += (np.abs(ends - usual).max(0) / Z95) ** 2
-    return variance
+    sd^2 = sum over the pairs of (largest change of the value to that side / 1.96)^2
+    """
+    pairs = model.model.alternatives(model.criterion.measure.tail, quick=quick)
+    squares, few = np.zeros((2, len(candidates))), model.head(_DRAWS)
+    usual = few.value(candidates) if pairs else 0.0
+    for pair in pairs:
+        squares += _sides([few.with_model(end).value(candidates) - usual for end in pair]) ** 2
+    return np.sqrt(squares)
 
 
-def sampling_variance(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Array:
-    """From the measure's spread over blocks of the draws, which overstates it for Sobol draws."""
-    n_blocks = tuning.N_BLOCKS
-    size, variance = len(evaluator.sample) // n_blocks, np.zeros(len(designs))
+def sampling_variance(model: CriterionModel, candidates: Candidates) -> Array:
+    """Return the variance of Monte Carlo, which this overstates for Sobol draws.
+
+    variance = the variance of the measure over B blocks of the draws / B
+    """
+    size, variance = len(model.sample) // _N_BLOCKS, np.zeros(len(candidates))
 
     def blocks(values: Array) -> Array:
-        return values[:, : size * n_blocks].reshape(-1, n_blocks, size)
+        return values[:, : size * _N_BLOCKS].reshape(-1, _N_BLOCKS, size)
 
-    for rows in evaluator.chunks(len(designs) if size else 0):
-        values, weights = evaluator.outcomes(criterion, designs[rows], {})
+    for rows in model.drawn.chunks(len(candidates) if size else 0):
+        values, weights = model.outcomes(candidates[rows])
         if weights is not None:
-            weights = n_blocks * blocks(np.broadcast_to(weights, values.shape))
-            if evaluator.sample.weights is None:
+            weights = _N_BLOCKS * blocks(np.broadcast_to(weights, values.shape))
+            if model.sample.weights is None:
                 weights /= np.maximum(weights.sum(2, keepdims=True), 1e-300)
-        variance[rows] = criterion.measure.of(blocks(values), weights).var(1, ddof=1) / n_blocks
+        measures = model.criterion.measure.of(blocks(values), weights)
+        variance[rows] = measures.var(1, ddof=1) / _N_BLOCKS
     return variance
 
 
-def exact_fit_variance(
-    evaluator: Evaluator, criterion: Criterion, designs: Array, sd: Array
-) -> Array:
-    """Where the Kriging `sd` is tiny against the output's scatter, it is least reliable."""
-    few = evaluator.head(_SCATTER_DRAWS)
-    scatter = few.working(criterion, few.latent(criterion.output, designs)).std(1)
-    return np.minimum(tuning.EXACT_FIT_ERROR * scatter, np.sqrt(3) * sd) ** 2
+def exact_fit_variance(model: CriterionModel, designs: Array, sd: Array) -> Array:
+    """Return what is added where the band's `sd` is tiny against the output's scatter.
 
-
-def gate_errors(
-    evaluator: Evaluator, criterion: Criterion, designs: Array, gate_sds: dict[str, Array]
-) -> dict[str, Array]:
-    """By gate, (2, n_designs): downwards and upwards, from moving its edge either way."""
-    few, errors = evaluator.head(_DRAWS), {}
-    usual = few.value(criterion, designs, {}) if gate_sds else 0.0
-
-    def change(output: str, lift: Array) -> Array:
-        return few.value(criterion, designs, {output: lift}) - usual
-
-    for output, sd in gate_sds.items():
-        lifts, by_tilt = [-Z95 * sd, Z95 * sd], np.zeros(1)
-        if output == FAILURE:
-            # A design that failed much more often than it may would not be on the front at all.
-            level = 1 - 2 * (1 - few.goals.constraints[-1].measure.level)
-            edge = quantile(few.latent(output, designs), max(level, 0.5), few.sample.weights)
-            lifts[1] = np.clip(-edge, 0, lifts[1])
-            by_tilt = tuning.TILT_ERROR * change(output, np.full(len(designs), -np.inf))
-        ends = [change(output, lift) for lift in lifts]
-        by_shift = np.maximum([-np.min(ends, axis=0), np.max(ends, axis=0)], 0) / Z95
-        errors[output] = np.hypot(by_shift, by_tilt)
-    return errors
-
-
-def noise_law_errors(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Array:
-    """(2, n_designs): downwards and upwards, since few runs show the share of noise past a value.
-
-    Between two modes of the noise, that share decides which of them the quantile lies in.
+    variance = min(0.01 scatter, sqrt(3) sd)^2
     """
-    model = evaluator.model(criterion)
-    if model.jumps:
-        return evaluator.head(_DRAWS).jump_errors(criterion, designs, Z95)
-    if model.noise is None or model.noise.is_normal:
-        return np.zeros((2, len(designs)))
-    few, tail = evaluator.head(_DRAWS), max(criterion.measure.tail, 1 / len(model.rows))
-    n_nearby = tuning.NEARBY_NOISE_SHARE * len(model.rows)
-    score_sd = np.sqrt(tail * (1 - tail) / n_nearby) / stats.norm.pdf(special.ndtri(tail))
-    usual, ends = few.value(criterion, designs, {}), []
-    for z in (-Z95, Z95):
-        moved = few.under(replace(few.sample, noise=few.sample.noise + z * score_sd))
-        ends.append(moved.value(criterion, designs, {}) - usual)
-    return np.maximum([-np.min(ends, axis=0), np.max(ends, axis=0)], 0) / Z95
+    scatter = model.head(SCATTER_DRAWS).per_draw(designs).std(1)
+    return np.minimum(_EXACT_FIT_ERROR * scatter, np.sqrt(3) * sd) ** 2
+
+
+def event_errors(
+    model: CriterionModel, candidates: Candidates, event: Criterion, sd: Array
+) -> Array:
+    """Return the error from the edge of a conditioning `event`, whose own sd is `sd`.
+
+    sd^2 = (change of the value as the edge moves by 1.96 sd / 1.96)^2 + tilt^2
+
+    A failing edge may also be tilted, so that other draws fail. The tilt is the change if none did.
+    """
+    few, offsets, tilt = model.head(_DRAWS), [-Z95 * sd, Z95 * sd], np.zeros(1)
+    usual = few.value(candidates)
+
+    def change(offset: Array) -> Array:
+        return few.value(replace(candidates, offsets={event.output: offset})) - usual
+
+    if event.role == "failure":
+        # A design that failed twice as often as it may would not be on the front at all.
+        level = max(1 - 2 * (1 - event.measure.level), 0.5)
+        latent = few.drawn.values(event.output, candidates.designs)
+        offsets[1] = np.clip(-quantile(latent, level, few.sample.weights), 0, offsets[1])
+        tilt = change(np.full(len(candidates), -np.inf))
+    return np.hypot(_sides([change(offset) for offset in offsets]), tilt)
+
+
+@dataclass(frozen=True)
+class UnresolvedDraw:
+    """For each design, a draw that seems harmless, but is known so poorly that it may not be.
+
+    The band alone would never notice: it holds the draws that the surrogate believes to matter.
+
+    rise = measure(output + 3 max(sd - the band's sd, 0)) - measure(output)
+    """
+
+    rise: Array
+    draws: Array
+    error: AverageError
+
+    @classmethod
+    def of(cls, model: CriterionModel, designs: Array, band: Band) -> UnresolvedDraw:
+        criterion, measure = model.criterion, model.criterion.measure
+        rise, draws = np.zeros(len(designs)), band.draws[:, :1]
+        # Deep inside a region a hidden value is always poorly known, and its sign is not.
+        if not (model.model.is_censored or model.model.is_exact):
+            tail = min(measure.tail, USUAL_TAIL) if model.sample.weights is None else USUAL_TAIL
+            size = min(round(_UNRESOLVED_DRAWS * USUAL_TAIL / tail), _MAX_UNRESOLVED_DRAWS)
+            few = model.drawn.head(size)
+            near = band.draws[:, :: -(-band.draws.shape[1] // SEARCH_BAND_SIZE)]
+            usual = model.model.sd_at(np.vstack([*model.drawn.points(designs, near)]))
+            usual = usual.reshape(near.shape).mean(1, keepdims=True)
+            excess = UNRESOLVED_SDS * np.maximum(few.sds(criterion.output, designs) - usual, 0)
+            latent = few.values(criterion.output, designs)
+            usual, raised = (model.working(latent + x) for x in (0, criterion.sign * excess))
+            before, after = (measure.of(x, few.sample.weights) for x in (usual, raised))
+            crossing = (usual <= before[:, None]) & (raised >= after[:, None])
+            rise, draws = np.abs(after - before), (excess * (crossing + 1e-6)).argmax(1)[:, None]
+        return cls(rise, draws, model.error_over(designs, draws, np.ones(draws.shape)))
+
+
+def _sides(changes: Sequence[Array]) -> Array:
+    return np.maximum([-np.min(changes, axis=0), np.max(changes, axis=0)], 0) / Z95

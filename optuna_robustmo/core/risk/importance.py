@@ -13,14 +13,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .. import tuning
 from ..arrays import Array, spread_out
 from ..inputs.draws import Sample, sample_at
 from ..kriging.kernels import squared_distances
-from ..problem.goals import Criterion
 from ..problem.task import Task
-from ..surrogate.models import Surrogate
+from .criteria import CriterionModel
 from .evaluator import Evaluator
+
+_LEAST_DRAWS, _MOST_DRAWS = 256, 4096
+# The designs whose most probable failure points are sought, and the directions tried at first
+_N_REFERENCE_DESIGNS, _N_SPHERE_POINTS = 6, 32
+# Each climbs from this many of the best directions, which lie at least 60 degrees apart.
+_N_CLIMBS, _CLIMB_SPACING = 3, 1.0
+_CLIMB_ITERATIONS, _CLIMB_STEP, _CLIMB_TOLERANCE = 5, 0.4, 0.1
+# Centres nearer to each other than this, in standard normal space, would draw the same points.
+_MAX_CENTRES, _CENTRE_SPACING = 12, 0.8
+# The share of the draws that catch what the centres have missed
+_DEFENSIVE_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Mixture:
     @classmethod
     def round(cls, centres: Array, shares: Array, beta: float) -> Mixture:
         """With the inputs' own law and a wide one, which catch what the centres have missed."""
-        n_columns, rest = centres.shape[1], tuning.DEFENSIVE_SHARE
+        n_columns, rest = centres.shape[1], _DEFENSIVE_SHARE
         return cls(
             np.vstack([centres, np.zeros((2, n_columns))]),
             np.append(np.ones(len(centres)), [1.0, np.sqrt(1 + beta**2 / n_columns)]),
@@ -61,52 +70,53 @@ class Mixture:
         return sample_at(task.space, scores, tail, 1 / (ratios @ self.shares) / size)
 
 
-def mixture_for(task: Task, surrogate: Surrogate, criterion: Criterion, designs: Array) -> Mixture:
+def mixture_for(task: Task, model: CriterionModel, designs: Array) -> Mixture:
     """Each design climbs the sphere from several starts, so that a second region is not lost."""
-    space, beta = task.space, float(special.ndtri(criterion.measure.level))
-    n_columns = len(space.sources) + len(surrogate.noisy)
+    space, criterion = task.space, model.criterion
+    beta = float(special.ndtri(criterion.measure.level))
+    n_columns = len(space.sources) + model.sample.noise.shape[1]
     designs = designs[:, : len(space.design)]
     unit = np.nan_to_num(space.designs_to_unit(designs))
-    designs = designs[spread_out(unit, tuning.N_REFERENCE_DESIGNS, np.zeros(1, int))]
+    designs = designs[spread_out(unit, _N_REFERENCE_DESIGNS, np.zeros(1, int))]
 
     def worth(owners: Array, scores: Array) -> Array:
         """The output at (n, n_points, n_columns) scores, for the design that owns each row."""
         sample = sample_at(space, scores.reshape(-1, n_columns), task.options.draw_tail)
         points = space.build(np.repeat(designs[owners], scores.shape[1], axis=0), sample.draws)
-        values = surrogate.latent_at(criterion.output, points, sample.noise)
+        values = model.model.at(points, sample.noise)
         return criterion.sign * values.reshape(scores.shape[:2])
 
     axes = np.eye(n_columns)
-    scattered = special.ndtri(task.unit_points(tuning.N_SPHERE_POINTS, n_columns))
+    scattered = special.ndtri(task.unit_points(_N_SPHERE_POINTS, n_columns))
     directions = _unit(np.vstack([axes, -axes, scattered]))
     seen = worth(np.arange(len(designs)), np.tile(beta * directions, (len(designs), 1, 1)))
-    starts = [_apart(directions, values, tuning.N_CLIMBS, tuning.CLIMB_SPACING) for values in seen]
+    starts = [_apart(directions, values, _N_CLIMBS, _CLIMB_SPACING) for values in seen]
     owners = np.repeat(np.arange(len(designs)), [len(rows) for rows in starts])
     current = directions[np.concatenate(starts)]
     best, highest = current, np.full(len(current), -np.inf)
     # The advanced mean value method, damped. Wide differences also follow a discrete law.
-    steps = np.vstack([0 * axes[:1], tuning.CLIMB_STEP * axes, -tuning.CLIMB_STEP * axes])
-    for climb in range(tuning.CLIMB_ITERATIONS):
+    steps = np.vstack([0 * axes[:1], _CLIMB_STEP * axes, -_CLIMB_STEP * axes])
+    for climb in range(_CLIMB_ITERATIONS):
         values = worth(owners, beta * current[:, None] + steps)
         best = np.where((values[:, 0] > highest)[:, None], current, best)
         highest = np.maximum(highest, values[:, 0])
         slope = _unit(values[:, 1 : n_columns + 1] - values[:, n_columns + 1 :])
         last, current = current, _unit(slope + (0.5 if climb else 0.1) * current)
-        if beta * np.abs(current - last).max() < tuning.CLIMB_TOLERANCE:
+        if beta * np.abs(current - last).max() < _CLIMB_TOLERANCE:
             break
 
     # A region counts by how near its height comes to the highest of the same design.
     top = np.array([highest[owners == owner].max() for owner in owners])
     middle = np.median(seen, axis=1)[owners]
     standing = np.clip((highest - middle) / np.maximum(top - middle, 1e-300), 0.5, 1)
-    rows = _apart(best, standing, tuning.MAX_CENTRES, tuning.CENTRE_SPACING / beta)
+    rows = _apart(best, standing, _MAX_CENTRES, _CENTRE_SPACING / beta)
     return Mixture.round(beta * best[rows], standing[rows] ** 4, beta)
 
 
 def rare_mixtures(task: Task, evaluator: Evaluator, designs: Array) -> dict[str, Mixture]:
     """By criterion. Joint bounds share their draws, so they share a mixture too."""
     rare = [c for c in evaluator.goals.criteria if task.is_rare(c.measure)]
-    mixtures = {c.key: mixture_for(task, evaluator.surrogate, c, designs) for c in rare}
+    mixtures = {c.key: mixture_for(task, evaluator[c], designs) for c in rare}
     joint = [c for c in rare if task.options.is_joint and c.measure == task.measures[0]]
     if joint:
         shared = Mixture.of([mixtures[c.key] for c in joint])
@@ -115,13 +125,12 @@ def rare_mixtures(task: Task, evaluator: Evaluator, designs: Array) -> dict[str,
 
 
 def with_mixtures(task: Task, evaluator: Evaluator, mixtures: dict[str, Mixture]) -> Evaluator:
-    size = int(np.clip(len(evaluator.sample) // 2, *tuning.WEIGHTED_DRAWS))
-    weighted = evaluator.with_goals(evaluator.goals)
-    weighted.rare = {
-        key: evaluator.under(mixture.sample(task, size, task.options.draw_tail))
+    size = int(np.clip(len(evaluator.sample) // 2, _LEAST_DRAWS, _MOST_DRAWS))
+    rare = {
+        key: evaluator.drawn.under(mixture.sample(task, size, task.options.draw_tail))
         for key, mixture in mixtures.items()
     }
-    return weighted
+    return Evaluator(evaluator.goals, evaluator.drawn, rare)
 
 
 def _unit(vectors: Array) -> Array:

@@ -7,12 +7,15 @@ from dataclasses import replace
 
 from scipy import special
 
-from .. import tuning
 from ..arrays import Array
 from ..measures import USUAL_TAIL, Quantile
 from ..problem.goals import Criterion
 from ..problem.task import Task
+from .criteria import Candidates
 from .evaluator import Evaluator
+
+# A constraint is slack if this quantile of so many widened draws is met by so many deviations.
+_SCREENING_LEVEL, _SCREENING_DRAWS, _SCREENING_SDS = 0.97, 128, 2.5
 
 
 def slack_outputs(
@@ -22,7 +25,8 @@ def slack_outputs(
 
     The laws are widened until a quantile that a few draws can show lies well past the level asked.
     """
-    surrogate, level = evaluator.surrogate, Quantile(tuning.SCREENING_LEVEL)
+    level, n_noisy = Quantile(_SCREENING_LEVEL), evaluator.sample.noise.shape[1]
+    candidates = Candidates.of(task.space, designs)
     screens: dict[float, Evaluator] = {}
     slack: set[str] = set()
     needed: set[str] = set()
@@ -31,10 +35,11 @@ def slack_outputs(
         tail = min(1 - criterion.measure.level, USUAL_TAIL) / (30 if task.options.is_joint else 1)
         if tail not in screens:
             factor = special.ndtri(tail) / special.ndtri(USUAL_TAIL)
-            sample = task.widened_sample(tuning.SCREENING_DRAWS, len(surrogate.noisy), factor)
+            sample = task.widened_sample(_SCREENING_DRAWS, n_noisy, factor)
             screens[tail] = evaluator.under(sample)
-        band = screens[tail].band(replace(criterion, measure=level), designs, 2)
-        highest = (band.value + tuning.SCREENING_SDS * band.sd).max()
-        clear = highest <= evaluator.model(criterion).limit
+        model = screens[tail][replace(criterion, measure=level)]
+        band = model.band(candidates, 2)
+        highest = (band.value + _SCREENING_SDS * band.error.sd).max()
+        clear = highest <= model.model.threshold
         (slack if clear else needed).add(criterion.output)
     return slack - needed

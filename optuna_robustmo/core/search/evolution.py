@@ -7,15 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
 from ..problem.goals import Caution
 from ..problem.state import WarmStart
 from ..problem.task import Task
 from ..risk.evaluator import Evaluator
-from ..surrogate.propagation import has_fast_path
+from ..surrogate.features import Encoder
 from .nsga2 import Archive, Evaluate, search
 from .outer import first_size, outer_search
+
+# Off the fast path, a search with more draws times generations runs on the outer surrogate.
+_OUTER_SURROGATE_WORK = 20_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Evolution:
     """`population` caps that of the settings. The others are as in `search`."""
 
     task: Task
+    encoder: Encoder
     tolerance: float
     differential_share: float = 0.0
     population: int | None = None
@@ -36,7 +39,7 @@ class Evolution:
         warm: WarmStart,
         rng: np.random.Generator,
     ) -> tuple[Archive, WarmStart]:
-        """NSGA-II on the criteria, through the outer surrogate where that applies."""
+        """Return what NSGA-II finds on the criteria, or on an outer surrogate of them."""
         task, settings = self.task, self.task.options.settings
         evaluate = partial(evaluator, caution=caution)
 
@@ -53,17 +56,16 @@ class Evolution:
                 differential_share=self.differential_share,
             )
 
-        surrogate, outer = evaluator.surrogate, settings.outer_surrogate
+        outer = settings.outer_surrogate
         if outer is None:
-            first = surrogate.models[evaluator.goals.objectives[0].output].kriging
-            long = len(evaluator.sample) * generations > tuning.OUTER_SURROGATE_WORK
-            outer = long and not has_fast_path(first, surrogate.encoder)
+            long = len(evaluator.sample) * generations > _OUTER_SURROGATE_WORK
+            outer = long and not evaluator[evaluator.goals.objectives[0]].model.is_fast
         if not outer or task.options.is_joint:
             return evolve(evaluate), warm
         archive, size = outer_search(
             evolve,
             evaluate,
-            surrogate.encoder,
+            self.encoder,
             warm.designs(task.space),
             size=warm.outer_size or first_size(len(task.space.design)),
             threshold=settings.outer_threshold,

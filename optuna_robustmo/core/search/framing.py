@@ -6,20 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
+from ..measures import Z95
 from ..pareto import non_dominated, spaced
 from ..problem.goals import Caution, Criterion, Goals
+from ..problem.observations import DECADES_RATIO
+from ..risk.criteria import SEARCH_BAND_SIZE, Candidates
 from ..risk.evaluator import Evaluator
 from .selection import front_scale
 
-_N_EVEN = 9
+# A maximised objective spans decades only if it is under this share of its largest size along
+# half of the front, which is judged at so many even places.
+_SMALL_SIZE, _N_EVEN = 0.25, 9
+# Its scale is logarithmic down to its smallest size over this.
+_FLOOR_RATIO = 10.0
 
 
 def framed_goals(evaluator: Evaluator, designs: Array) -> Goals:
-    goals, data = evaluator.goals, evaluator.surrogate.data
+    goals = evaluator.goals
     limited = any(criterion.limit is not None for criterion in goals.objectives)
-    wide = [_spans_decades(data.outputs[c.output].values, 1 / 3) for c in goals.objectives]
+    wide = [_spans_decades(np.array(c.extremes), 1 / 3) for c in goals.objectives]
     if not limited and not (any(wide) and len(wide) > 1):
         return goals
     scores = evaluator(designs, Caution())
@@ -35,12 +41,12 @@ def framed_goals(evaluator: Evaluator, designs: Array) -> Goals:
     if not limited:
         return goals
     front = goals.scores(len(rows), list(scores.objectives[rows].T), []).objectives
-    return replace(goals, whole_range=tuple(front_scale(front, evaluator.with_goals(goals))))
+    return replace(goals, whole_range=tuple(front_scale(front, goals)))
 
 
 def _spans_decades(values: Array, share: float = 1.0) -> bool:
     low, high = sorted([np.nanmin(values), np.nanmax(values)], key=abs)
-    return bool(low * high > 0 and high / low >= share * tuning.DECADES_RATIO)
+    return bool(low * high > 0 and high / low >= share * DECADES_RATIO)
 
 
 def _is_relative(front: Array, index: int) -> bool:
@@ -49,17 +55,17 @@ def _is_relative(front: Array, index: int) -> bool:
     if values.min() > 0 or not _spans_decades(values):
         return _spans_decades(values)
     even = spaced(np.delete(front, index, axis=1), _N_EVEN)
-    return bool(np.median(values[even]) > tuning.SMALL_SIZE * values.min())
+    return bool(np.median(values[even]) > _SMALL_SIZE * values.min())
 
 
 def _floor(
     evaluator: Evaluator, criterion: Criterion, designs: Array, values: Array
 ) -> float | None:
-    """None also where the front merely nears zero, as a squared distance does."""
+    """Return the floor, or None where the front merely nears zero, as a squared distance does."""
     row = np.abs(values).argmin()
-    own = evaluator.responsible(criterion)
-    band = own.band(criterion, designs[[row]], tuning.SEARCH_BAND_SIZE)
-    nearer = own.natural(criterion, band.value, -np.sign(values[row]) * tuning.Z95 * band.sd)[0]
-    pole = own.model(criterion).kriging.warp_.pole_nearest_zero
+    model = evaluator[criterion]
+    band = model.band(Candidates.of(evaluator.space, designs[[row]]), SEARCH_BAND_SIZE)
+    nearer = model.natural(band.value, -np.sign(values[row]) * Z95 * band.error.sd)[0]
+    pole = model.model.warp.pole_nearest_zero
     resolved = nearer / values[row] > 0.5 or abs(pole) < abs(values[row])
-    return abs(values[row]) / tuning.FLOOR_RATIO if resolved else None
+    return abs(values[row]) / _FLOOR_RATIO if resolved else None

@@ -7,12 +7,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
 from ..inputs.space import Space
 from ..problem.goals import Scores
 from .nsga2 import Archive, best_rows, to_genes
 from .shortlist import depths
+
+# A search also starts from this many steps off each level's best design, up to this size.
+_N_NICHE_CHILDREN, _NICHE_STEP = 60, 0.2
+# In ranges of the front, what a design loses by breaking a constraint by the whole span of its runs
+_VIOLATION_COST = 3.0
 
 
 def plain_levels(space: Space) -> list[tuple[int, int]]:
@@ -30,7 +34,7 @@ def lead(front: Array, scores: Scores, scale: Array) -> Array:
     held, promised = (depths((x - front.min(0)) / scale) for x in (front, scores.objectives))
     ahead = (held.min(1)[:, None] - promised).max(0)
     # What a design gains by breaking a constraint is no gain.
-    penalised = np.minimum(ahead, 0) - tuning.VIOLATION_COST * scores.violation
+    penalised = np.minimum(ahead, 0) - _VIOLATION_COST * scores.violation
     return np.where(scores.feasible, ahead, penalised)
 
 
@@ -49,7 +53,7 @@ def near_each_level(space: Space, designs: Array, rng: np.random.Generator) -> A
     best = np.vstack([designs[:0], *parents])
     if not len(best):
         return best
-    genes = to_genes(space, best[rng.integers(len(best), size=tuning.N_NICHE_CHILDREN)], rng)
-    steps = rng.normal(0, tuning.NICHE_STEP, genes.shape) * rng.random((len(genes), 1))
+    genes = to_genes(space, best[rng.integers(len(best), size=_N_NICHE_CHILDREN)], rng)
+    steps = rng.normal(0, _NICHE_STEP, genes.shape) * rng.random((len(genes), 1))
     moved = np.where(space.is_categorical[: genes.shape[1]], genes, np.clip(genes + steps, 0, 1))
     return space.designs_from_unit(moved)

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .. import tuning
 from ..arrays import Array
-from ..measures import StandardDeviation
+from ..measures import Z95
 from ..pareto import non_dominated, thin, without_ripple
+from ..problem.goals import Goals
 from ..risk.estimate import SURELY_FEASIBLE, Estimate
-from ..risk.evaluator import Evaluator
-from ..tuning import Z95
+
+# A front counts wholly as a range once it spans this share of some objective's size.
+_POINT_EXTENT = 0.2
+# An objective that is flat along the front has this share of its size as its range.
+_FLAT_SHARE = 0.025
+# A value of zero has no size of its own, so it takes this share of the runs' spread.
+_ZERO_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,36 +44,38 @@ class Selection:
 
 
 def select_front(estimate: Estimate, prudence: float) -> Selection:
-    usual, evaluator = estimate.scores(SURELY_FEASIBLE), estimate.evaluator
+    usual, goals = estimate.scores(SURELY_FEASIBLE), estimate.goals
     values, rows = usual.objectives, non_dominated(estimate.judged(prudence), usual.feasible)
     rows = rows[non_dominated(values[rows])]
-    scale = front_scale(values[rows], evaluator)
+    scatter = [part.model.scatter(estimate.designs[rows[:1]]).sum() for part in estimate.objectives]
+    scale = front_scale(values[rows], goals, scatter)
     # Limits cut a part out of the front. They do not ask for that part to be known any better.
-    whole = np.maximum(scale, evaluator.goals.whole_range or 0)
+    whole = np.maximum(scale, goals.whole_range or 0)
     errors = (estimate.judged(Z95) - estimate.judged(-Z95)) / 2
     rows = rows[without_ripple(values[rows] / scale, errors[rows] / scale)]
     rows = rows[thin(values[rows])]
     return Selection(estimate, rows, errors[rows] / whole, scale)
 
 
-def front_scale(front: Array, evaluator: Evaluator) -> Array:
-    """The range of a front of judged objectives.
+def front_scale(front: Array, goals: Goals, scatter: Any = 0.0) -> Array:
+    """Return what a precision is a share of: the range of a front of judged objectives.
 
-    For a front that shrinks to a point, a share of the range of the runs takes over.
+    As the front shrinks to a point, each objective's size takes over:
+
+        size = min(max(|value|, scatter), half the interquartile range of the first runs)
     """
-    spreads = []
-    for criterion, values in zip(evaluator.goals.objectives, front.T, strict=True):
-        runs = evaluator.surrogate.data.outputs[criterion.output].values
-        runs = criterion.judged(runs[~np.isnan(runs)])
-        # The later runs gather at the front, which is no reason to ask for ever more digits.
-        spread, early = (
-            np.ptp(np.quantile(x, [0.1, 0.9])) for x in (runs, runs[: tuning.LEAST_RUNS])
-        )
-        spread = max(spread, tuning.EARLY_SPREAD_SHARE * early)
-        if isinstance(criterion.measure, StandardDeviation) and len(front):
-            # A scatter may be far smaller than the range of the runs.
-            spread = min(spread, max(np.abs(values).max(), spread / 100))
-        spreads.append(spread or evaluator.model(criterion).kriging.warp_.span)
-    extent = np.ptp(front, axis=0) if len(front) else np.zeros(len(spreads))
-    share = max(tuning.POINT_FRONT_SCALE - 2 * (extent / spreads).max(), tuning.FLAT_FRONT_SCALE)
-    return np.maximum(extent, share * np.array(spreads))
+    spreads = np.array(
+        [
+            np.ptp(c.judged(np.array(c.quartiles))) / 2 or np.ptp(c.judged(np.array(c.extremes)))
+            for c in goals.objectives
+        ]
+    )
+    spreads[spreads == 0] = 1.0
+    if not len(front):
+        return spreads
+    # On a logarithmic scale, a step of 1 is a value's own size.
+    plain = [c.floor is None for c in goals.objectives]
+    sizes = np.where(plain, np.maximum(np.abs(front).max(0), scatter), 1.0)
+    sizes, extent = np.clip(sizes, _ZERO_SHARE * spreads, spreads), np.ptp(front, axis=0)
+    share = max(1 - (extent / sizes).max() / _POINT_EXTENT, _FLAT_SHARE)
+    return np.maximum(extent, share * sizes)

@@ -10,16 +10,23 @@ import numpy as np
 from pymoo.util.ref_dirs import get_reference_directions
 from scipy.spatial import KDTree
 
-from .. import tuning
 from ..arrays import Array
+from ..effort import Effort
 from ..pareto import non_dominated
 from ..problem.goals import Caution, Scores
 from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
-from ..tuning import Effort
 from .nsga2 import Archive, best_rows
 from .selection import front_scale
 
+# Each correction of the search's margins goes this much further than the one before.
+_SHORTLIST_OVERSHOOT = 0.3
+# Designs kept for their expected gain over those with this chance of being feasible
+_N_PROMISING, _NEARLY_SURE = 10, 0.9
+# No gain counts more ranges than this, or long shots at far corners would take all the runs.
+_LARGEST_GAIN = 0.3
+# A margin within this share of its output's span may be binding.
+_NEARLY_BINDING = 0.05
 _SAFER = (0.97, 0.85, 0.6, 0.2)
 
 
@@ -47,31 +54,31 @@ def contenders(front: Array) -> Array:
     return np.unique(depths((front - front.min(0)) / np.where(span > 0, span, 1)).argmin(1))
 
 
-def expected_gains(front: Array, rivals: Array, chance: Array, scale: Array) -> Array:
-    """(n_directions, n_rivals): how far each rival lies ahead of the front, if it is feasible.
+def expected_gains(front: Array, challengers: Array, chance: Array, scale: Array) -> Array:
+    """Return, by direction, how far each challenger lies ahead of the front if it is feasible.
 
     A bold design that is unlikely to prove feasible yields to a modest one that will.
     """
-    held, promised = (depths((x - front.min(0)) / scale) for x in (front, rivals))
+    held, promised = (depths((x - front.min(0)) / scale) for x in (front, challengers))
     return _saturated(np.maximum(held.min(1)[:, None] - promised, 0)) * np.minimum(2 * chance, 1)
 
 
 def _saturated(gains: Array) -> Array:
-    return np.minimum(gains, tuning.LARGEST_GAIN * (gains / tuning.LARGEST_GAIN) ** 0.25)
+    return np.minimum(gains, _LARGEST_GAIN * (gains / _LARGEST_GAIN) ** 0.25)
 
 
-def best_bets(found: Archive, evaluator: Evaluator) -> Array:
+def most_promising(found: Archive, evaluator: Evaluator) -> Array:
     """The designs with the largest expected gains, on either side of the optimistic edge."""
     if not evaluator.goals.constraints:
         return found.designs[:0]
     chance = evaluator.chance_of_feasibility(found.designs) * (found.scores.excess == 0)
     objectives = found.scores.objectives
-    front = objectives[non_dominated(objectives, chance > tuning.NEARLY_SURE)]
+    front = objectives[non_dominated(objectives, chance > _NEARLY_SURE)]
     if not len(front):
-        return found.designs[np.argsort(-chance, kind="stable")[: tuning.N_BETS]]
-    gains = expected_gains(front, objectives, chance, front_scale(front, evaluator))
+        return found.designs[np.argsort(-chance, kind="stable")[:_N_PROMISING]]
+    gains = expected_gains(front, objectives, chance, front_scale(front, evaluator.goals))
     rows = gains.argmax(1)[np.argsort(-gains.max(1), kind="stable")]
-    return found.designs[list(dict.fromkeys(rows))[: tuning.N_BETS]]
+    return found.designs[list(dict.fromkeys(rows))[:_N_PROMISING]]
 
 
 def shortlist(
@@ -91,7 +98,7 @@ def shortlist(
     objectives, margins = found.scores.objectives, found.scores.margins.copy()
     known = np.full(margins.shape, np.nan)
     confirmed = np.zeros(len(objectives), bool)
-    places = np.nan_to_num(evaluator.surrogate.space.designs_to_unit(found.designs))
+    places = np.nan_to_num(evaluator.space.designs_to_unit(found.designs))
     for attempt in range(max(rounds, 1)):
         scores = Scores(objectives, margins, found.scores.excess)
         rows = best_rows(scores)
@@ -107,12 +114,12 @@ def shortlist(
         confirmed[rows] = (careful <= 0).all(1) & (scores.excess[rows] == 0)
         if confirmed[rows].all() and attempt:
             break
-        if not (careful.max(0) > (0 if attempt else -tuning.NEARLY_BINDING)).any():
+        if not (careful.max(0) > (0 if attempt else -_NEARLY_BINDING)).any():
             break
         # The nearest design that was estimated with care tells by how much the search was off.
         checked = np.flatnonzero(~np.isnan(known[:, 0]))
         errors = (known - found.scores.margins)[checked]
-        errors += tuning.SHORTLIST_OVERSHOOT * attempt * np.abs(errors)
+        errors += _SHORTLIST_OVERSHOOT * attempt * np.abs(errors)
         nearest = KDTree(places[checked]).query(places)[1]
         margins = np.where(np.isnan(known), found.scores.margins + errors[nearest], known)
     if margins.size and rounds and not confirmed.any():

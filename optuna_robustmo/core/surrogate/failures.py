@@ -6,11 +6,12 @@ settles it, and if that succeeds it was not even wasted.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
+from .censored import CensoredOutput
 from .replicates import originals
 
 
@@ -18,15 +19,19 @@ from .replicates import originals
 class Failures:
     """By run: whether it `failed`, did so next to a success, or did so next to another failure.
 
-    `evidence` lists the runs that speak for or against a region, one for each point.
+    `is_evidence` marks the runs that speak for or against a region, one for each point.
     `n_lost_retries` counts the further runs at points that have only ever failed.
+    `crash_rate` is the share of runs that fail wherever they are made, and `region` the model of
+    where they always do, if there is such a place.
     """
 
     failed: Array
     is_crash: Array
     is_confirmed: Array
-    evidence: Array
+    is_evidence: Array
     n_lost_retries: int
+    crash_rate: float
+    region: CensoredOutput | None = None
 
     @classmethod
     def find(cls, positions: Array, failed: Array) -> Failures:
@@ -37,7 +42,20 @@ class Failures:
         rows = np.flatnonzero(~is_crash)
         distinct = np.sort(rows[np.unique(first[rows], return_index=True)[1]])
         n_lost = int((failed & ~is_crash).sum() - failed[distinct].sum())
-        return cls(failed, is_crash, failed & ~is_crash & enough, distinct, n_lost)
+        is_evidence = np.isin(np.arange(len(failed)), distinct)
+        rate = float(is_crash.sum() / max(is_crash.sum() + (~failed).sum(), 1))
+        return cls(failed, is_crash, failed & ~is_crash & enough, is_evidence, n_lost, rate)
+
+    def beside(self, region: CensoredOutput) -> Failures:
+        """Return the same with a `region`, whose fit has also counted the crashes anew."""
+        rate = region.kriging.crash_rate_ if self.is_crash.any() else 0.0
+        return replace(self, crash_rate=rate, region=region)
+
+    def chance_of_success(self, points: Array) -> Array:
+        """Return the probability that each point lies outside the failing region."""
+        if self.region is None:
+            return np.ones(len(points))
+        return 1 - np.minimum(self.region.chance_above(points), 0.999)
 
     @property
     def is_untested(self) -> Array:
@@ -46,5 +64,5 @@ class Failures:
     @property
     def suggest_a_region(self) -> bool:
         """Where crashes are known and no region is, as many more failures pass for crashes."""
-        n_untested = self.is_untested[self.evidence].sum()
+        n_untested = self.is_untested[self.is_evidence].sum()
         return bool(self.is_confirmed.any() or n_untested > self.is_crash.sum())

@@ -1,248 +1,172 @@
-"""Fit one model for each output, and find the steps that they share."""
+"""From the runs to a model of the right kind for each output."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
-from functools import partial
-from typing import Any, TypeAlias
+from dataclasses import astuple, replace
 
 import numpy as np
-from sklearn.base import clone
 
-from .. import tuning
 from ..arrays import Array
 from ..inputs.space import Space
-from ..kriging.bounded import BoundedKriging
+from ..kriging.censored import CensoredKriging
 from ..kriging.model import Kriging
-from ..kriging.priors import Hyperparameters
 from ..problem.outputs import FAILURE, Data, Output
 from ..problem.state import WarmStart
 from ..settings import Options
+from .calibration import Calibration
+from .censored import CensoredOutput, NoisyCensoredOutput
 from .failures import Failures
 from .features import Encoder, Step
-from .jumps import find_jumps
-from .models import USUAL, OutputModel, Surrogate
-from .noise import NoiseLaw
+from .learnt import LearntOutput, MeasuredOutput, NoisyOutput
+from .mixture import USUAL, MixtureOutput, find_jumps
+from .noise import NoiseLaw, shared_loadings
 from .replicates import Replicates
-from .steps import candidate_steps, most_likely, neighbouring_steps
+from .step_search import Fits, StepSearch
+from .surrogate import Surrogate
+from .tuner import THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS, Tuner, rows_to_learn
 
-Fits: TypeAlias = dict[str, Kriging]
-Starts: TypeAlias = Mapping[str, Hyperparameters]
-
-
-def subset(rows: Array, size: int) -> Array:
-    """The latest runs, which lie near the front, and an even selection of the earlier ones."""
-    if len(rows) <= size:
-        return rows
-    n_latest = 2 * size // 3
-    earlier = np.linspace(0, len(rows) - n_latest - 1, size - n_latest).astype(int)
-    return np.concatenate([rows[earlier], rows[-n_latest:]])
+# A fit that predicts the latest runs to this share of their range needs no more tuning.
+_EXACT_ERROR = 2e-5
+# Fewer runs fall into two groups by chance.
+_LEAST_RUNS_FOR_MODES = 20
 
 
-class SurrogateFitter:
-    """Fits all outputs. `flexible` chooses between the default method's model and the paper's."""
+def fit_surrogate(
+    space: Space,
+    data: Data,
+    options: Options,
+    warm: WarmStart,
+    *,
+    thorough: bool,
+    flexible: bool = True,
+) -> tuple[Surrogate, WarmStart]:
+    """Return the model of each of `data.outputs`, and the warm start for the next fit.
 
-    def __init__(self, space: Space, data: Data, options: Options, *, flexible: bool) -> None:
-        self._data, self._settings, self._flexible = data, options.settings, flexible
+    The fit continues from `warm`. A `thorough` one also starts afresh, and looks for steps.
+    `flexible` chooses between the default method's model and the paper's.
+    """
+    return _Fit(space, data, options, warm, flexible).run(thorough)
+
+
+class _Fit:
+    def __init__(
+        self, space: Space, data: Data, options: Options, warm: WarmStart, flexible: bool
+    ) -> None:
+        self._data, self._warm, self._starts = data, warm, warm.hyperparameters
         self._encoder = Encoder.for_points(space, data.points, options.draw_tail)
-        positions = self._encoder.positions(data.points)
-        self._replicates = Replicates.find(positions, data.outputs)
-        self._failures = Failures.find(positions, data.failed)
-        self._slack: Collection[str] = ()
-        self._settled: Collection[str] = ()
-        self._rows = {}
-        for name, output in data.outputs.items():
-            # A repeat of a deterministic run says nothing, and would force the nugget to zero.
-            usable = (name in self._replicates.noisy) | ~self._replicates.is_replicate
-            most = tuning.MAX_BOUNDED_RUNS if output.signs.any() else tuning.MAX_EXACT_RUNS
-            self._rows[name] = subset(np.flatnonzero(usable & ~np.isnan(output.values)), most)
+        self._positions = self._encoder.positions(data.points)
+        self._replicates = Replicates.find(self._positions, data.outputs)
+        self._noisy = {*self._replicates.noisy}
+        self._noisy |= {name for name, output in data.outputs.items() if output.is_measured}
+        self._tuner = Tuner(data.points, options.settings, flexible, self._noisy)
 
-    def fit(self, warm: WarmStart, *, thorough: bool) -> Surrogate:
-        """Continue from `warm`. A thorough fit also starts afresh and looks for steps."""
-        data, starts = self._data, warm.hyperparameters
-        # Constraints far from their limits have no say in the steps, and get little tuning.
-        self._slack = [name for name in warm.slack if name in starts]
-        # Nor has one that the last fit followed exactly, such as a mass or a price.
-        self._settled = [name for name in warm.exact if name in starts]
-        encoder = self._relocate(
-            replace(self._encoder, steps=tuple(Step(*step) for step in warm.steps)),
-            starts,
-            tuning.THOROUGH_STEP_REACH if thorough else tuning.WARM_STEP_REACH,
+    def run(self, thorough: bool) -> tuple[Surrogate, WarmStart]:
+        data = self._data
+        encoder, fits = self._krigings(thorough)
+        calibration = Calibration(self._tuner, encoder, self._warm)
+        learnt = {}
+        for name, output in data.outputs.items():
+            model = self._model(encoder, output, fits[name])
+            learnt[name] = replace(model, calibration=calibration.factor(output, model))
+        learnt |= self._with_shared_noise(learnt)
+
+        failures = Failures.find(self._positions, data.failed)
+        if failures.suggest_a_region:
+            learnt[FAILURE] = region = self._failing_region(encoder, failures)
+            failures = failures.beside(region)
+        surrogate = Surrogate(
+            encoder, dict(learnt), learnt, self._replicates.originals, failures, data
         )
-        iterations = tuning.THOROUGH_ITERATIONS if thorough else tuning.WARM_ITERATIONS
-        fits = self._fit(encoder, starts, iterations, restart=thorough)
-        if thorough and self._flexible:
-            encoder, fits = self._add_steps(*self._drop_steps(encoder, fits))
-        features, models = encoder(data.points), {}
-        for name, output in data.outputs.items():
-            rows = self._rows[name]
-            if name not in fits:
-                few = tuning.SLACK_ITERATIONS * thorough if name in self._slack else iterations
-                fit = partial(self._fit_one, encoder, features, output, rows, starts.get(name))
-                fits[name] = fit(0 if name in self._settled else few)
-                if name in self._settled and not fits[name].is_exact(tuning.EXACT_ERROR):
-                    fits[name] = fit(iterations)
-            if name in self._replicates.noisy:
-                models[name] = self._with_noise(fits[name], output, starts.get(USUAL + name))
-            else:
-                models[name] = OutputModel(fits[name], rows, _inflation(fits[name]))
-        if self._failures.suggest_a_region:
-            rows = subset(self._failures.evidence, tuning.MAX_BOUNDED_RUNS)
-            output = Output(FAILURE, 1.0 * data.failed, np.where(data.failed, 1.0, -1.0))
-            fit = self._fit_one(encoder, features, output, rows, starts.get(FAILURE), iterations)
-            models[FAILURE] = OutputModel(fit, rows, tuning.FAILURE_INFLATION)
-        return Surrogate(encoder, models, self._replicates.is_replicate, self._failures, data)
+        return surrogate, calibration.remembered_in(self._next_start(encoder, learnt))
 
-    def _with_noise(
-        self, whole: Kriging, output: Output, start: Hyperparameters | None
-    ) -> OutputModel:
-        rows = self._rows[output.name]
+    def _rows(self, output: Output) -> Array:
+        # A repeat of a deterministic run says nothing, and would force the nugget to zero.
+        return rows_to_learn(output, (output.name in self._noisy) | ~self._replicates.is_replicate)
+
+    def _krigings(self, thorough: bool) -> tuple[Encoder, Fits]:
+        warm, starts, outputs = self._warm, self._starts, self._data.outputs
+        rows = {name: self._rows(output) for name, output in outputs.items()}
+        # A slack constraint gets little tuning and no say in the steps. Nor does an output that
+        # the last fit followed exactly, such as a mass or a price.
+        slack, exact = ({*names} & starts.keys() for names in (warm.slack, warm.exact))
+        deciding = [
+            output
+            for name, output in outputs.items()
+            if not output.signs[rows[name]].any() and name not in slack | exact
+        ]
+        steps = StepSearch(self._tuner, deciding, rows)
+        encoder = replace(self._encoder, steps=tuple(Step(*step) for step in warm.steps))
+        encoder = steps.relocated(encoder, starts)
+        iterations = THOROUGH_ITERATIONS if thorough else WARM_ITERATIONS
+        fits = steps.fit(encoder, starts, iterations, restart=thorough)
+        if thorough and self._tuner.flexible:
+            encoder, fits = steps.revised(encoder, fits)
+        for name in (name for name in outputs if name not in fits):
+            arguments = encoder, outputs[name], rows[name], starts.get(name)
+            few = WARM_ITERATIONS * thorough if name in slack else iterations
+            fits[name] = self._tuner.fit(*arguments, 0 if name in exact else few)
+            if name in exact and not fits[name].is_exact(_EXACT_ERROR):
+                fits[name] = self._tuner.fit(*arguments, iterations)
+        return encoder, fits
+
+    def _model(self, encoder: Encoder, output: Output, fit: Kriging) -> LearntOutput:
+        rows, noisy = self._rows(output), output.name in self._noisy
+        if isinstance(fit, CensoredKriging):
+            scatters = noisy and not output.is_measured
+            return (NoisyCensoredOutput if scatters else CensoredOutput)(fit, encoder, rows)
+        if output.is_measured or not noisy:
+            return (MeasuredOutput if noisy else LearntOutput)(fit, encoder, rows)
 
         def refit(usual: Array) -> Kriging:
-            iterations = tuning.WARM_ITERATIONS if start else tuning.TRIAL_ITERATIONS
-            kriging = clone(whole).set_params(warp=False, start=start, max_iter=iterations)
-            tune_on = subset(np.arange(len(usual)), tuning.MAX_TUNING_RUNS)
-            return kriging.fit_arrays(whole.features_[usual], output.values[rows[usual]], tune_on)
+            start = self._starts.get(USUAL + output.name)
+            return self._tuner.fit(encoder, output, rows[usual], start, WARM_ITERATIONS, warp=False)
 
-        enough = len(rows) >= tuning.LEAST_RUNS and not output.signs.any()
-        found = enough and self._flexible and find_jumps(whole, refit, len(self._encoder.groups))
-        if not found:
-            return OutputModel(whole, rows, _inflation(whole), NoiseLaw.of(whole))
-        fit, usual, jumps = found
-        return OutputModel(fit, rows[usual], _inflation(fit), NoiseLaw.normal(), jumps, whole)
+        enough = self._tuner.flexible and len(rows) >= _LEAST_RUNS_FOR_MODES
+        if found := enough and find_jumps(fit, refit, len(self._encoder.groups)):
+            usual_fit, usual, jumps = found
+            return MixtureOutput(usual_fit, encoder, rows[usual], jumps=jumps, whole=fit)
+        mean, sd = fit.leave_one_out()
+        return NoisyOutput(fit, encoder, rows, law=NoiseLaw.of((fit.latent_ - mean) / sd))
 
-    def _fit(
-        self, encoder: Encoder, starts: Starts, max_iter: int, *, restart: bool = False
-    ) -> Fits:
-        """The outputs that decide on the steps."""
-        features = encoder(self._data.points)
+    def _with_shared_noise(self, learnt: dict[str, LearntOutput]) -> dict[str, LearntOutput]:
+        """Return the noisy outputs, whose noise is as correlated as their residuals are."""
+        noisy = {name: m for name, m in learnt.items() if isinstance(m, NoisyOutput)}
+        # Signs and jumps leave no residual to compare, so such outputs keep noise of their own.
+        plain = [index for index, m in enumerate(noisy.values()) if type(m) is NoisyOutput]
+        residuals = np.full((len(self._data.points), len(plain)), np.nan)
+        for column, index in zip(residuals.T, plain, strict=True):
+            rows, observed, mean, sd = list(noisy.values())[index].left_out()
+            column[rows] = (observed - mean) / sd
+        loadings = np.eye(len(noisy))
+        loadings[np.ix_(plain, plain)] = shared_loadings(residuals)
         return {
-            name: self._fit_one(
-                encoder, features, output, self._rows[name], starts.get(name), max_iter, restart
-            )
-            for name, output in self._data.outputs.items()
-            if not output.signs[self._rows[name]].any()
-            and name not in (*self._slack, *self._settled)
+            name: replace(model, loadings=row)
+            for (name, model), row in zip(noisy.items(), loadings, strict=True)
         }
 
-    def _fit_one(
-        self,
-        encoder: Encoder,
-        features: Array,
-        output: Output,
-        rows: Array,
-        start: Hyperparameters | None,
-        max_iter: int,
-        restart: bool = False,
-    ) -> Kriging:
-        noisy, signs = output.name in self._replicates.noisy, output.signs[rows]
-        if start and ("variance" in start) != signs.any():
-            start = None  # The output has turned out to be observed in another way.
-        shared: dict[str, Any] = {
-            "kernel": self._settings.kernel,
-            "groups": encoder.groups,
-            "main": encoder.main,
-            "start": start,
-            "max_iter": max_iter if start else tuning.COLD_ITERATIONS,
-        }
-        if signs.any():
-            n_crashes = self._failures.is_crash.sum() if output.name == FAILURE else None
-            bounded = BoundedKriging(**shared)
-            return bounded.fit_signs(features[rows], output.values[rows], signs, n_crashes)
-        kriging = Kriging(
-            trend=self._settings.trend,
-            estimator=self._settings.estimator,
-            flexible=self._flexible or noisy,
-            noisy=noisy,
-            # An output that has only just shown its noise starts afresh.
-            restart=restart or (noisy and not (start or {}).get("noise_slope")),
-            **shared,
+    def _failing_region(self, encoder: Encoder, failures: Failures) -> CensoredOutput:
+        failed = failures.failed
+        output = Output(FAILURE, 1.0 * failed, np.where(failed, 1.0, -1.0))
+        rows, start = rows_to_learn(output, failures.is_evidence), self._starts.get(FAILURE)
+        n_crashes = int(failures.is_crash.sum())
+        fit = self._tuner.fit(
+            encoder, output, rows, start, TRIAL_ITERATIONS // 2, n_crashes=n_crashes
         )
-        tune_on = subset(np.arange(len(rows)), tuning.MAX_TUNING_RUNS)
-        return kriging.fit_arrays(features[rows], output.values[rows], tune_on)
+        assert isinstance(fit, CensoredKriging)
+        return CensoredOutput(fit, encoder, rows, 0.9)
 
-    def _relocate(self, encoder: Encoder, starts: Starts, reach: int) -> Encoder:
-        """Move each step to the gap between runs that explains them best."""
-        for index, step in enumerate(encoder.steps):
-            before, after = encoder.steps[:index], encoder.steps[index + 1 :]
-            moves = neighbouring_steps(step, self._data.points[~self._data.failed], reach)
-            options = [replace(encoder, steps=(*before, moved, *after)) for moved in moves]
-            if options:
-                misfits = np.array([_misfit(self._fit(option, starts, 0)) for option in options])
-                encoder = replace(encoder, steps=(*before, most_likely(moves, misfits), *after))
-        return encoder
-
-    def _drop_steps(self, encoder: Encoder, fits: Fits) -> tuple[Encoder, Fits]:
-        n_plain = encoder.groups.max() + 1 - len(encoder.steps)
-        for index in reversed(range(len(encoder.steps))):
-            fewer = replace(encoder, steps=encoder.steps[:index] + encoder.steps[index + 1 :])
-            starts = {k: _without(fit.hyperparameters_, n_plain + index) for k, fit in fits.items()}
-            if _misfit(self._fit(fewer, starts, 0)) - _misfit(fits) > tuning.CERTAIN_STEP_GAIN:
-                continue
-            simpler = self._fit(fewer, starts, tuning.TRIAL_ITERATIONS)
-            if _loss(simpler) < _loss(fits) + tuning.KEPT_STEP_GAIN:
-                encoder, fits = fewer, simpler
-        return encoder, fits
-
-    def _add_steps(self, encoder: Encoder, fits: Fits) -> tuple[Encoder, Fits]:
-        rows = max((self._rows[name] for name in fits), key=len, default=np.empty(0, int))
-        if len(rows) not in tuning.STEP_RUNS:
-            return encoder, fits
-        while len(encoder.steps) < tuning.MAX_STEPS:
-            complete = [
-                fit
-                for name, fit in fits.items()
-                if np.array_equal(self._rows[name], rows) and not fit.is_constant_
-            ]
-            candidates = candidate_steps(encoder, self._data.points[rows], complete)
-            for score, step in candidates[:2]:
-                if score < tuning.STEP_SCORE:
-                    return encoder, fits
-                more = replace(encoder, steps=(*encoder.steps, step))
-                starts = {k: _with_step(v.hyperparameters_, step.column) for k, v in fits.items()}
-                richer = self._fit(more, starts, tuning.TRIAL_ITERATIONS)
-                if _loss(richer) < _loss(fits) - tuning.STEP_GAIN:
-                    encoder, fits = more, richer
-                    break
-            else:
-                break
-        return encoder, fits
-
-
-def _inflation(fit: Kriging) -> float:
-    if isinstance(fit, BoundedKriging):
-        return tuning.BOUNDED_INFLATION
-    usual = tuning.INFLATION + tuning.EARLY_INFLATION / len(fit.features_)
-    # The latest runs lie near the front, and show how well the model does there.
-    recent = np.mean(fit.surprises()[-tuning.RECENT_RUNS :] ** 2)
-    return usual * max(float(recent), 1.0)
-
-
-def _loss(fits: Fits) -> float:
-    return sum(fit.loss_ for fit in fits.values() if not fit.is_constant_)
-
-
-def _misfit(fits: Fits) -> float:
-    """Minus the log likelihood, less the terms that only the warp and the priors change."""
-    return sum(
-        len(fit.root_) / 2 * np.log(fit.variance_) - np.log(np.diag(fit.root_)).sum()
-        for fit in fits.values()
-        if not fit.is_constant_
-    )
-
-
-def _without(hyperparameters: Hyperparameters, group: int) -> Hyperparameters:
-    per_input = {
-        name: np.delete(hyperparameters[name], group).tolist() for name in ("scale", "detail_scale")
-    }
-    return {**hyperparameters, **per_input}
-
-
-def _with_step(hyperparameters: Hyperparameters, column: int) -> Hyperparameters:
-    """The step takes over from the short length scale that has mimicked it so far."""
-    scale, detail = list(hyperparameters["scale"]), list(hyperparameters["detail_scale"])
-    scale.append(scale[column] + 0.5)
-    scale[column] += 1.5
-    detail[column] = 0.0
-    return {**hyperparameters, "scale": scale, "detail_scale": detail}
+    def _next_start(self, encoder: Encoder, learnt: dict[str, LearntOutput]) -> WarmStart:
+        hyperparameters = {
+            key: {
+                name: x if name == "range" else np.round(x, 6).tolist() for name, x in fit.items()
+            }
+            for output, model in learnt.items()
+            for key, fit in model.starts(output).items()
+        }
+        exact = [
+            output
+            for output, model in learnt.items()
+            if not model.is_censored and model.kriging.is_exact(_EXACT_ERROR)
+        ]
+        steps = [astuple(step) for step in encoder.steps]
+        return replace(self._warm, hyperparameters=hyperparameters, steps=steps, exact=exact)

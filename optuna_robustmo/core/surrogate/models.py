@@ -1,137 +1,139 @@
-"""The fitted model of each output."""
+"""What the later stages may ask of an output, whatever kind of model stands behind it.
+
+Every value here is *latent*: on the scale of the model's `warp`, which is monotone.
+"""
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .. import tuning
-from ..arrays import Array, row_keys
-from ..inputs.space import Space
-from ..kriging.bounded import BoundedKriging
-from ..kriging.model import Kriging
-from ..problem.outputs import FAILURE, Data
-from ..problem.state import WarmStart
-from .failures import Failures
-from .features import Encoder
-from .jumps import Jumps
-from .noise import NoiseLaw
+from ..arrays import Array
+from ..inputs.draws import Sample
+from ..kriging.warp import Warp
 
-# Before an output's name: the fit of its runs that did not jump
-USUAL = "usual "
-# A limit that the warp cannot reach
+# A threshold that the warp cannot reach
 _FAR = 1e6
 
 
-@dataclass(frozen=True)
-class OutputModel:
-    """`rows` are the runs that `kriging` has seen, and `noise` the model's own, if it has any.
+class Propagation(ABC):
+    """One output under the draws of one sample. Both results are (n_designs, n_draws)."""
 
-    With `jumps`, it has seen only the usual runs, and `whole` is the fit of all.
-    `inflation` takes the Kriging variance to the squared error that is to be expected on a front.
+    @abstractmethod
+    def values(self, designs: Array) -> Array:
+        """Return the output under each draw, with the model's own noise."""
+
+    @abstractmethod
+    def sds(self, designs: Array) -> Array:
+        """Return the standard deviation of the surrogate's error under each draw."""
+
+
+@dataclass(frozen=True)
+class AverageError:
+    """The surrogate's error in a weighted average over each of some sets of points.
+
+    `sd` is all of it, as calibrated. `variance` is the part that further runs can remove, as the
+    model itself reckons it. `terms` is whatever the model's own `lookahead` needs.
     """
 
-    kriging: Kriging
+    sd: Array
+    variance: Array
+    terms: Any = None
+
+
+class Lookahead(ABC):
+    """What each of some points would teach if it were run."""
+
+    @abstractmethod
+    def gains(self) -> Array:
+        """Return, by point, the sum of each weight times the share of its variance removed."""
+
+    @abstractmethod
+    def assume_run(self, index: int) -> None:
+        """Count this point as run. What is left to learn does not depend on its result."""
+
+
+class LeftOut(NamedTuple):
+    """The value of each of the runs `rows`, and the `mean` and `sd` that the others give it."""
+
     rows: Array
-    inflation: float
-    noise: NoiseLaw | None = None
-    jumps: Jumps | None = None
-    whole: Kriging | None = None
+    observed: Array
+    mean: Array
+    sd: Array
 
-    @property
-    def is_bounded(self) -> bool:
-        return isinstance(self.kriging, BoundedKriging)
+
+class OutputModel(ABC):
+    """The surrogate of one output. A new kind of output is a subclass of this."""
+
+    warp: Warp
+    # Whether the output scatters at one and the same point
+    is_noisy = False
+    # Whether some runs showed only the side of 0 on which it lies
+    is_censored = False
+    # Whether every run gave the same result, so that the model has no idea of its own error
+    is_constant = False
+    # Whether it is known without any run
+    is_exact = False
+    # Whether `under` is cheap enough for a long search
+    is_fast = True
+
+    @abstractmethod
+    def under(self, sample: Sample) -> Propagation:
+        """Return the output of any designs under these draws."""
+
+    @abstractmethod
+    def at(self, points: Array, noise: Array) -> Array:
+        """Return the output at single points, with a row of `Sample.noise` for each."""
+
+    @abstractmethod
+    def sd_at(self, points: Array) -> Array:
+        """Return the standard deviation of the surrogate's error at single points."""
+
+    @abstractmethod
+    def error_of(self, points: Array, shares: Array, noise: Array) -> AverageError:
+        """Return the error of the average over each set of (n_sets, size, n_inputs) `points`.
+
+        `shares` is (n_sets, size), the weight of each point, and `noise` has its row of noise.
+        """
+
+    @abstractmethod
+    def lookahead(
+        self, targets: Sequence[tuple[AverageError, Array]], points: Array
+    ) -> Lookahead | None:
+        """Return what runs at `points` would teach of `targets`, or None if no run could.
+
+        Each target is a result of `error_of`, with the weight of each of its sets.
+        """
+
+    @abstractmethod
+    def left_out(self) -> LeftOut:
+        """Return the leave-one-out prediction of each run that showed a value."""
+
+    def alternatives(self, tail: float, *, quick: bool) -> list[tuple[OutputModel, OutputModel]]:
+        """Return two other models for each doubt that `error_of` leaves out.
+
+        They are the ends of its 95 % interval, for a measure that depends on this `tail`
+        probability. A search is `quick`, and asks only for the doubts that can change a ranking.
+        """
+        return []
+
+    def difficulty(self, what: str) -> str:
+        """Return, in words, why `what` is not known well enough."""
+        return f"{what} is poorly predicted"
+
+    def notices(self) -> list[str]:
+        """Return what a user should be told about this fit."""
+        return []
 
     @cached_property
-    def limit(self) -> float:
-        """On the warped scale, the value up to which a constraint is met."""
-        warp = self.kriging.warp_
-        low, high = warp.inverse(np.array([-np.inf, np.inf]))
-        return (
-            float(warp.forward(np.zeros(1))[0]) if low < 0 < high else -np.sign(low + high) * _FAR
-        )
-
-    @cached_property
-    def aliasing(self) -> float:
-        """The squared error left where the length scales are too short for the runs to show."""
-        fit = self.kriging
-        if self.is_bounded or fit.covariance_.rates[0].max() < 1 / tuning.ALIASED_SCALE:
-            return 0.0
-        return float(np.mean((fit.latent_ - fit.leave_one_out()[0]) ** 2))
-
-    def chance_met(self, value: Array, sd: Array) -> Array:
-        return special.stdtr(tuning.ERROR_DEGREES, (self.limit - value) / np.maximum(sd, 1e-100))
-
-    def unsettled(self, features: Array) -> Any:
-        """The share of each set of points whose sign is in any doubt: that of a run is not."""
-        if not self.is_bounded or self.noise:
-            return 1.0
-        run = set(row_keys(self.kriging.features_))
-        keys = row_keys(features.reshape(-1, features.shape[2]))
-        return np.reshape([key not in run for key in keys], features.shape[:2]).mean(1)
-
-
-@dataclass(frozen=True)
-class Surrogate:
-    """`models` is by output, with `FAILURE` among them if a region seems to fail.
-
-    `is_replicate` marks the runs that lie next to an earlier one.
-    """
-
-    encoder: Encoder
-    models: dict[str, OutputModel]
-    is_replicate: Array
-    failures: Failures
-    data: Data
-
-    @property
-    def space(self) -> Space:
-        return self.encoder.space
-
-    @property
-    def noisy(self) -> list[str]:
-        """The outputs that have noise of their own."""
-        return [name for name, model in self.models.items() if model.noise]
-
-    def latent_at(self, output: str, points: Array, noise: Array) -> Array:
-        """The warped output at single points, with the standard normal scores of their noise."""
-        model, features = self.models[output], self.encoder(points)
-        values = model.kriging.mean(features)
-        if model.noise:
-            scores = noise[:, self.noisy.index(output)]
-            sds = np.sqrt(model.kriging.nugget(features))
-            if model.jumps:
-                return model.jumps.applied(values, sds, scores, model.jumps.index(features))
-            values += sds * model.noise(scores)
-        return values
-
-    @property
-    def crash_rate(self) -> float:
-        """The share of runs that fail wherever they are made."""
-        region: Any = self.models.get(FAILURE)
-        n_crashes = self.failures.is_crash.sum()
-        if region and n_crashes:
-            return region.kriging.crash_rate_
-        return float(n_crashes / (n_crashes + self.data.n_completed))
-
-    def remembered_in(self, warm: WarmStart) -> WarmStart:
-        fits = {output: model.whole or model.kriging for output, model in self.models.items()}
-        fits |= {USUAL + output: m.kriging for output, m in self.models.items() if m.jumps}
-        hyperparameters = {
-            output: {
-                name: values if name == "range" else np.round(values, 6).tolist()
-                for name, values in fit.hyperparameters_.items()
-            }
-            for output, fit in fits.items()
-        }
-        steps = [astuple(step) for step in self.encoder.steps]
-        exact = [
-            output
-            for output, model in self.models.items()
-            if not model.is_bounded and model.kriging.is_exact(tuning.EXACT_ERROR)
-        ]
-        return replace(warm, hyperparameters=hyperparameters, steps=steps, exact=exact)
+    def threshold(self) -> float:
+        """The latent value up to which the output is 0 or less, so that a constraint is met."""
+        low, high = self.warp.inverse(np.array([-np.inf, np.inf]))
+        if low < 0 < high:
+            return float(self.warp.forward(np.zeros(1))[0])
+        return -np.sign(low + high) * _FAR

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 
 from optuna_robustmo.core.infill.plan import Request, choose_runs
@@ -18,7 +20,7 @@ def test_each_reason_sees_the_earlier_choices_until_the_batch_is_full():
             )
             return Batch.of(np.reshape(xs, (-1, 1)), np.zeros((len(xs), 1)), reason)
 
-        return infill
+        return SimpleNamespace(runs=infill)
 
     infills = [offering("a", 1), offering("none"), offering("b", 2, 3, 4), offering("late", 5)]
     request = Request(3, np.array([[8.0], [9.0]]), np.array([[9.0]]), 1e-3)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import evaluator_of, random_inputs, runs_of
+from support import random_inputs, runs_of, surrogate_of
 
 from optuna_robustmo.core.infill.plan import Request
-from optuna_robustmo.core.infill.replicates import noise_test, retry
+from optuna_robustmo.core.infill.replicates import NoiseTest, Retry
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
 from optuna_robustmo.core.problem.runs import Run
@@ -19,9 +19,9 @@ def noisy_runs(n_runs, sd=0.3):
 
 
 def proposed(infill, runs, running=()):
-    surrogate, running = evaluator_of(SPACE, runs).surrogate, SPACE.encode(running)
+    surrogate, running = surrogate_of(SPACE, runs)[1], SPACE.encode(running)
     request = Request(2, np.vstack([surrogate.data.points, running]), running, 1e-3)
-    return SPACE.decode(infill(surrogate, request).points(SPACE))
+    return SPACE.decode(infill(surrogate).runs(request).points(SPACE))
 
 
 def original_of(inputs, runs):
@@ -31,21 +31,21 @@ def original_of(inputs, runs):
 
 
 def test_noise_is_tested_once_it_shows_and_one_run_at_a_time():
-    assert not proposed(noise_test, noisy_runs(8))
-    assert not proposed(noise_test, noisy_runs(20, sd=0))
-    (replicate,) = proposed(noise_test, runs := noisy_runs(20))
+    assert not proposed(NoiseTest, noisy_runs(8))
+    assert not proposed(NoiseTest, noisy_runs(20, sd=0))
+    (replicate,) = proposed(NoiseTest, runs := noisy_runs(20))
     original_of(replicate, runs)
-    assert not proposed(noise_test, runs, running=[replicate])
+    assert not proposed(NoiseTest, runs, running=[replicate])
 
 
 def test_one_pair_that_agrees_does_not_rule_noise_out():
-    (replicate,) = proposed(noise_test, runs := noisy_runs(30))
+    (replicate,) = proposed(NoiseTest, runs := noisy_runs(30))
     original = original_of(replicate, runs)
-    (further,) = proposed(noise_test, [*runs, Run(30, replicate, original.objectives)])
+    (further,) = proposed(NoiseTest, [*runs, Run(30, replicate, original.objectives)])
     assert original_of(further, runs) is not original
 
 
-@pytest.mark.parametrize("infill", [noise_test, retry])
+@pytest.mark.parametrize("infill", [NoiseTest, Retry])
 def test_replicates_that_fail_are_not_made_without_end(infill):
     runs = noisy_runs(25)
     runs[1:9] = [Run(run.number, run.inputs, None) for run in runs[1:9]]
@@ -58,6 +58,6 @@ def test_replicates_that_fail_are_not_made_without_end(infill):
 def test_a_failure_is_retried_once(result):
     runs = noisy_runs(12, sd=0)
     runs[5] = Run(5, runs[5].inputs, None)
-    (again,) = proposed(retry, runs)
+    (again,) = proposed(Retry, runs)
     assert original_of(again, runs) is runs[5]
-    assert not proposed(retry, [*runs, Run(12, again, result)])
+    assert not proposed(Retry, [*runs, Run(12, again, result)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import evaluator_of, runs_of
 
-from optuna_robustmo.core import tuning
+from optuna_robustmo.core.effort import CYCLE
 from optuna_robustmo.core.infill.weights import infill_weights
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
@@ -24,16 +24,16 @@ def estimate():
     runs = runs_of(
         lambda w: [w["x"] + w["y"], w["y"] - w["x"]], GRID, lambda w: {"g": w["x"] - 0.8}
     )
-    return Estimate.of(evaluator_of(SPACE, runs), DESIGNS, tuning.CYCLE)
+    return Estimate.of(evaluator_of(SPACE, runs), DESIGNS, CYCLE)
 
 
 def weights_under(estimate, first=EXACT, second=EXACT, constraint=EXACT):
     """(n_criteria, n_designs), if the criteria had these standard deviations."""
-    *objectives, gate = (
+    *objectives, limit = (
         replace(part, sd=sd, down=sd, up=sd)
         for part, sd in zip(estimate.parts, (first, second, constraint), strict=True)
     )
-    estimate = replace(estimate, objectives=objectives, constraints=[gate])
+    estimate = replace(estimate, objectives=objectives, constraints=[limit])
     weights = infill_weights(select_front(estimate, 0.0), estimate.scores(Caution(-1, -1)))
     shares = np.array([weight.band for weight in weights])
     return shares / shares.sum()

@@ -16,6 +16,7 @@ from optuna_robustmo.core.inputs.laws import law_from_json
 from optuna_robustmo.core.inputs.parsing import as_law
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Uncertain
+from optuna_robustmo.core.prediction.sensitivity import total_indices
 from optuna_robustmo.core.results.front import predictor_of
 from optuna_robustmo.pymoo import RobustProblem, RobustQuantileNSGA2
 
@@ -143,6 +144,6 @@ def test_pymoo_takes_correlated_laws_and_sensitivity_counts_them_as_one():
     front = minimize(problem, RobustQuantileNSGA2(settings=QUICK), ("n_eval", 16), seed=0).front
     # The pair has the variance 1 + 4 - 2 x 0.8 x 2, and the third variable 1.
     assert front.predict({0: 0.0}).values[0, 0] == pytest.approx(Z90 * np.sqrt(2.8), rel=0.03)
-    indices = predictor_of(front).sensitivity(np.array([0.5]))
+    indices = total_indices(predictor_of(front), np.array([0.5]))
     shares = {name: index[0] for name, index in indices.items()}
     assert shares == pytest.approx({"1, 3": 1.8 / 2.8, "2": 1 / 2.8}, abs=0.06)

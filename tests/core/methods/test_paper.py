@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from support import (
     column,
+    encoder_of,
     fitted_evaluator,
     kriging_of,
     linear,
@@ -24,6 +25,9 @@ DESIGNS = np.linspace(0, 1, 21)[:, None]
 SMALL = {"population": 30, "generations": 20, "n_draws": 1000}
 
 
+SPREADS = {"objective 0": 0.3, "objective 1": 0.3}
+
+
 @pytest.fixture(scope="module")
 def evaluator():
     return fitted_evaluator(
@@ -32,9 +36,9 @@ def evaluator():
 
 
 def test_the_relative_error_is_the_papers_formula(evaluator):
-    errors, least_known = relative_errors(evaluator, DESIGNS, 10)
+    errors, least_known = relative_errors(evaluator, DESIGNS, SPREADS)
     points = SPACE.build(np.tile(DESIGNS[3], (256, 1)), evaluator.sample.draws)
-    mean, sd = kriging_of(evaluator).predict(evaluator.surrogate.encoder(points), True)
+    mean, sd = kriging_of(evaluator).predict(encoder_of(evaluator)(points), True)
     low, middle, high = (np.sort(mean + z * sd)[230] for z in (-1.96, 0, 1.96))
     assert errors[3, 0] == pytest.approx((high - low) / middle, rel=1e-4)
     assert least_known[3, 0] == sd.argmax()
@@ -42,7 +46,7 @@ def test_the_relative_error_is_the_papers_formula(evaluator):
 
 def test_a_quantile_of_zero_has_a_finite_error():
     evaluator = fitted_evaluator(SPACE, lambda w: w["x"] - 0.5, n_runs=10, flexible=False)
-    assert relative_errors(evaluator, DESIGNS, 10)[0].max() < 0.01
+    assert relative_errors(evaluator, DESIGNS, SPREADS)[0].max() < 0.01
 
 
 def test_outliers_follow_the_interdecile_rule():

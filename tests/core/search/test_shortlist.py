@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from support import Z90, evaluator_of, random_inputs, runs_of, uncertain
 
-from optuna_robustmo.core import tuning
+from optuna_robustmo.core.effort import CYCLE
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
 from optuna_robustmo.core.problem.goals import Caution, Scores
@@ -36,7 +36,7 @@ def listed(limit, error):
     evaluator = evaluator_of(SPACE, runs, 2048)
     true = evaluator(X[:, None], Caution())
     found = Archive(X[:, None], Scores(true.objectives, true.margins + error, true.excess))
-    return shortlist(found, contenders, Caution(), evaluator, tuning.CYCLE, rounds=4)[:, 0]
+    return shortlist(found, contenders, Caution(), evaluator, CYCLE, rounds=4)[:, 0]
 
 
 @pytest.mark.parametrize("error", [-0.15, -0.02, 0, 0.03])

@@ -21,4 +21,4 @@ def test_a_retry_tells_a_crash_from_a_region(successes, failures, crashes, is_re
     x = np.array([*successes, *failures])
     found = Failures.find(x[:, None], np.isin(x, failures))
     assert (x[found.is_crash].tolist(), found.suggest_a_region) == (crashes, is_region)
-    assert not found.is_crash[found.evidence].any()
+    assert not found.is_crash[found.is_evidence].any()

@@ -56,4 +56,4 @@ def test_the_size_of_the_noise_may_vary_with_the_design():
     ids=["kink", "ripple", "jump"],
 )
 def test_replicates_that_agree_leave_a_rough_model_without_noise(shape):
-    assert not evaluator_under(np.zeros(40), shape).surrogate.noisy
+    assert not evaluator_under(np.zeros(40), shape).sample.noise.size

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import fitted_evaluator, kriging_of, random_inputs, uncertain
+from support import encoder_of, fitted_evaluator, kriging_of, random_inputs, uncertain
 
 from optuna_robustmo import Tolerance
 from optuna_robustmo.core.inputs.draws import draw_sample
@@ -109,7 +109,7 @@ def test_clipped_tolerances_have_an_exact_fast_path(condition, flexible):
     )
     space = replace(space, design=space.design + more)
     evaluator = fitted_evaluator(space, lambda w: model(w) * np.exp(w["u"]), flexible=flexible)
-    parts = kriging_of(evaluator), evaluator.surrogate.encoder, evaluator.sample.draws
+    parts = kriging_of(evaluator), encoder_of(evaluator), evaluator.sample.draws
     corners = space.designs_from_unit(np.repeat([[0.0], [1.0]], len(space.design), axis=1))
     fast, designs = Propagator(*parts), np.vstack([designs_of(space), corners])
     np.testing.assert_allclose(fast("mean", designs), DirectPath(*parts).mean(designs), atol=1e-6)

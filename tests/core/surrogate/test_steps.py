@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import fitted_evaluator, uncertain
+from support import encoder_of, fitted_evaluator, uncertain
 
 from optuna_robustmo import Tolerance
 from optuna_robustmo.core.inputs.space import Space
@@ -15,10 +15,10 @@ SPACE = Space(
 
 def test_a_step_in_an_uncertain_input_is_found():
     evaluator = fitted_evaluator(SPACE, lambda w: w["x"] * w["y"] + (w["life"] < 30.5), n_runs=50)
-    (step,) = evaluator.surrogate.encoder.steps
+    (step,) = encoder_of(evaluator).steps
     assert step.threshold == pytest.approx(30.5, abs=0.2)
 
 
 def test_a_smooth_model_gets_no_step():
     evaluator = fitted_evaluator(SPACE, lambda w: np.sin(3 * w["x"]) * w["y"] * w["life"], 60)
-    assert evaluator.surrogate.encoder.steps == ()
+    assert encoder_of(evaluator).steps == ()

@@ -18,7 +18,7 @@ from ..arrays import Array
 from .kernels import Trend
 from .likelihood import Likelihood, inverse_root, nuggets
 from .model import Kriging
-from .priors import BOUNDED_MEAN_VARIANCE, SHORTEST_BOUNDED_SCALES, bounded_blocks
+from .priors import CENSORED_MEAN_VARIANCE, SHORTEST_CENSORED_SCALES, censored_blocks
 from .warp import Warp
 
 _SWEEPS, _DAMPING, _SETTLED = 40, 0.6, 0.01
@@ -87,7 +87,7 @@ class Sites:
         return share
 
 
-class _BoundedLikelihood(Likelihood):
+class _CensoredLikelihood(Likelihood):
     """The likelihood of the pseudo-values, whose gradient is that of the signs' own."""
 
     sites: Sites
@@ -99,7 +99,7 @@ class _BoundedLikelihood(Likelihood):
 
     def prior(self, p: Mapping[str, Array]) -> Array:
         x = self._features
-        matrix = self.covariance(p)(x, x) + BOUNDED_MEAN_VARIANCE + np.diag(nuggets(p, x))
+        matrix = self.covariance(p)(x, x) + CENSORED_MEAN_VARIANCE + np.diag(nuggets(p, x))
         return np.exp(p["variance"]) * matrix
 
     def _fit_terms(
@@ -108,7 +108,7 @@ class _BoundedLikelihood(Likelihood):
         variance, exact = np.exp(p["variance"][0]), self.sites.signs == 0
         y = self.sites.values.copy()
         y[exact] = self.exact_values(p)
-        matrix += BOUNDED_MEAN_VARIANCE
+        matrix += CENSORED_MEAN_VARIANCE
         root, half_log_det = inverse_root(variance * matrix + np.diag(self.sites.variances))
         white = root @ y
         weights = root.T @ white
@@ -122,12 +122,12 @@ class _BoundedLikelihood(Likelihood):
         return loss, by_matrix, own
 
 
-class BoundedKriging(Kriging):
+class CensoredKriging(Kriging):
     """The hidden value is met at 0 or less, on the natural scale and on the warped one."""
 
     def fit_signs(
         self, features: Array, y: Array, signs: Array, n_crashes: int | None = None
-    ) -> BoundedKriging:
+    ) -> CensoredKriging:
         """`signs` is 1 or -1 where a run showed only that, and 0 where `y` is exact.
 
         `n_crashes` counts the failures, left out here, that are known to have struck at random.
@@ -137,13 +137,13 @@ class BoundedKriging(Kriging):
         self.trend_, self.is_constant_ = Trend(0, groups[:0]), False
         span = float(np.abs(y[exact]).max(initial=0)) or 1.0
         unit = np.where(exact, Warp(0.0, span).unit(np.where(exact, y, 0)), signs)
-        blocks = bounded_blocks(
+        blocks = censored_blocks(
             groups.max() + 1,
             (np.bincount(groups)[groups] > 1).sum(),
             exact=bool(exact.any()),
             warp=exact.sum() > 2 and unit[exact].min() > 0,
         )
-        likelihood = _BoundedLikelihood(
+        likelihood = _CensoredLikelihood(
             features,
             unit,
             self.trend_(features),
@@ -151,7 +151,7 @@ class BoundedKriging(Kriging):
             blocks,
             kernel=self.kernel,
             cross_validation=False,
-            shortest=SHORTEST_BOUNDED_SCALES,
+            shortest=SHORTEST_CENSORED_SCALES,
             main=self.main,
         )
         vector = likelihood.pack(self.start or {})
@@ -172,7 +172,7 @@ class BoundedKriging(Kriging):
             bend = float(np.exp(p["bend"][0]))
             self.warp_, top = Warp(0.0, span, (bend, 1e9)), bend * np.log1p(1 / bend)
         variance = float(np.exp(p["variance"][0]))
-        self._condition(sites.values / top, sites.variances / variance, 1 / BOUNDED_MEAN_VARIANCE)
+        self._condition(sites.values / top, sites.variances / variance, 1 / CENSORED_MEAN_VARIANCE)
         self.variance_ = variance / top**2
         return self
 

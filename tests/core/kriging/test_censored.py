@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from optuna_robustmo.core.kriging.bounded import BoundedKriging, Sites, _BoundedLikelihood
-from optuna_robustmo.core.kriging.priors import BOUNDED_MEAN_VARIANCE, bounded_blocks
+from optuna_robustmo.core.kriging.censored import CensoredKriging, Sites, _CensoredLikelihood
+from optuna_robustmo.core.kriging.priors import CENSORED_MEAN_VARIANCE, censored_blocks
 
 rng = np.random.default_rng(0)
 X, NEW = rng.random((40, 2)) - 0.5, rng.random((500, 2)) - 0.5
@@ -15,7 +15,7 @@ def margin(x):
 
 
 def fitted(x, y, signs, n_crashes=None, **options):
-    model = BoundedKriging(groups=np.arange(2), main=np.ones(2, bool), **options)
+    model = CensoredKriging(groups=np.arange(2), main=np.ones(2, bool), **options)
     return model.fit_signs(x, y, signs, n_crashes)
 
 
@@ -23,12 +23,12 @@ def fitted(x, y, signs, n_crashes=None, **options):
 def test_gradients_match_finite_differences(clipped):
     g, rng = margin(X), np.random.default_rng(1)
     signs = np.where(clipped & (g > 0), 0, np.sign(g))
-    likelihood = _BoundedLikelihood(
+    likelihood = _CensoredLikelihood(
         X,
         np.where(signs, signs, g),
         np.ones((40, 1)),
         np.arange(2),
-        bounded_blocks(2, 0, exact=clipped, warp=clipped),
+        censored_blocks(2, 0, exact=clipped, warp=clipped),
         kernel="gaussian",
         cross_validation=False,
         main=np.ones(2, bool),
@@ -44,7 +44,7 @@ def test_the_posterior_is_that_of_prior_draws_which_have_the_same_signs():
     signs = np.sign(margin(x))
     model = fitted(x, signs, signs, max_iter=0)
     both = np.vstack([x, new])
-    prior = model.variance_ * (model.covariance_(both, both) + BOUNDED_MEAN_VARIANCE)
+    prior = model.variance_ * (model.covariance_(both, both) + CENSORED_MEAN_VARIANCE)
     draws = np.random.default_rng(0).multivariate_normal(np.zeros(11), prior, 400_000)
     kept = draws[(np.sign(draws[:, :5]) == signs).all(1), 5:]
     assert len(kept) > 3000

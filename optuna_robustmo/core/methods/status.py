@@ -1,0 +1,115 @@
+"""How well the front is known, whether that is enough, and what holds it back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..infill.plan import Infill
+from ..infill.weights import InfillWeight
+from ..pareto import hypervolume_share
+from ..problem.goals import Scores
+from ..risk.estimate import CriterionEstimate
+from ..search.selection import Selection
+from ..search.shortlist import depths
+
+# Without a target, nothing holds back a front that is known to this share.
+_NEGLIGIBLE = 0.005
+# The precision is that of all designs but the worst tenth.
+_PRECISION_QUANTILE = 0.9
+# What the room to lengthen the front counts, since few designs show how much volume it would add
+_END_WEIGHT = 0.5
+# The room behind a constraint counts this much more: it is mostly real, unlike that of optimism.
+_EDGE_ROOM_WEIGHT = 1.6
+# A challenger that lengthens the front counts up to this many ranges from its best end.
+_FARTHEST_CHALLENGER = 1.5
+
+
+@dataclass(frozen=True)
+class Status:
+    """`reached` is the figure that must fall to `threshold`, and `obstacle` what holds it back.
+
+    `checked` says in words what was made sure of before the study was called `converged`.
+    """
+
+    reached: float
+    threshold: float | None
+    converged: bool = False
+    infeasible: bool = False
+    obstacle: str | None = None
+    checked: tuple[str, ...] = ()
+
+    @property
+    def is_precise(self) -> bool:
+        return self.threshold is not None and self.reached <= self.threshold
+
+    @classmethod
+    def of(
+        cls,
+        front: Selection,
+        optimistic: Scores,
+        weights: Sequence[InfillWeight],
+        target: float | None,
+    ) -> Status:
+        """Return the precision: the front's intervals or the room for a better one, if larger."""
+        estimate, reached = front.estimate, np.inf
+        hardest = max(weights, key=lambda weight: weight.band.sum()).part
+        if len(front.rows):
+            widths = np.quantile(front.errors, _PRECISION_QUANTILE, axis=0)
+            room = _room(front, optimistic)
+            reached = max(float(widths.max()), room)
+            if widths.max() >= room and hardest.criterion.role == "objective":
+                hardest = estimate.objectives[int(widths.argmax())]
+        obstacle = _difficulty(hardest) if reached > (target or _NEGLIGIBLE) else None
+        # Runs that all gave one value say nothing of where a constraint might be met.
+        stuck = [
+            part.criterion.name
+            for part, margins in zip(estimate.constraints, optimistic.margins.T, strict=True)
+            if margins.min() > 0 and part.model.model.is_constant
+        ]
+        if stuck:
+            obstacle = f"every run so far has broken the constraint {stuck[0]!r}"
+        return cls(reached, target, False, not optimistic.feasible.any() and not stuck, obstacle)
+
+    def given(self, infills: Sequence[Infill]) -> Status:
+        """Return this status, converged if it is precise and none of the `infills` objects."""
+        if not self.is_precise or self.obstacle:
+            return self
+        if obstacle := next(filter(None, (infill.obstacle for infill in infills)), None):
+            return replace(self, obstacle=obstacle)
+        checked = tuple(filter(None, (infill.checked for infill in infills)))
+        return replace(self, converged=True, checked=checked)
+
+
+def _room(front: Selection, optimistic: Scores) -> float:
+    """Return the share of the hypervolume that the front may still lack."""
+    challengers = optimistic.objectives[optimistic.feasible]
+    room = hypervolume_share(front.judged, challengers, front.scale, _FARTHEST_CHALLENGER)
+    ahead = (front.judged.min(0) - optimistic.objectives) / front.scale
+    ends = ahead * np.minimum(2 * front.estimate.chance_of_feasibility(), 1)[:, None]
+    edges = _EDGE_ROOM_WEIGHT * _room_at_edges(front, optimistic)
+    return max(room, edges, _END_WEIGHT * float(ends.max()))
+
+
+def _room_at_edges(front: Selection, optimistic: Scores) -> float:
+    """Return the hypervolume that the caution at the constraints may cost.
+
+    The challengers are few, so each design of the front moves as far as the one in its direction.
+    """
+    values = front.judged
+    held, promised = (
+        depths((x - values.min(0)) / front.scale)
+        for x in (values, np.vstack([values, front.estimate.judged()[optimistic.feasible]]))
+    )
+    best = held.min(1)
+    gains = (best - promised.min(1))[(held - best[:, None]).argmin(0)]
+    return hypervolume_share(values, values - gains[:, None] * front.scale, front.scale)
+
+
+def _difficulty(part: CriterionEstimate) -> str:
+    criterion = part.criterion
+    if criterion.role == "failure":
+        return "the edge of the region where the model fails is poorly known"
+    return part.model.model.difficulty(f"the {criterion.role} {criterion.name!r}")
