@@ -11,7 +11,9 @@ from optuna_robustmo import RobustQuantileSampler, robust_front, validate
 from optuna_robustmo.problems import building
 
 problem = building()
+# Keep the sampler's line of progress, but not Optuna's list of 21 inputs for each trial.
 optuna.logging.set_verbosity(optuna.logging.WARNING)
+optuna.logging.get_logger("optuna.robustmo").setLevel(optuna.logging.INFO)
 study = optuna.create_study(directions=["minimize"] * 2, sampler=RobustQuantileSampler(seed=0))
 study.set_metric_names(list(problem.objective_names))
 study.optimize(problem.objective, n_trials=int(sys.argv[1]) if sys.argv[1:] else 150)

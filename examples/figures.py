@@ -1,4 +1,4 @@
-"""Draw every figure for the paper's first example, into figures.html, and write its report."""
+"""Draw the figures for the paper's first example, into figures.html, and write its report."""
 
 from pathlib import Path
 

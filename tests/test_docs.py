@@ -17,6 +17,7 @@ from optuna_robustmo import RobustFront, Settings, Validation, dashboard, plots,
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = PAGES[0].read_text(encoding="utf-8")
 WATCH = ROOT / "tests" / "watch.py"
 # For each example: its arguments, and what it must print. Those left out have tests of their own.
 EXAMPLES = {
@@ -47,6 +48,16 @@ sys.meta_path.insert(0, NoExtras())
 
 def blocks(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def shown_output():
+    return README.split("```text\n")[1]
+
+
+def columns(printed):
+    """Return the headings of the first front that was printed."""
+    header = next(line for line in printed.splitlines() if "joint_yield" in line)
+    return re.split(r"\s{2,}", header.strip())
 
 
 def run(command, folder, **options):
@@ -156,8 +167,32 @@ def test_the_readme_runs_from_an_installed_wheel_without_any_extra(tmp_path):
     (tmp_path / "readme.py").write_text(code, encoding="utf-8")
     printed, fronts = watched("readme.py", tmp_path, env={**os.environ, "PYTHONPATH": str(site)})
     assert "Converged" in printed
-    check_cantilever(fronts[0])
+    _, of_the_study, of_pymoo = fronts
+    check_cantilever(of_the_study)
+    assert "model" in of_pymoo
+    # The digits depend on the machine, but the README must show the columns that are printed.
+    assert columns(printed) == columns(shown_output())
     assert "aluminium" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_readme_shows_the_quick_start_and_explains_each_column():
+    assert blocks(PAGES[0])[0] in (ROOT / "examples" / "quick_start.py").read_text(encoding="utf-8")
+    explained = re.findall(r"`([^`]+)`", " ".join(re.findall(r"^\|[^|]*", README, re.MULTILINE)))
+    assert "joint_yield" in columns(shown_output())
+    assert set(columns(shown_output())) <= set(explained)
+
+
+def test_the_readme_lists_every_page():
+    index = README.split("## Manual")[1]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in index] == []
+
+
+def test_every_picture_is_shown_and_can_be_redrawn():
+    pages = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    code = "".join(p.read_text(encoding="utf-8") for p in ROOT.glob("examples/pictures/*.py"))
+    for picture in ROOT.glob("docs/images/*"):
+        assert f"images/{picture.name})" in pages
+        assert f'"{picture.name}"' in code
 
 
 @pytest.mark.parametrize("module", [optuna_robustmo, pymoo, problems, plots, dashboard])

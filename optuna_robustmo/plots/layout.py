@@ -24,8 +24,10 @@ _MAX_COLUMNS = 3
 _ROW_HEIGHT = 280
 _FRAME_HEIGHT = 170
 # Plotly breaks no title, and this many characters fit into a card of the dashboard.
-_LINE_LENGTH = 100
+_LINE_LENGTH = 125
 _LINE_HEIGHT = 22
+# Without a format, Plotly labels 20 and 50 on a log axis as 2 and 5.
+LOG_AXIS = {"type": "log", "tickformat": ",~g"}
 
 
 def faded(color: str, opacity: float) -> str:

@@ -109,8 +109,8 @@ def _draw_plane(figure: Figure, front: RobustFront, names: list[Any], parts: lis
         margin = _MARGIN * (high - low) or 1
         update(
             title_text=_axis_title(front, name),
-            type="log" if extent.log else "linear",
             range=[low - margin, high + margin],
+            **layout.LOG_AXIS if extent.log else {"type": "linear"},
         )
 
 
