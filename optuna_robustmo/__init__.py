@@ -15,6 +15,7 @@ from .optuna.sampler import RobustQuantileSampler
 from .optuna.suggest import suggest_fidelity, suggest_joint, suggest_toleranced, suggest_uncertain
 from .optuna.validation import validate
 from .optuna.withdrawal import withdraw_runs
+from .program import Program, ProgramError
 
 __all__ = [
     "Correlated",
@@ -22,6 +23,8 @@ __all__ = [
     "JointQuantile",
     "Mean",
     "Prediction",
+    "Program",
+    "ProgramError",
     "Quantile",
     "RobustFront",
     "RobustQuantileSampler",

@@ -1,0 +1,116 @@
+"""Numbers into decks, and numbers out of what solvers write."""
+
+import math
+
+import pytest
+
+from optuna_robustmo.program.responses import Source, Unreadable
+from optuna_robustmo.program.templates import Template
+from optuna_robustmo.program.text import decoded, solver_number
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    [
+        ("1.0D+03", 1000),
+        ("-.5d-1", -0.05),
+        ("0.1234-102", 0.1234e-102),
+        ("7.85-3", 7.85e-3),
+        ("12.", 12),
+        ("1.5,", 1.5),
+        ("1.5.", 1.5),
+        ("2,5", 2.5),
+        ("-Infinity", -math.inf),
+        ("1.#INF00", math.inf),
+        ("1.5k", None),
+        ("12-3", None),
+        ("1,234", None),
+        ("1 234", None),
+        ("1_000", None),
+    ],
+)
+def test_a_number_is_read_as_solvers_write_it(text, number):
+    assert solver_number(text) == number
+
+
+@pytest.mark.parametrize("text", ["NaN", "*****", "-nan(ind)", "1.#QNAN", "-1.#IND00", "NaNQ"])
+def test_a_last_match_that_is_no_number_is_not_replaced_by_an_earlier_one(text):
+    assert math.isnan(solver_number(text))
+    with pytest.raises(Unreadable, match="no finite number"):
+        Source(pattern=r"tip (\S+)").read(f"tip 1.0\ntip {text}\n")
+
+
+TABLE = "Results of step 2\n# f  gain\n-------\n1.0  2.0D+00\n\n3.0  6.0\nTotal time: 3 s\n"
+
+
+@pytest.mark.parametrize(
+    ("source", "text", "value"),
+    [
+        ({"pattern": r"^r = (\S+)$"}, "r = 1\r\nr = 2\r\nr = \x1b[1m3\x1b[0m\r\n", 3),
+        ({"pattern": r"r = (\S+)", "match": "first"}, "r = 1\nr = 2", 1),
+        ({"pattern": r"r = (\S+)", "match": 2}, "r = 1\nr = 2\nr = 3", 2),
+        ({"pattern": r"r = (\S+)", "match": "all"}, "r = 1\nr = 2", [1, 2]),
+        ({"key": "a.b.-1"}, '{"a": {"b": [1, 2]}}', 2),
+        ({"key": "a.b"}, '{"a.b": [1, "2.0D0"]}', [1, 2]),
+        ({"key": "a"}, 'starting\n{"a": 1}\n{\n"a": 2\n}\ndone', 2),
+        ({"column": "gain"}, "f,gain\n1,2\n3,6\n", [2, 6]),
+        ({"column": "gain"}, "gain\n2\n6\n", [2, 6]),
+        ({"column": "gain"}, 'case,"gain"\na,2\nb,6\n', [2, 6]),
+        ({"column": "gain"}, "f;gain\n1;2,125\n3;6,5\n", [2.125, 6.5]),
+        ({"column": "gain"}, TABLE, [2, 6]),
+        ({"column": 2}, TABLE, [2, 6]),
+        ({"column": "gain", "row": "last"}, TABLE, 6),
+        ({"column": "gain", "over": "f", "at": [1, 2]}, TABLE, [2, 4]),
+    ],
+)
+def test_a_response_is_found(source, text, value):
+    assert Source.of(source, "It").read(decoded(text.encode())) == value
+
+
+@pytest.mark.parametrize(
+    ("source", "text", "reason"),
+    [
+        ({"key": "a"}, '{"a": 1}\n{"a": 2', "not valid JSON"),
+        ({"key": "a"}, '{"a": null}', "no finite number"),
+        ({"key": "stress"}, '{"strain": 1}', "among.*strain"),
+        ({"column": "gain"}, "f,gain\n1,2\n3", "row of 1 cells"),
+        ({"column": "gain"}, "f,gain\n1,2\n3,*****\n", "no finite number"),
+        ({"column": "gain"}, "f,gain\n1,2\n3,\n", "no finite number"),
+        ({"column": "gain"}, "f,gain\n", "no column"),
+        ({"column": "gain", "over": "f", "at": [1, 5]}, TABLE, "covers only 1 to 3"),
+    ],
+)
+def test_output_that_was_cut_short_is_no_response(source, text, reason):
+    with pytest.raises(Unreadable, match=reason):
+        Source.of(source, "It").read(text)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "text"),
+    [
+        ("{{x}}", 0.1, "0.1"),
+        ("{{ x }}", 3, "3"),
+        ("{{x}}", 1e-5, "1.0e-5"),
+        ("{{x}}", -1.2345678901234567e-05, "-1.23456789012346e-5"),
+        ("{{x:10.4e}}", 1234.5, "1.2345e+03"),
+        ("{{x:10.4e}}", -1234.4, "-1.234e+03"),
+        ("{{x:10.3D}}", 1234.4, " 1.234D+03"),
+        ("{{x:8}}", 1234.56789, "1234.568"),
+        ("{{x:8}}", 2.1e11, "  2.1e11"),
+        ("{{x:8}}", 7.8512345e-9, "7.851e-9"),
+        ("{{x:8}}", 2.0, "     2.0"),
+        ("{{x:5d}}", 12, "   12"),
+        ("{{x:<6}}|", "ab", "ab    |"),
+        ("{{x}} {{1, 2}}", "{{x}} \\1", "{{x}} \\1 {{1, 2}}"),
+    ],
+)
+def test_a_value_fills_its_field_exactly(place, value, text):
+    assert Template(place, "deck").fill({"x": value}) == text
+
+
+@pytest.mark.parametrize(
+    ("place", "value"), [("{{x:4.1f}}", 12345.0), ("{{x:2d}}", 100), ("{{x:3}}", "steel")]
+)
+def test_a_value_never_shifts_the_next_field(place, value):
+    with pytest.raises(ValueError, match=r"line 2.*widen the field"):
+        Template(f"title\n{place}", "deck").fill({"x": value})
