@@ -11,6 +11,8 @@ import numpy as np
 
 from .arrays import Array, new_rows, one_blas_thread
 from .effort import ANSWER, CYCLE, Effort
+from .formulas.reading import needs_no_run
+from .formulas.runs import check_answerable, data_of
 from .infill.initial import Filler
 from .infill.plan import Request, choose_runs
 from .methods.base import Assessment
@@ -26,6 +28,7 @@ from .results.notices import Notice, notices
 
 CONVERGED = "the front is known to the requested precision"
 EXHAUSTED = "every point of the space has been run"
+EXACT = "every formula is one of the inputs alone, so no model run is needed"
 INFEASIBLE = "no design is likely to meet the model constraints"
 FAILING = "every run has failed"
 SPENT = "one more run at the last fidelity would cost more than max_cost allows"
@@ -88,7 +91,7 @@ class Optimizer:
     @property
     def data(self) -> Data:
         if self._data is None:
-            self._data = Data.from_runs(self.task.space, self.runs, self.task.signs)
+            self._data = data_of(self.task, self.runs)
         return self._data
 
     @property
@@ -156,6 +159,10 @@ class Optimizer:
             return None
         if self.n_untried() == 0:
             return EXHAUSTED
+        # A choice that has not been tried may bring inputs of its own.
+        seen_all = n_runs >= self.n_initial or not self.task.space.is_categorical.any()
+        if seen_all and self._is_exact:
+            return EXACT
         cycle = self.advance()
         if cycle is None or n_runs > self._n_assessed:
             return None
@@ -184,8 +191,9 @@ class Optimizer:
         return self.task.space.decode(front.designs), self.task.signs * front.values
 
     def front(self) -> RobustFront:
-        exhausted = self.n_untried() == 0
+        exhausted = self.n_untried() == 0 or self._is_exact
         if self.n_completed < (1 if exhausted else self._least_runs):
+            check_answerable(self.task, self.runs)
             failed = len(self.runs) - self.n_completed
             raise TooFewRunsError(
                 f"A front needs at least {self._least_runs} completed model runs, and there are "
@@ -216,6 +224,12 @@ class Optimizer:
             self.advance(early=True)
         self.runs, self._data, self._answer = runs, None, None
         self.history = [Cycle.from_json(cycle) for cycle in saved["cycles"]]
+
+    @property
+    def _is_exact(self) -> bool:
+        if is_exact := needs_no_run(self.task, self.data):
+            self._announce(f"{EXACT.capitalize()}.")
+        return is_exact
 
     @property
     def _least_runs(self) -> int:

@@ -35,7 +35,8 @@ def as_responses(given: Any) -> Responses:
 
 def _as_response(name: str, value: Any) -> float | tuple[float, ...]:
     what = f"The response {name!r}"
-    if hasattr(value, "__len__") and getattr(value, "ndim", 1) and len(value) > MAX_CURVE_POINTS:
+    is_sequence = hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0
+    if is_sequence and len(value) > MAX_CURVE_POINTS:
         raise ValueError(
             f"{what} has {len(value)} points, and the limit is {MAX_CURVE_POINTS}. "
             "Interpolate it on a coarser grid, which is the same in every run."

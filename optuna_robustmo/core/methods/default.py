@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..effort import CYCLE, Effort
+from ..formulas.fit import fit_formulas
 from ..infill.coverage import FrontProbes
 from ..infill.plan import Infill
 from ..infill.probes import BoundProbe, LevelProbes
@@ -21,7 +22,6 @@ from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from ..search.candidates import CandidateSearch
 from ..search.selection import Selection, select_front
-from ..surrogate.fit import fit_surrogate
 from ..surrogate.surrogate import Surrogate
 from .base import Assessment, Method
 from .status import Status
@@ -79,7 +79,7 @@ class DefaultMethod(Method):
         task, n_runs = self.task, len(data.points)
         # The answer keeps to the fit that the latest runs have put to the test, if there is one.
         thorough = n_runs >= _RESTART_GROWTH ** (1 + effort.is_final) * warm.restarted
-        surrogate, warm = fit_surrogate(task.space, data, task.options, warm, thorough=thorough)
+        surrogate, warm = fit_formulas(task, data, warm, thorough=thorough)
         return surrogate, replace(warm, restarted=n_runs) if thorough else warm
 
     def _optimism(self, strict: bool) -> Caution:

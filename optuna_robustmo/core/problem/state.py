@@ -30,6 +30,7 @@ class WarmStart:
         slack: The constraints that were far from their limits.
         exact: The outputs that the last fit followed exactly.
         outer_size: The designs behind the outer surrogate.
+        formulas: How each formula is learnt.
     """
 
     layout: list[Any] = field(default_factory=list)
@@ -41,6 +42,7 @@ class WarmStart:
     slack: Sequence[str] = ()
     exact: Sequence[str] = ()
     outer_size: int | None = None
+    formulas: Mapping[str, Any] = field(default_factory=dict)
 
     def designs(self, space: Space) -> Array:
         """The last designs, moved into today's space."""
@@ -58,6 +60,7 @@ class WarmStart:
             "slack": list(self.slack),
             "exact": list(self.exact),
             "outer_size": self.outer_size,
+            "formulas": dict(self.formulas),
         }
 
     @classmethod
@@ -74,6 +77,7 @@ class WarmStart:
             slack=stored["slack"],
             exact=stored["exact"],
             outer_size=stored["outer_size"],
+            formulas=stored.get("formulas", {}),
         )
 
 

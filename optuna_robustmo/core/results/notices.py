@@ -45,8 +45,12 @@ def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
             "failed. Return NaN for a failed run; if the value is real, report its logarithm."
         )
     for name, key in data.constraints.items():
-        output, model = data.outputs[key], surrogate.learnt[key]
-        if output.observation is not Observation.VALUE and len(model.rows) >= _SETTLED_RUNS:
+        output, model = data.outputs[key], surrogate.learnt.get(key)
+        if (
+            model
+            and output.observation is not Observation.VALUE
+            and len(model.rows) >= _SETTLED_RUNS
+        ):
             how = "a verdict" if output.observation is Observation.VERDICT else "clipped"
             yield (
                 f"The constraint {name!r} is {how}: some runs show only on which side of 0 they "

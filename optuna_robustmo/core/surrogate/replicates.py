@@ -47,7 +47,8 @@ class Replicates:
 
     @classmethod
     def find(cls, features: Array, outputs: Mapping[str, Output]) -> Replicates:
-        table = np.column_stack([np.where(o.signs, o.signs, o.values) for o in outputs.values()])
+        columns = [np.where(o.signs, o.signs, o.values) for o in outputs.values()]
+        table = np.column_stack([np.empty((len(features), 0)), *columns])
         rows = np.flatnonzero(~np.isnan(table).all(1))
         first, features, values = originals(features), features[rows], table[rows]
         partner = originals(features)

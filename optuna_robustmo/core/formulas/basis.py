@@ -1,0 +1,133 @@
+"""Turn a response into a few components that Kriging can learn, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+
+MAX_COMPONENTS = 16
+# The first components that are left out stand for all the others, as a doubt.
+_N_UNLEARNT = 2
+# A first fit leaves out this share of a curve's variance, or stops at this many components.
+_FIRST_REMAINDER, _FIRST_COMPONENTS = 1e-3, 5
+# Below this share of the variance, a component is rounding.
+_ROUNDING = 1e-13
+# A point that hardly varies is magnified to at most this many times the typical one's factor.
+_MOST_MAGNIFIED = 5.0
+# A positive curve whose points typically vary by this factor is learnt as its logarithm.
+_LOG_RATIO = 4.0
+_MOST_LOG = 700.0
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A response as `centre + shapes @ scores`, or the exponential of that if it `is_log`.
+
+    Attributes:
+        centre: (n_points,), where a number counts as one point.
+        shapes: (n_points, n_shapes), by falling variance.
+        scores: (n_shapes, n_runs), which is NaN for a run without the whole response.
+        size: How many of the shapes are learnt.
+        is_denoised: Whether the others are taken for errors of measurement.
+    """
+
+    name: str
+    centre: Array
+    shapes: Array
+    scores: Array
+    size: int
+    is_curve: bool = True
+    is_log: bool = False
+    is_pointwise: bool = False
+    is_denoised: bool = False
+
+    @classmethod
+    def pointwise(cls, name: str, values: Array) -> Basis:
+        """Return a component for each point of (n_points, n_runs) or (n_runs,) `values`."""
+        table = np.atleast_2d(values)
+        centre, varies = _fixed_points(table)
+        shapes = np.eye(len(table))[:, varies]
+        scores = np.where(np.isfinite(table), table, np.nan)[varies]
+        return cls(name, centre, shapes, scores, len(scores), values.ndim > 1, is_pointwise=True)
+
+    @classmethod
+    def principal(cls, name: str, values: Array, size: int | None = None) -> Basis:
+        """Return the principal components of (n_points, n_runs) curves, of which `size` are learnt.
+
+        Each point is scaled by its own scatter, since a formula may read just the steadiest part.
+        """
+        centre, varies = _fixed_points(values)
+        whole: Array = np.asarray(np.isfinite(values[varies]).all(0) & np.isfinite(values).any(0))
+        table = values[np.ix_(varies, whole)]
+        if not table.size:
+            return cls(name, centre, np.zeros((len(values), 0)), np.zeros((0, len(whole))), 0)
+        is_log = bool(varies.all() and table.min() > 0)
+        is_log = is_log and np.median(table.max(1) / table.min(1)) > _LOG_RATIO
+        table = np.log(table) if is_log else table
+        centre[varies], sds = table.mean(1), table.std(1)
+        sds = np.maximum(sds, np.median(sds[sds > 0]) / _MOST_MAGNIFIED if sds.any() else 1.0)
+        scaled = (table - centre[varies, None]) / sds[:, None]
+        left, singular, right = linalg.svd(scaled, full_matrices=False, lapack_driver="gesvd")
+        remainders = np.cumsum(singular[::-1] ** 2)[::-1]
+        rank = max(int((remainders > _ROUNDING * remainders[0]).sum()), 1)
+        if size is None:
+            size = min(
+                int((remainders > _FIRST_REMAINDER * remainders[0]).sum()), _FIRST_COMPONENTS
+            )
+        # The sign of a component must not flip between fits, or its warp would start wrong.
+        signs = np.where(np.linspace(1, 2, len(left)) @ left[:, :rank] < 0, -1.0, 1.0)
+        shapes, scores = np.zeros((len(values), rank)), np.full((rank, len(whole)), np.nan)
+        shapes[varies] = sds[:, None] * left[:, :rank] * signs
+        scores[:, whole] = (signs * singular[:rank])[:, None] * right[:rank]
+        return cls(name, centre, shapes, scores, rank, is_log=is_log).resized(size)
+
+    def resized(self, size: int) -> Basis:
+        return replace(self, size=min(max(size, 1), len(self.scores), MAX_COMPONENTS))
+
+    def denoised(self) -> Basis:
+        return replace(self, is_denoised=True)
+
+    @property
+    def keys(self) -> list[str]:
+        """The names of the learnt components, as outputs."""
+        if not self.is_curve:
+            return [f"response {self.name!r}"] * self.size
+        if self.is_pointwise:
+            return [f"response {self.name!r}, point {i}" for i in self.shapes.argmax(0)]
+        return [f"response {self.name!r}, component {i + 1}" for i in range(self.size)]
+
+    @cached_property
+    def unlearnt_sds(self) -> Array:
+        """The scatter of the next few components. The last stands for all the later ones too."""
+        if self.size == len(self.scores) or self.is_denoised:
+            return np.empty(0)
+        variances = np.nanmean(self.scores[self.size :] ** 2, axis=1)
+        last = min(_N_UNLEARNT, len(variances)) - 1
+        # A new run lies further from the learnt shapes than the runs that they were fitted to.
+        n_runs = np.isfinite(self.scores[0]).sum()
+        excess = n_runs / max(n_runs - self.size - 1, 1)
+        return excess * np.sqrt([*variances[:last], variances[last:].sum()])
+
+    def __call__(self, scores: Array, points: Array | slice = slice(None)) -> Array:
+        """Return the response at these `points`, for (k, n) `scores` of the first k shapes."""
+        if not self.is_curve and len(scores):
+            return scores[0].copy()
+        values = self.shapes[points, : len(scores)] @ scores
+        values += self.centre[points, None]
+        if self.is_log:
+            np.exp(np.minimum(values, _MOST_LOG, out=values), out=values)
+        return values if self.is_curve else values[0]
+
+
+def _fixed_points(table: Array) -> tuple[Array, Array]:
+    """Return the values of the points that are never finite, with 0 elsewhere, and the others.
+
+    A gain in decibels may be minus infinity at one frequency in every run.
+    """
+    varies = np.isfinite(table).sum(1) > 0
+    return np.where(varies, 0.0, table[:, np.isfinite(table).sum(0).argmax()]), varies

@@ -1,0 +1,126 @@
+"""The runs as the formulas see them. Stored objectives do not count, since formulas may change."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..problem.outputs import Data
+from ..problem.runs import Run
+from ..problem.task import Task
+from .declared import FormulaSet, formulas_of
+from .formula import Arguments, Formula, MissingName, is_label
+
+
+def data_of(task: Task, runs: Sequence[Run]) -> Data:
+    """Return the runs with today's formulas of their responses as objectives and constraints.
+
+    A run that lacks a response says nothing of the formulas that read it. While too few runs have
+    that response, the others are left out, so that the study first makes some that do.
+    """
+    if task.formulas is None:
+        return Data.from_runs(task.space, runs, task.signs)
+    sizes = _usual_sizes(runs)
+    results = [_recomputed(task, task.formulas, run, sizes) for run in runs]
+    if sum(not (run.failed or lacks) for run, lacks in results) < task.space.n_varying + 2:
+        results = [(run, lacks) for run, lacks in results if not lacks]
+    data = Data.from_runs(task.space, [run for run, _ in results], task.signs)
+    partial = [run.number for run, lacks in results if lacks]
+    failed = data.failed & ~np.isin([run.number for run in data.runs], partial)
+    # Two formulas may agree at every run so far and still differ, so they share no output.
+    outputs = {key: data.outputs[key] for key in data.constraints.values()}
+    objectives = {}
+    for index, (shared, sign) in enumerate(data.objectives):
+        key, output = f"objective {index}", data.outputs[shared]
+        objectives[key] = replace(output, name=key, values=sign * output.values)
+    return replace(
+        data,
+        failed=failed,
+        outputs=objectives | outputs,
+        objectives=tuple((key, 1.0) for key in objectives),
+    )
+
+
+def check_answerable(task: Task, runs: Sequence[Run]) -> None:
+    """Raise the error of a formula that none of the completed `runs` can answer."""
+    if task.formulas is None:
+        return
+    sizes = _usual_sizes(runs)
+    errors = [_recomputed(task, task.formulas, run, sizes)[1] for run in runs if not run.failed]
+    if errors and all(errors) and (latest := errors[-1]):
+        raise latest
+
+
+def usable_responses(data: Data) -> dict[str, Array]:
+    """Return the responses that some completed run has. A failed run's may be placeholders."""
+    tables = {k: np.where(data.failed, np.nan, x) for k, x in _responses_of(data.runs).items()}
+    return {name: table for name, table in tables.items() if np.isfinite(table).any()}
+
+
+def _responses_of(runs: Sequence[Run]) -> dict[str, Array]:
+    """Return each response as (n_runs,) or (n_points, n_runs), with NaN where a run lacks it."""
+    tables = {}
+    for name, size in _usual_sizes(runs).items():
+        table = np.full((len(runs), size or 1), np.nan)
+        for row, run in zip(table, runs, strict=True):
+            if name in run.responses and _size(run.responses[name]) == size:
+                row[:] = run.responses[name]
+        tables[name] = table.T if size else table[:, 0]
+    return tables
+
+
+def _size(response: Any) -> int:
+    return len(response) if hasattr(response, "__len__") else 0
+
+
+def _usual_sizes(runs: Sequence[Run]) -> dict[str, int]:
+    """Return the number of points that most runs give each response, which is 0 for a number."""
+    counts: Counter[tuple[str, int]] = Counter()
+    for run in runs:
+        # A failed run may give one NaN in place of a curve.
+        counts.update((k, _size(x)) for k, x in run.responses.items() if _size(x) or x == x)
+    return dict(key for key, _ in reversed(counts.most_common()))
+
+
+def _recomputed(
+    task: Task, formulas: FormulaSet, run: Run, sizes: Mapping[str, int]
+) -> tuple[Run, MissingName | None]:
+    """Return the run with its formulas' values, and the error for a response that it lacks."""
+    if run.objectives is None and not run.responses:
+        return run, None
+    responses = {name: np.array(value, float) for name, value in run.responses.items()}
+    lost = {name for name, value in responses.items() if not np.isfinite(value).any()}
+    responses = {k: x for k, x in responses.items() if k in lost or x.ndim * x.size == sizes[k]}
+    labels = {variable.name for variable in task.space.variables if variable.levels}
+    labels |= {name for name, value in run.inputs.items() if is_label(value)}
+    values, missing = {}, None
+    for formula in formulas_of(formulas):
+        try:
+            values[formula.name] = _value(formula, {**responses, **run.inputs}, labels, lost)
+        except ValueError as error:
+            if isinstance(error, MissingName):
+                missing = error
+            elif run.objectives is None:
+                return run, None
+            else:
+                raise
+    if np.isnan(list(values.values())).any():
+        missing = None
+    objectives = [values.get(name, np.nan) for name in formulas.objectives]
+    constraints = {name: values.get(name, np.nan) for name in formulas.constraints}
+    return replace(run, objectives=objectives, constraints=constraints), missing
+
+
+def _value(formula: Formula, run: Mapping[Any, Any], labels: set[Any], lost: set[str]) -> float:
+    v = Arguments.of_runs([run], labels)
+    try:
+        value = float(formula(v, 1)[0])
+    except ValueError:
+        if lost.isdisjoint(v.read):
+            raise
+    return value if lost.isdisjoint(v.read) else np.nan
