@@ -17,6 +17,7 @@ from optuna_robustmo import (
     Superquantile,
     plots,
     robust_front,
+    suggest_fidelity,
     suggest_toleranced,
     suggest_uncertain,
     validate,
@@ -114,6 +115,23 @@ def test_every_view_shows_the_front(case, tmp_path):
     assert [trial.values for trial in trials] == front.values.tolist()
     for name, shares in front.reliabilities.items():
         assert [trial.user_attrs[f"{name}_reliability"] for trial in trials] == shares.tolist()
+
+
+def test_every_view_gives_the_runs_and_the_cost_at_each_fidelity(tmp_path):
+    def meshed(trial):
+        mesh = suggest_fidelity(trial, "mesh", {"coarse": 1, "fine": 20})
+        return [value + 0.1 * (mesh == "coarse") for value in beam(trial)]
+
+    study = new_study(["minimize", "maximize"], n_startup_trials=14)
+    study.optimize(meshed, n_trials=16)
+    front, n_fine = robust_front(study), sum(t.params["mesh"] == "fine" for t in study.trials)
+    assert front.spending == {"coarse": (16 - n_fine, 16 - n_fine), "fine": (n_fine, 20 * n_fine)}
+    words = f"{n_fine} runs at 'fine' cost {20 * n_fine}"
+    assert words in repr(front)
+    assert words in publish(study).user_attrs["robustmo:answer"]
+    text = report(front, tmp_path)
+    assert f"{n_fine}runs of the “fine” model, at a cost of {20 * n_fine}" in text
+    assert set(re.findall(r"of (\d+) runs lay within", text)) == {str(n_fine)}
 
 
 def test_a_deviation_is_drawn_from_the_mean():

@@ -11,6 +11,7 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
 from ..core.optimizer import TooFewRunsError
 from ..core.tables.cells import is_number
@@ -30,11 +31,15 @@ class DashboardCallback:
 
     Args:
         interval: The least number of seconds between two publications.
-        design_constraints: As for `publish`.
+        design_constraints, formulas: As for `publish`.
     """
 
     def __init__(
-        self, *, interval: float = 30.0, design_constraints: DesignConstraints | None = None
+        self,
+        *,
+        interval: float = 30.0,
+        design_constraints: DesignConstraints | None = None,
+        formulas: FormulaSet | None = None,
     ) -> None:
         if not is_number(interval):
             raise TypeError(f"interval={interval!r} must be a number of seconds.")
@@ -42,6 +47,7 @@ class DashboardCallback:
             raise ValueError(f"interval={interval} must be 0 seconds or more.")
         import_dashboard()
         self._interval, self._design_constraints = interval, design_constraints
+        self._formulas = formulas
         self._lock = threading.Lock()
         self._due: dict[str, float] = {}
         self._last_error = ""
@@ -50,7 +56,7 @@ class DashboardCallback:
         return {**self.__dict__, "_lock": None, "_due": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.Lock())
+        self.__dict__.update({"_formulas": None, **state}, _lock=threading.Lock())
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
         try:
@@ -73,7 +79,7 @@ class DashboardCallback:
             return
         try:
             if is_last or time.monotonic() >= self._due.get(name, -math.inf):
-                publish(study, design_constraints=self._design_constraints)
+                publish(study, design_constraints=self._design_constraints, formulas=self._formulas)
                 self._due[name] = time.monotonic() + self._interval
         finally:
             self._lock.release()

@@ -24,7 +24,7 @@ from ..core.arrays import Array
 from ..core.inputs.space import MAX_LEVELS
 from ..core.inputs.variables import Categorical, Numeric
 from ..core.presentation.tables import unused_name
-from ..core.presentation.wording import constraint_name, measure_name
+from ..core.presentation.wording import constraint_name, measure_name, spending_in_words
 from ..core.results.front import RobustFront, predictor_of
 from ..optuna import private, stored
 from .notes import restore_users_content, users_content
@@ -82,7 +82,9 @@ def replace_companion(
     new.set_user_attr(
         SIGNPOST,
         f"Each trial is a robust design of the study {study.study_name!r} after {front.n_runs} "
-        f"model runs, and its values are {values}. {front.message}",
+        f"model runs, and its values are {values}. {front.message}"
+        + f" {spending_in_words(front.spending)}"
+        * bool(front.spending),
     )
     stored.write_study(new, COMPANION, of=study.study_name, name=name, digest=digest)
     stored.write_study(study, _HANDOVER, content=None)

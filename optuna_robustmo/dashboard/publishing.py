@@ -12,6 +12,7 @@ import optuna
 from optuna import Study
 from optuna.exceptions import DuplicatedStudyError
 
+from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
 from ..core.results.front import RobustFront
 from ..optuna import private, stored
@@ -36,7 +37,12 @@ the trials of the companion study that the user attribute `{SIGNPOST}` names.
 """
 
 
-def publish(study: Study, *, design_constraints: DesignConstraints | None = None) -> Study:
+def publish(
+    study: Study,
+    *,
+    design_constraints: DesignConstraints | None = None,
+    formulas: FormulaSet | None = None,
+) -> Study:
     """Write the robust front into the study's storage, and return the companion study.
 
     The companion's trials are the robust designs, and their values the risk measures. The study
@@ -45,7 +51,7 @@ def publish(study: Study, *, design_constraints: DesignConstraints | None = None
     earlier call returned is no longer valid.
 
     Args:
-        design_constraints: Needed if the study had some and was loaded without its sampler.
+        design_constraints, formulas: Needed if the study had them, and lacks its sampler now.
     """
     import_dashboard()
     if COMPANION in stored.read_study(study):
@@ -53,7 +59,7 @@ def publish(study: Study, *, design_constraints: DesignConstraints | None = None
             f"{study.study_name!r} holds a published front, not model runs. Publish its main study."
         )
     n_finished = sum(trial.state.is_finished() for trial in private.all_trials(study))
-    front = robust_front(study, design_constraints=design_constraints)
+    front = robust_front(study, design_constraints=design_constraints, formulas=formulas)
     with _publishing(study):
         published = stored.read_study(study).get(_PUBLISHED)
         companion = find_companion(study)
@@ -79,7 +85,7 @@ def _publishing(study: Study) -> Iterator[None]:
     """
     storage = private.storage_of(study)
     name = "robustmo-lock-" + hashlib.sha256(study.study_name.encode()).hexdigest()[:16]
-    holder, since = None, time.monotonic()
+    lock_id, since = None, time.monotonic()
     while True:
         try:
             own_id = storage.create_new_study(study.directions, name)
@@ -88,8 +94,8 @@ def _publishing(study: Study) -> Iterator[None]:
             time.sleep(0.2)
         with contextlib.suppress(KeyError):
             seen = storage.get_study_id_from_name(name)
-            if seen != holder:
-                holder, since = seen, time.monotonic()
+            if seen != lock_id:
+                lock_id, since = seen, time.monotonic()
             elif time.monotonic() - since > _LOCK_SECONDS:
                 _logger.warning(f"Removing the study {name!r}, a lock that a dead worker left.")
                 storage.delete_study(seen)
@@ -123,7 +129,7 @@ def _annotate(study: Study, companion: Study, front: RobustFront, *, first: bool
 
 
 def _fit_to_card(figure: Any) -> Any:
-    """The dashboard gives every figure the same small card."""
+    """Return the figure fitted to the small card that the dashboard gives to each."""
     if figure.layout.height > _CARD_HEIGHT:
         figure.update_layout(font_size=10, title_font_size=17, plot_bgcolor="#F4F4F4")
         for axis in figure.select_yaxes(lambda axis: bool(axis.title.text)):

@@ -83,7 +83,7 @@ def report_content(
         message=printable(fields["message"]),
         precision=fields["precision"],
         target=task.options.precision,
-        spending={},
+        spending={printable(level): spent for level, spent in predictor.spending().items()},
         question=question_tables(task, fields["directions"], fields["reliabilities"]),
         n_designs=subject.n_designs,
         labels=labels,

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..inputs.space import Space
 from ..measures import JointQuantile, Mean, Quantile, RiskMeasure, Superquantile, per_cent
-from .tables import ABSENT
+from .report.numbers import count, digits_for, number, resolution
+from .tables import ABSENT, compared, rounded_share
 
 NOT_APPLICABLE = "n/a"
 
@@ -46,6 +49,30 @@ def measure_in_words(measure: RiskMeasure, direction: str) -> str:
     if isinstance(measure, Mean):
         return "average" + f" {side} {measure.k:g} standard deviations" * bool(measure.k)
     return measure.label
+
+
+def distinct_cells(cells: list[Any]) -> list[Any]:
+    """Return the cells with each float as text, in enough digits to tell the rows apart."""
+    digits = digits_for(np.array([cell for cell in cells if isinstance(cell, float)]))
+    return [f"{cell:.{digits}g}" if isinstance(cell, float) else cell for cell in cells]
+
+
+def share_cell(share: float, required: float) -> str:
+    """Return a reliability as a fraction, which never claims certainty or hides a shortfall."""
+    if 1 - share < resolution(required):
+        return f">{1 - resolution(required):.10g}"
+    rounded = rounded_share(share)
+    return compared(share, required)[0] if share < required <= rounded else f"{rounded:.7g}"
+
+
+def spending_in_words(spending: Mapping[Any, tuple[int, float]]) -> str:
+    """Return a sentence on the runs and the cost at each fidelity."""
+    parts = (
+        f"{count(n_runs, 'run')} at {level!r} cost {number(cost, 6)}"
+        for level, (n_runs, cost) in spending.items()
+    )
+    total = sum(cost for _, cost in spending.values())
+    return f"{', '.join(parts)}: {number(total, 6)} in all."
 
 
 class Wording:

@@ -19,9 +19,11 @@ from ..methods.base import Assessment
 from ..prediction.pick import pick_row
 from ..prediction.predictor import Predictor
 from ..presentation import tables
+from ..presentation.question import required_reliability
 from ..presentation.report.page import render
 from ..presentation.subject import Subject
 from ..presentation.summary import report_content
+from ..presentation.wording import distinct_cells, share_cell, spending_in_words
 from ..problem.task import Task, by_objective
 from .history import Cycle
 from .notices import doubts, summary, why_empty
@@ -37,7 +39,7 @@ class Prediction:
             their 95 % intervals. `quantiles` is the same array as `values`. A joint bound is
             infinite where the model constraints alone are broken too often.
         reliabilities: By constraint, the probability that it holds at each design.
-        success: The probability that the model runs without failing.
+        success: The probability that the simulation gives a result.
         joint_yield: The probability of meeting all values and model constraints at once.
         feasible: Whether each design surely meets all constraints, and would not often fail.
         objective_names: The study's metric names, or "f1", "f2" and so on.
@@ -87,6 +89,8 @@ class Prediction:
     def _columns(self, *, compact: bool = False) -> dict[Any, list[Any]]:
         names = [variable.name for variable in self._predictor.task.space.design]
         columns = tables.design_columns(self.designs, names)
+        if compact:
+            columns = {name: distinct_cells(cells) for name, cells in columns.items()}
         for name, *parts in zip(
             self.objective_names, self.quantiles.T, self.lower.T, self.upper.T, strict=True
         ):
@@ -99,7 +103,10 @@ class Prediction:
                 columns[tables.unused_name(name + suffix, columns)] = values.tolist()
         columns[tables.unused_name("joint_yield", columns)] = self.joint_yield.tolist()
         for name, shares in self.reliabilities.items():
-            cells = [f"{tables.rounded_share(x):.7g}" if compact else x for x in shares.tolist()]
+            cells = shares.tolist()
+            if compact:
+                required = required_reliability(self._predictor.task, name)
+                cells = [share_cell(share, required) for share in cells]
             columns[tables.unused_name(f"reliability_{name}", columns)] = cells
         if self._predictor.surrogate.data.failed.any():
             columns[tables.unused_name("success", columns)] = self.success.tolist()
@@ -127,6 +134,7 @@ class RobustFront(Prediction):
         directions: "minimize" or "maximize" for each objective.
         history: Each cycle's errors.
         message: How far the front can be trusted or, if it is empty, why.
+        checked: What was made sure of, besides the precision, before it was called converged.
     """
 
     converged: bool
@@ -138,6 +146,12 @@ class RobustFront(Prediction):
     message: str
     risk: tuple[RiskMeasure, ...] = field(kw_only=True)
     relative: tuple[bool, ...] = field(kw_only=True)
+    checked: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def spending(self) -> dict[Any, tuple[int, float]]:
+        """The number of runs and their cost at each fidelity. It is empty without fidelities."""
+        return dict(self._predictor.spending())
 
     def predict(self, designs: Any) -> Prediction:
         """Return the values and intervals of any designs, without a model run.
@@ -225,6 +239,8 @@ class RobustFront(Prediction):
         return (
             f"RobustFront {asked} from {self.n_runs} model runs: "
             f"{len(self)} design{'s' * (len(self) != 1)}{shown}.\n{self.message}"
+            + f"\n{spending_in_words(self.spending)}"
+            * bool(self.spending)
         )
 
 
@@ -266,5 +282,6 @@ def make_front(
         directions=tuple("minimize" if sign > 0 else "maximize" for sign in task.signs),
         history=tuple(history),
         message=" ".join([message, *doubts(task, answer.surrogate)]),
+        checked=status.checked if converged else (),
         _predictor=predictor,
     )

@@ -3,6 +3,7 @@ import pytest
 
 from optuna_robustmo.core.presentation.report.charts import Axis
 from optuna_robustmo.core.presentation.report.numbers import probability
+from optuna_robustmo.core.presentation.wording import distinct_cells, share_cell
 
 
 @pytest.mark.parametrize(
@@ -33,3 +34,13 @@ def test_an_axis_holds_its_values_and_its_labels_are_true(values, log):
         assert axis.share(float(label.replace(",", ""))) == pytest.approx(
             axis.share(value), abs=1e-3
         )
+
+
+def test_a_shortfall_is_never_rounded_up_to_what_is_required():
+    assert probability(0.89996, 0.9) == "89.996 %"
+    assert probability(0.90004, 0.9) == "90.0 %"
+    assert [share_cell(x, 0.95) for x in (0.94996, 0.9612, 1.0)] == ["0.94996", "0.961", ">0.9999"]
+
+
+def test_designs_beside_a_large_offset_are_told_apart():
+    assert distinct_cells([1000.01, 1000.02, "steel", 3]) == ["1000.01", "1000.02", "steel", 3]

@@ -131,7 +131,9 @@ def _estimate(objective: Objective, row: int) -> list[Any]:
     value, lower, upper = objective.values[row], objective.lower[row], objective.upper[row]
     if not np.isfinite(value):
         return ["none"]  # A design that breaks its constraints too often has no joint bound.
-    digits = _digits(objective)
+    digits, limit = _digits(objective), objective.limit
+    while limit not in (None, value) and number(value, digits) == number(limit or 0, digits):
+        digits += 1  # The reader must see on which side of its limit a figure lies.
     small = tag("small", f"doubt {doubt(value, lower, upper, digits)}")
     return [tag("b", number(value, digits)), " ", small]
 

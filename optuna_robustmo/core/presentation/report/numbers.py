@@ -18,12 +18,20 @@ def probability(share: float, required: float = 0.9) -> str:
 
     It is no finer than the draws can tell, which were made to resolve `required`.
     """
-    finest = 10.0 ** math.floor(math.log10((1 - required) / 100) + 1e-6)
+    finest = resolution(required)
     if not math.isfinite(share):
         return "unknown"
     if 1 - share < finest:
         return f"> {100 * (1 - finest):.10g} %"
-    return f"{100 * share:.{max(1, -1 - math.floor(math.log10(1 - share) + 1e-6))}f} %"
+    places = max(1, -1 - math.floor(math.log10(1 - share) + 1e-6))
+    while places < 10 and share < required - 1e-12 <= round(100 * share, places) / 100:
+        places += 1  # A share that falls short must not be rounded up to the required one.
+    return f"{100 * share:.{places}f} %"
+
+
+def resolution(required: float) -> float:
+    """Return the least probability that draws made to resolve `required` can tell from 0."""
+    return 10.0 ** math.floor(math.log10((1 - required) / 100) + 1e-6)
 
 
 def digits_for(values: Array) -> int:

@@ -75,18 +75,19 @@ def _summary(content: Content) -> Element:
     if content.n_within_limits < content.n_designs:
         figures = [(f"{content.n_within_limits} of {content.n_designs}", "designs meet the limits")]
     figures += [
-        (f"{n_runs:,}", f"runs at “{level}”, which cost {number(cost)}")
+        (f"{n_runs:,}", f"runs of the “{level}” model, at a cost of {number(cost, 6)}")
         for level, (n_runs, cost) in content.spending.items()
     ] or [(f"{len(content.failed):,}", "model runs")]
     if content.failed.any():
         figures.append((f"{content.failed.sum():,}", "of the runs gave no result"))
     if content.n_designs and math.isfinite(content.precision):
         figures.append((_precision(content), f"doubt left, as a share of the {scale}"))
+    finest = [f"All figures are about the “{level}” model. " for level in content.spending][-1:]
     return tag(
         f"section.verdict.{kind}",
         tag("h2", heading),
         tag("p", content.message),
-        tag("p", _binding(content), check[content.passed]) if content.n_designs else None,
+        tag("p", finest, _binding(content), check[content.passed]) if content.n_designs else None,
         tag("div.figures", (tag("div", tag("b", figure), what) for figure, what in figures)),
         id="verdict",
     )

@@ -29,11 +29,16 @@ def fit_section(content: Content) -> Element:
         "model. To test it, each run is predicted from all the others. Points near the diagonal "
         "are good, and orange ones missed their 95 % interval. Noise in the model shows as error."
     )
+    lead += " Runs of a cheaper model are not shown." * bool(content.spending)
     panels = tag("div.panels", map(_fit_panel, content.fits))
     tested = {fit.name for fit in content.fits}
     names = [*(o.name for o in content.objectives), *(c.name for c in content.constraints)]
     untested = ", ".join(name for name in names if name not in tested)
-    note = tag("p.note", f"Exact, or seen only as met or broken: {untested}.") if untested else None
+    note = (
+        tag("p.note", f"Not shown, because exact or seen only as met or broken: {untested}.")
+        if untested
+        else None
+    )
     return section("fit", "How well the runs were predicted", lead, panels, note)
 
 
