@@ -18,6 +18,7 @@ from ..surrogate.models import OutputModel
 from ..surrogate.surrogate import Surrogate
 from .basis import Basis
 from .components import Components
+from .composite import CompositeOutput
 from .exact import ExactOutput, Scale
 from .judging import Trial
 from .reading import Reading, readings_of
@@ -32,6 +33,8 @@ _MOST_POINTWISE = 12
 _MARGIN_WITH_INPUTS, _MARGIN_WITH_NOISE = 1.25, 2.0
 # A way that lost by this factor is tried again only once the runs have grown by the other.
 _CLEAR_LOSS, _RETRIAL_GROWTH = 1.4, 1.6
+# For a curve that is learnt only to be shown
+_MOST_DRAWN_COMPONENTS = 10
 
 
 @dataclass
@@ -61,6 +64,31 @@ def fit_formulas(
     if task.formulas is None:
         return fit_surrogate(task.space, data, task.options, warm, thorough=thorough)
     return _Fit(task, data, warm).run(thorough)
+
+
+def fit_curves(task: Task, surrogate: Surrogate) -> list[tuple[Basis, Components, int]]:
+    """Return each curve's basis and components, with the columns of noise that their draws need.
+
+    A curve that no formula is predicted from is learnt now.
+    """
+    used = {
+        name: (basis, model.components, len(surrogate.noisy))
+        for model in surrogate.models.values()
+        if isinstance(model, CompositeOutput)
+        for name, basis in model.bound.bases.items()
+    }
+    data, curves = surrogate.data, []
+    for name, table in usable_responses(data).items():
+        if table.ndim > 1 and name not in used:
+            basis = basis_of(name, table, min(len(data.points) // 3, _MOST_DRAWN_COMPONENTS))
+            is_measured = name in task.options.measurement_noise
+            own = replace(data, outputs=outputs_of(basis, is_measured=is_measured))
+            fit, _ = fit_surrogate(task.space, own, task.options, WarmStart(), thorough=False)
+            basis = basis.denoised() if is_measured else basis
+            used[name] = basis, Components(fit.learnt), len(fit.noisy)
+        if table.ndim > 1:
+            curves.append(used[name])
+    return curves
 
 
 def basis_of(name: str, table: Array, size: int | None = None) -> Basis:
