@@ -157,7 +157,9 @@ class Space:
         return {
             column: variable
             for column, variable in enumerate(self.design)
-            if isinstance(variable, Categorical) and variable.coordinates.shape[1]
+            if isinstance(variable, Categorical)
+            and variable.coordinates.shape[1]
+            and column not in self.scales
         }
 
     @cached_property

@@ -40,9 +40,13 @@ def outer_search(
     space = encoder.space
     columns = encoder.columns[: len(encoder.groups)] < len(space.design)
     groups = np.unique(encoder.groups[columns], return_inverse=True)[1]
+    # A tolerance's scale is no input of the model, but the criteria do depend on it.
+    groups = np.append(groups, groups.max() + 1 + np.arange(len(space.scales)))
 
     def features(designs: Array) -> Array:
-        return encoder.positions(space.build(designs, space.typical_draw))[:, columns]
+        nominal = encoder.positions(space.build(designs, space.typical_draw))[:, columns]
+        scales = space.designs_to_unit(designs)[:, list(space.scales)] - 0.5
+        return np.hstack([nominal, np.nan_to_num(scales)])
 
     designs = np.vstack([random_designs(space, size, rng), previous])
     designs = designs[first_occurrences(designs)]

@@ -62,6 +62,7 @@ class Encoder:
     `missing`, and the steps. Last come the logarithms `logs`, which have only a main effect.
 
     Of a catalogue's levels, only those in `seen` have a feature of their own. The rest share one.
+    A tolerance's scale has none, since the model sees only the value that results from it.
     """
 
     space: Space
@@ -76,6 +77,8 @@ class Encoder:
         axes, logs, levels, missing = {}, {}, {}, []
         unexplained = np.isnan(points)
         for column, variable in enumerate(space.variables):
+            if column in space.scales:
+                continue
             if variable.condition:
                 unexplained[:, column] &= variable.condition.holds(points)
             seen = points[~np.isnan(points[:, column]), column]
@@ -97,11 +100,12 @@ class Encoder:
         return cls(space, axes, tuple(missing), logs=logs, seen=levels)
 
     @cached_property
-    def _widths(self) -> list[int]:
-        return [
-            len(self.seen[column]) + 1 if column in self.seen else len(variable.levels or [None])
-            for column, variable in enumerate(self.space.variables)
-        ]
+    def _widths(self) -> dict[int, int]:
+        return {
+            column: len(self.seen[column]) + 1 if column in self.seen else len(v.levels or [None])
+            for column, v in enumerate(self.space.variables)
+            if column not in self.space.scales
+        }
 
     @cached_property
     def _extra(self) -> list[int]:
@@ -112,24 +116,28 @@ class Encoder:
     @cached_property
     def groups(self) -> Array:
         """For each feature but the `logs`, the index of its length scale."""
-        widths = self._widths + [1] * len(self._extra)
+        widths = [*self._widths.values()] + [1] * len(self._extra)
         return np.repeat(np.arange(len(widths)), widths)
 
     @cached_property
     def columns(self) -> Array:
         """For each feature, the input that it comes from."""
-        inputs = np.array([*range(len(self._widths)), *self._extra])[self.groups]
+        inputs = np.array([*self._widths, *self._extra])[self.groups]
         return np.concatenate([inputs, list(self.logs)]).astype(int)
 
     @cached_property
     def main(self) -> Array:
         """Marks the features with a main effect. A logarithm or properties take an input's over."""
-        own = ~np.isin(self.groups, [*self.logs, *self.seen])
+        taken = [i for i, column in enumerate(self._widths) if column in {*self.logs, *self.seen}]
+        own = ~np.isin(self.groups, taken)
         return np.concatenate([own, np.ones(len(self.logs), bool)])
 
     @cached_property
     def is_separable(self) -> bool:
-        """Whether, until clipped, features are a part from the design plus one from the draw."""
+        """Whether, until clipped, features are a part from the design plus one from the draw.
+
+        Designs are compared only if their tolerances have the same scales.
+        """
         for column, variable in enumerate(self.space.design):
             if isinstance(variable, Numeric) and (tolerance := variable.tolerance):
                 needed = "log" if tolerance.relative else "linear"
@@ -141,7 +149,7 @@ class Encoder:
     def __call__(self, points: Array) -> Array:
         features, absent = np.zeros((len(points), len(self.columns))), np.isnan(points)
         start = 0
-        for column, width in enumerate(self._widths):
+        for column, width in self._widths.items():
             values = points[:, column]
             if column in self.axes:
                 features[:, start] = np.where(absent[:, column], 0, self.axes[column](values))

@@ -10,6 +10,7 @@ computed once, times an elementwise factor that is 1 without tolerances.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,8 @@ _MAX_EXPONENT = 100.0
 _MAX_KEPT_ELEMENTS = 2**22
 # Each clipped tolerance doubles the products for a design near its bounds.
 _MAX_CLIPPED = 3
+# Each combination of the tolerances' scales needs draw factors of its own.
+_MAX_PATHS = 9
 _MAX_SINGLE = 4.0
 _MAX_SERIES_RATIO, _SERIES_ERROR = 0.6, 1e-6
 
@@ -73,6 +76,9 @@ class ProductPath(DirectPath):
             index: column
             for index, column in enumerate(encoder.logs, len(encoder.groups))
             if self._toleranced[index] and not np.isnan(like[column])
+        }
+        self._scales = {
+            column: space.scale_of(column, like[None]) for column in self._own_logs.values()
         }
         self._powers: dict[int, Array] = {}
         self._toleranced[list(self._own_logs)] = False
@@ -131,19 +137,23 @@ class ProductPath(DirectPath):
         exponent = scaled.astype(kind) @ self._shifts[block, columns].T.astype(kind)
         return np.exp(exponent, out=exponent)
 
+    def _errors(self, column: int) -> tuple[Array, Array]:
+        """Return a tolerance's typical error, and how far each draw's lies from that."""
+        centre, scale = self._encoder.space.typical_draw[column], self._scales[column]
+        return scale * centre, scale * (self._draws[:, column] - centre)
+
     def _log_shift(self, designs: Array, index: int) -> Array:
         """(n_designs, n_draws): what the errors add to the logarithm that is feature `index`."""
         column = self._own_logs[index]
-        centre = self._encoder.space.typical_draw[column]
-        ratios = (self._draws[:, column] - centre) / (designs[:, [column]] + centre)
+        centre, errors = self._errors(column)
+        ratios = errors / (designs[:, [column]] + centre)
         return np.log(np.maximum(1 + ratios, 1e-4)) / self._encoder.logs[column].width
 
     def _add_log_effects(self, designs: Array, mean: Array) -> None:
         """Where the errors are small, the series of log(1 + x) makes these one more product."""
         by_design, by_draw = [], []
         for index, column in self._own_logs.items():
-            centre = self._encoder.space.typical_draw[column]
-            errors = self._draws[:, column] - centre
+            centre, errors = self._errors(column)
             size = np.abs(errors).max() or 1.0
             ratios = size / (designs[:, [column]] + centre)
             if (reach := np.abs(ratios).max()) > _MAX_SERIES_RATIO:
@@ -257,7 +267,8 @@ class ClippedPath(DirectPath):
         # One digit in base 3 for each tolerance: 0 within the bounds, 1 below them, 2 above.
         ways = np.zeros((len(designs), len(self._draws)), np.uint8)
         for digit, (column, variable) in enumerate(clipped.items()):
-            built = variable.as_built(designs[:, [column]], self._draws[:, column])
+            scale = self._encoder.space.scale_of(column, self._like[None])
+            built = variable.as_built(designs[:, [column]], scale * self._draws[:, column])
             ways[built <= variable.low] += 3**digit
             ways[(built >= variable.high) & (built > variable.low)] += 2 * 3**digit
         mean = np.empty(ways.shape)
@@ -276,27 +287,29 @@ class ClippedPath(DirectPath):
 
 
 def has_fast_path(model: Kriging, encoder: Encoder) -> bool:
-    few_clipped = len(encoder.space.clipped) <= _MAX_CLIPPED
-    return model.kernel == "gaussian" and encoder.is_separable and few_clipped
+    space = encoder.space
+    few_clipped = len(space.clipped) <= _MAX_CLIPPED
+    few_scales = math.prod(space.design[column].grid_size for column in space.scales) <= _MAX_PATHS
+    return model.kernel == "gaussian" and encoder.is_separable and few_clipped and few_scales
 
 
 class Propagator:
-    """Sends each design down the fast path that fits the inputs which apply to it."""
-
-    _MAX_PATHS = 8
+    """Sends each design down the fast path that fits the inputs which apply, and its scales."""
 
     def __init__(self, model: Kriging, encoder: Encoder, draws: Array) -> None:
         self._model, self._encoder, self._draws = model, encoder, draws
         self._paths: dict[bytes, DirectPath] = {}
         space = encoder.space
         self._conditional = [column for column in space.laws if space.variables[column].condition]
+        self._scales = list(space.scales) if has_fast_path(model, encoder) else []
 
     def __call__(self, what: str, designs: Array) -> Array:
         """`what` is "mean", "variance" or "nugget"."""
-        if not self._conditional:
+        if not self._conditional and not self._scales:
             return getattr(self._path(b"", designs[0]), what)(designs)
         result = np.empty((len(designs), len(self._draws)))
         patterns = self._encoder.space.applies(designs)[:, self._conditional]
+        patterns = np.hstack([patterns, np.nan_to_num(designs[:, self._scales], nan=-1)])
         for pattern in np.unique(patterns, axis=0):
             rows = (patterns == pattern).all(1)
             path = self._path(pattern.tobytes(), designs[rows][0])
@@ -305,7 +318,7 @@ class Propagator:
 
     def _path(self, key: bytes, like: Array) -> DirectPath:
         if key not in self._paths:
-            if len(self._paths) == self._MAX_PATHS:
+            if len(self._paths) == _MAX_PATHS:
                 self._paths.popitem()
             model, encoder, draws = self._model, self._encoder, self._draws
             fast = has_fast_path(model, encoder) and len(draws) > 1 and not model.is_constant_

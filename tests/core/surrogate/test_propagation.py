@@ -18,14 +18,16 @@ from optuna_robustmo.core.surrogate.propagation import (
 )
 
 ERROR = stats.norm(0.01, 0.05)
+GRADE = (Categorical("grade", (0.0, 0.5, 2.0)),)
 ONLY_B = Condition((1,), frozenset({(0,)}))
 
 
-def make_space(tolerance=None, condition=None, low=1):
+def make_space(tolerance=None, condition=None, low=1, more=()):
     design = (
         Numeric("x", 1, 2, tolerance=Tolerance(ERROR)),
         Categorical("c", ("a", "b")),
         Numeric("y", low, 2, tolerance=tolerance, condition=condition),
+        *more,
     )
     return Space(
         design,
@@ -53,6 +55,8 @@ def designs_of(space):
         (make_space(Tolerance(ERROR)), {"trend": "quadratic"}),
         (make_space(Tolerance(ERROR, relative=True)), {"trend": "linear"}),
         (make_space(Tolerance(ERROR), ONLY_B), {}),
+        (make_space(Tolerance(ERROR, scale="grade"), more=GRADE), {}),
+        (make_space(Tolerance(ERROR, relative=True, scale="grade"), more=GRADE), {}),
         # Too wide for the series of the logarithm
         (make_space(Tolerance(stats.uniform(-0.2, 0.4)), low=0.22), {}),
     ],
