@@ -36,7 +36,7 @@ def excusing_mistakes(trial: BaseTrial) -> Iterator[None]:
     """Record that an error raised inside is the script's mistake, and no failure of the model."""
     try:
         yield
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, FileNotFoundError):
         if isinstance(trial, Trial):
             # The error itself must surface, even if the trial is over and cannot be written to.
             with contextlib.suppress(UpdateFinishedTrialError):

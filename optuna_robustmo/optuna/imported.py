@@ -9,6 +9,7 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial
 
+from ..core.formulas.responses import Responses
 from ..core.inputs.rows import RowReader
 from ..core.inputs.space import Space
 from ..core.problem.runs import Run
@@ -46,7 +47,7 @@ class ImportedRuns:
 
     def read(
         self,
-        imported: list[tuple[FrozenTrial, Mapping[str, Any]]],
+        imported: list[tuple[FrozenTrial, Mapping[str, Any], Responses]],
         space: Space,
         own: Iterable[Mapping[str, Any]],
     ) -> list[Run]:
@@ -59,7 +60,7 @@ class ImportedRuns:
         optional = {name for inputs in own for name in always if name not in inputs}
         optional |= {variable.name for variable in space.design if variable.grid_size == 1}
         notes: dict[tuple[Any, bool], tuple[str, list[int]]] = {}
-        for trial, record in imported:
+        for trial, record, responses in imported:
             reading = reader.read(cells_of(record))
             reasons = {**reading.far, **reading.faults}
             # Format 1 did not tell an empty cell from an input that was added later.
@@ -69,7 +70,9 @@ class ImportedRuns:
             for name, text in (reasons or reading.guesses).items():
                 notes.setdefault((name, bool(reasons)), (text, []))[1].append(trial.number)
             if reading.inputs and not reasons:
-                runs.append(Run(trial.number, reading.inputs, *outputs_of(trial, record)))
+                runs.append(
+                    Run(trial.number, reading.inputs, *outputs_of(trial, record), responses)
+                )
         for topic, (text, numbers) in notes.items():
             remedy = " They are left out: correct the table and import it again." * topic[1]
             message = f"Imported trials {listing(numbers)}: {text}{remedy}"

@@ -2,91 +2,168 @@
 
 from __future__ import annotations
 
-import math
-import os
+import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import optuna
 from optuna import Study
-from optuna.trial import FrozenTrial, TrialState
 
-from ..core.inputs.rows import RowReader, is_missing
-from ..core.inputs.slips import warn
+from ..core.formulas import FormulaSet
+from ..core.inputs.rows import RowReader
 from ..core.inputs.space import Space
 from ..core.problem.runs import check_constraint_count
-from ..core.tables.cells import is_empty, is_gap, is_number, listing, read_number, suggestion, tidy
-from ..core.tables.columns import find_column, is_numeric, with_numbers
-from ..core.tables.files import read_csv
-from ..core.tables.frames import as_columns, as_rows
-from . import stored
-from .imported import cells_of, outputs_of
+from ..core.tables.cells import listing
+from ..core.tables.columns import find_column
+from ..core.tables.notes import warn
+from ..core.tables.reading import read_table
+from . import private, stored
+from .formulas import as_formulas, check_directions
 from .keywords import Setup
+from .matching import Matches, match
+from .messages import say
 from .reader import StudyReader
+from .results import keywords_of
+from .row_trials import Outputs, candidate_of_row, candidate_of_trial, store, trial_of
+from .sheets import Row, check_inputs, places_of, read_rows
+from .transfer import runs_as_table
+from .withdrawal import mark_withdrawn
 
-_logger = optuna.logging.get_logger("optuna.robustmo")
 
-# Fewer runs than this may all lie outside a range by chance.
-_MIN_RUNS_FOR_UNITS = 3
-_UNCHANGED = "No run was added."
+@dataclass(frozen=True)
+class Added:
+    """What became of a table's rows.
+
+    Attributes:
+        new: The trials that were added for new rows.
+        completed: The trials that had been asked for, and now have their results.
+        corrected: The trials that were added in place of others, which are withdrawn.
+        known: The trials that held a row already.
+        waiting: The number of rows that have no result yet.
+    """
+
+    new: tuple[int, ...] = ()
+    completed: tuple[int, ...] = ()
+    corrected: tuple[int, ...] = ()
+    known: tuple[int, ...] = ()
+    waiting: int = 0
 
 
 def add_runs(
-    study: Study, runs: Any, *, objectives: Sequence[str], constraints: Sequence[str] = ()
-) -> None:
+    study: Study,
+    runs: Any,
+    *,
+    objectives: Sequence[str] = (),
+    constraints: Sequence[str] = (),
+    responses: Sequence[str] = (),
+    formulas: FormulaSet | None = None,
+) -> Added:
     """Add finished model runs, which train the surrogate and shorten the initial design.
 
-    The whole table is checked before any run is added. Rows that the study already has are passed
-    over, so a table can be imported again once it has grown.
+    The whole table is checked before the study changes. It can be imported again whenever it has
+    grown or been corrected: rows that the study has are passed over, and a corrected row replaces
+    the wrong one. A row completes the trial from `study.ask` that has its inputs, or whose number
+    is in its column "run".
+
+    A row without a result is still to be run if it is such a trial's, or if only such rows follow
+    it. Any other counts as failed until it is filled in. Write "failed" for a run that did fail.
 
     Args:
-        runs: The path of a CSV file, a data frame (pandas, Polars or Arrow), a dict of columns or
-            a list of dicts. It has a column for each input as the model received it: as-built
-            values, not nominal ones. An empty cell marks an input that did not apply.
-        objectives: The columns that hold the objectives, in the study's order. A row that lacks a
-            result counts as a failed run, whose other results are still learnt from.
+        runs: The path of a CSV file, a data frame (pandas, Polars or Arrow), a dict of columns, a
+            list of dicts, or another study. It has a column for each input as the model received
+            it, any fidelity included: as-built values, not nominal ones. An empty cell marks an
+            input that did not apply.
+        objectives: The columns that hold the objectives, in the study's order.
         constraints: The columns that hold model constraints, named as in `trial.set_constraint`.
+        responses: In place of those two, the columns that the study's formulas read. A curve is a
+            sequence in one cell, or the columns "gain[0]", "gain[1]" and so on.
+        formulas: Needed with `responses` if the study was loaded without its sampler.
     """
-    objectives = _in_order(study, _names(objectives))
-    constraints = _names(constraints)
-    if isinstance(runs, str | os.PathLike):
-        table = read_csv(runs, [*objectives, *constraints])
-    else:
-        table = as_columns(runs, "runs")
+    return import_runs(study, runs, objectives, constraints, responses, formulas)
 
-    reader = StudyReader(study, Setup.of(study))
+
+def import_runs(
+    study: Study,
+    runs: Any,
+    objectives: Sequence[str] = (),
+    constraints: Sequence[str] = (),
+    responses: Sequence[str] = (),
+    formulas: FormulaSet | None = None,
+    *,
+    numbered: bool = False,
+) -> Added:
+    """Do what `add_runs` does. `numbered` vouches that the column "run" holds trial numbers."""
+    keywords = keywords_of(study)
+    reader = StudyReader(study, Setup.of(study, keywords))
     reader.refresh()
-    space = reader.space(None)
-    known = (name for entry in reader.entries.values() for name in entry.trial.constraints)
-    constraints = list(dict.fromkeys([*constraints, *(name for name in known if name in table)]))
-    check_constraint_count(len(constraints))
-
-    rows = _rows(table, [*objectives, *constraints], space)
-    trials = {number: _trial(row, objectives, constraints) for number, row in rows.items()}
-    row_reader = RowReader(space)
-    _check_inputs(rows, space, row_reader)
-
-    # Equal rows within one table are replicates, so each run of the study cancels only one.
-    present = Counter(
-        _identity(entry.trial, entry.inputs, row_reader, constraints)
-        for entry in reader.entries.values()
-        if entry.finished
+    space, formulas = reader.space(None), as_formulas(formulas) or keywords.formulas
+    if isinstance(runs, Study):
+        runs, objectives, constraints, responses = runs_as_table(runs, study, space, formulas)
+        if not runs:
+            return Added()
+    outputs = _outputs(
+        study, reader, _names(objectives), _names(constraints), _names(responses), formulas
     )
-    n_known = 0
-    for trial in trials.values():
-        identity = _identity(trial, {}, row_reader, constraints)
-        present[identity] -= 1
-        if present[identity] >= 0:
-            n_known += 1
-        else:
-            study.add_trial(trial)
-    if n_known:
-        _logger.info(f"{n_known} of the {len(trials)} runs were in the study already.")
+    expected = [*outputs.numbers, *outputs.responses, *(v.name for v in space.variables)]
+    levels = [level for variable in space.variables for level in variable.levels or ()]
+    table = read_table(runs, "runs", expected, levels)
+    if outputs.objectives:
+        known = (name for entry in reader.entries.values() for name in entry.trial.constraints)
+        given = [n for n in known if find_column(n, table, expected) and n not in outputs.responses]
+        outputs.constraints = list(dict.fromkeys([*outputs.constraints, *given]))
+        check_constraint_count(len(outputs.constraints))
+    rows = read_rows(table, outputs.numbers, outputs.responses, space)
+
+    matches = _match(rows, reader, space, outputs, numbered)
+    waiting = _waiting(rows, matches)
+    used = [i for i in range(len(rows)) if i not in waiting]
+    for i, number in {**matches.known, **matches.asked, **matches.corrected}.items():
+        if reader.entries[number].trial.params:
+            _borrow_inputs(rows[i], reader.entries[number].inputs, space)
+    check_inputs([rows[i] for i in used], space, table.remedy)
+    sheet = matches.sheet if matches.sheet is not None else len(private.all_trials(study))
+    trials = {i: trial_of(rows[i], outputs, space, sheet) for i in used if i not in matches.known}
+
+    new, corrected = [], []
+    for i, trial in trials.items():
+        asked = reader.entries[matches.asked[i]].trial if i in matches.asked else None
+        number = store(study, trial, asked)
+        if i in matches.corrected:
+            mark_withdrawn(study, matches.corrected[i], corrected=True)
+            corrected.append(number)
+        elif asked is None:
+            new.append(number)
+    completed = [number for i, number in matches.asked.items() if i in trials]
+    _tell_the_user(rows, matches, waiting)
+    known_runs = tuple(matches.known.values())
+    return Added(tuple(new), tuple(completed), tuple(corrected), known_runs, len(waiting))
 
 
 def _names(given: Any) -> list[Any]:
     return [given] if isinstance(given, str) else list(() if given is None else given)
+
+
+def _outputs(
+    study: Study,
+    reader: StudyReader,
+    objectives: list[Any],
+    constraints: list[Any],
+    responses: list[Any],
+    formulas: FormulaSet | None,
+) -> Outputs:
+    if objectives or not (responses or formulas):
+        return Outputs(_in_order(study, objectives), constraints, responses, None)
+    if formulas is None:
+        raise ValueError(
+            "The objectives of these responses need formulas. Give the study a sampler that has "
+            "them, or pass them here: add_runs(study, runs, responses=..., formulas=...)."
+        )
+    check_directions(formulas, len(study.directions))
+    earlier = (entry.responses for entry in reversed(reader.entries.values()) if entry.responses)
+    if not (responses := responses or list(next(earlier, ()))):
+        raise ValueError("Name the columns that the formulas read: add_runs(..., responses=[...]).")
+    return Outputs([], [], responses, formulas)
 
 
 def _in_order(study: Study, objectives: list[Any]) -> list[Any]:
@@ -103,126 +180,86 @@ def _in_order(study: Study, objectives: list[Any]) -> list[Any]:
     return objectives
 
 
-def _rows(
-    table: dict[Any, list[Any]], outputs: list[Any], space: Space
-) -> dict[int, dict[Any, Any]]:
-    """The rows that are not blank, by their number, with a float for each output."""
-    inputs = [variable.name for variable in space.variables]
-    for name in outputs:
-        if (column := find_column(name, table, [*outputs, *inputs])) is None:
-            raise ValueError(
-                f"runs has no column {name!r}. Its columns are {listing(list(table))}."
-                + suggestion(name, table)
-            )
-        table = {name if key == column else key: cells for key, cells in table.items()}
-    labels = [find_column(v.name, table, inputs) for v in space.variables if v.levels is not None]
-    table = with_numbers(table, labels)
-    # Until the study knows its inputs, any column of fractions is taken for one.
-    numeric = [
-        name
-        for name, column in table.items()
-        if not inputs
-        and is_numeric(column)
-        and any(isinstance(c, float) and c % 1 > 0 for c in column)
+def _match(
+    rows: list[Row], reader: StudyReader, space: Space, outputs: Outputs, numbered: bool
+) -> Matches:
+    row_reader, trials = RowReader(space), []
+    for number, entry in reader.entries.items():
+        withdrawal = reader.withdrawn.get(number)
+        # A trial that `optimize` is running is its worker's to finish.
+        asked = entry.records.get(stored.START, {}).get("asked", True)
+        waits = asked and not entry.finished and not entry.trial.state.is_finished()
+        over = entry.finished or withdrawal is not None
+        if (over or waits) and not (withdrawal and withdrawal["corrected"]):
+            trials.append(candidate_of_trial(entry, row_reader, outputs, withdrawal is not None))
+    widths = {name: high - low for name, (low, high) in row_reader.spans.items()}
+    candidates = [candidate_of_row(row, space) for row in rows]
+    return match(candidates, trials, widths, numbered=numbered)
+
+
+def _waiting(rows: list[Row], matches: Matches) -> list[int]:
+    """Return the rows that are still to be run."""
+    last_run = max((i for i, row in enumerate(rows) if not row.unfinished), default=-1)
+    taken = {**matches.known, **matches.corrected}
+    return [
+        i
+        for i, row in enumerate(rows)
+        if row.unfinished and (i in matches.asked or (i > last_run and i not in taken))
     ]
-    rows = {}
-    for number, row in enumerate(as_rows(table), 1):
-        if all(map(is_empty, row.values())):
-            continue
-        for name in dict.fromkeys([*outputs, *numeric]):
-            cell = row[name]
-            value = (
-                math.nan if is_gap(cell) else None if isinstance(cell, str) else read_number(cell)
-            )
-            if value is None and (name in outputs or any(map(str.isdigit, str(cell)))):
-                raise ValueError(
-                    f"Row {number} of runs: the column {name!r} holds {cell!r}, which is not "
-                    f"clearly a number. Write it as in 1234.5, or leave it empty. {_UNCHANGED}"
-                )
-            if name in outputs and value is not None:
-                row[name] = float(value)
-        rows[number] = row
-    return rows
 
 
-def _check_inputs(rows: Mapping[int, dict[Any, Any]], space: Space, reader: RowReader) -> None:
-    columns = list(next(iter(rows.values()), ()))
-    for variable in space.variables if rows else ():
-        if variable.condition is None and reader.column_of(variable.name, columns) is None:
-            raise ValueError(
-                f"runs has no column {variable.name!r}, which is an input of the study."
-                + suggestion(variable.name, columns)
-            )
-    readings = {number: reader.read(row) for number, row in rows.items()}
-    notes: dict[tuple[Any, bool], tuple[str, list[int]]] = {}
-    for number, reading in readings.items():
-        for fault in reading.faults.values():
-            raise ValueError(f"Row {number} of runs: {fault} {_UNCHANGED}")
-        reasons = {**reading.lacking, **reading.far}
-        for name, text in (reasons or reading.guesses).items():
-            notes.setdefault((name, bool(reasons)), (text, []))[1].append(number)
-    for (_, unusable), (text, numbers) in notes.items():
-        effect = " The surrogate leaves such runs out." * unusable
-        warn(f"Rows {listing(numbers)} of runs: {text}{effect}")
-    for name, (low, high) in reader.ranges.items():
-        values = [r.inputs[name] for r in readings.values() if name in r.inputs and not r.far]
-        if len(values) >= _MIN_RUNS_FOR_UNITS and all(reader.is_outside(name, x) for x in values):
-            warn(
-                f"All runs have {name!r} outside its range of {low:g} to {high:g}. Check its units."
-            )
+def _borrow_inputs(row: Row, inputs: dict[Any, Any], space: Space) -> None:
+    """Give a row the inputs of its own trial for which the table has no column."""
+    reader, columns = RowReader(space), [*row.cells, *row.results]
+    lacking = {name: x for name, x in inputs.items() if reader.column_of(name, columns) is None}
+    if lacking:
+        row.cells |= lacking
+        row.reading = reader.read(row.cells | row.results)
 
 
-def _trial(row: dict[Any, Any], objectives: list[Any], constraints: list[Any]) -> FrozenTrial:
-    outputs = [*objectives, *constraints]
-    # A constraint of minus infinity is met with room to spare, which is no failure.
-    good = all(math.isfinite(row[n]) for n in objectives) and all(
-        row[name] < math.inf for name in constraints
-    )
-    cells = {tidy(str(name)): _storable(cell) for name, cell in row.items() if name not in outputs}
-    given = {name: cell for name, cell in cells.items() if not is_missing(cell)}
-    attributes = stored.attributes(
-        stored.IMPORTED,
-        inputs=given,
-        empty=[name for name in cells if name not in given],
-        results={str(name): row[name] if math.isfinite(row[name]) else None for name in outputs},
-        objectives=[str(name) for name in objectives],
-        constraints=[str(name) for name in constraints],
-    )
-    # The inputs are no parameters: those need distributions, which only the objective knows.
-    trial = optuna.trial.create_trial(
-        state=TrialState.COMPLETE if good else TrialState.FAIL,
-        values=[row[name] for name in objectives] if good else None,
-        user_attrs=given,
-        system_attrs=attributes,
-    )
-    for name in (name for name in constraints if row[name] < math.inf):
-        trial.set_constraint(str(name), row[name])
-    return trial
+def _tell_the_user(rows: list[Row], matches: Matches, waiting: list[int]) -> None:
+    def named(indices: Any) -> str:
+        return places_of([rows[i] for i in indices])
 
-
-def _storable(cell: Any) -> Any:
-    """What JSON cannot hold, such as a date, is kept as text."""
-    if cell is None or isinstance(cell, str | int) or is_missing(cell):
-        return cell
-    number = read_number(cell)
-    return str(cell) if number is None or math.isinf(number) else float(number)
-
-
-def _identity(
-    trial: FrozenTrial, inputs: Mapping[str, Any], reader: RowReader, constraints: list[Any]
-) -> Any:
-    """What makes a run the same run, whichever program has saved its table since."""
-    record = stored.records(trial.system_attrs).get(stored.IMPORTED)
-    values, met = outputs_of(trial, record or {})
-    if record:
-        reading = reader.read(cells_of(record))
-        inputs = {**reading.inputs, **reading.faults} or {
-            name: cell for name, cell in record["inputs"].items() if not is_empty(cell)
-        }
-    outputs = [*(values or ()), *(met.get(str(name), math.nan) for name in constraints)]
-    return frozenset((n, _rounded(x)) for n, x in inputs.items()), tuple(map(_rounded, outputs))
-
-
-def _rounded(value: Any) -> str:
-    # A spreadsheet keeps 15 digits, and pandas may read the last of 17 differently.
-    return f"{value + 0.0:.10g}" if is_number(value) else str(value)
+    if matches.known:
+        say(f"{len(matches.known)} of the {len(rows)} runs were in the study already.")
+    if matches.corrected:
+        trials = listing(list(matches.corrected.values()))
+        say(
+            f"{named(matches.corrected)}: changed since the last import, so the earlier version "
+            f"is withdrawn (trials {trials}).",
+            logging.WARNING,
+        )
+    if waiting:
+        level = logging.INFO if set(waiting) <= set(matches.asked) else logging.WARNING
+        say(
+            f"{named(waiting)}: no result yet, so passed over. For a run that failed, write "
+            '"failed" or inf in place of its result.',
+            level,
+        )
+    settled = {*waiting, *matches.known}
+    if gaps := [i for i, row in enumerate(rows) if row.unfinished and i not in settled]:
+        say(
+            f"{named(gaps)}: a result is missing, so counted as failed until it is filled in and "
+            "imported again.",
+            logging.WARNING,
+        )
+    if matches.repeated:
+        trials = listing(list(matches.repeated.values()))
+        warn(
+            f"{named(matches.repeated)}: added beside the trials {trials}, which differ only in "
+            "their results or in one input. That is right for a repeated run. If it is a "
+            f"correction, take the wrong one out: withdraw_runs(study, {trials})."
+        )
+    paired = {*matches.known, *matches.asked, *matches.corrected, *matches.repeated, *waiting}
+    # A table with few of the earlier rows is an excerpt, and not a new version.
+    if 0 < len(matches.dropped) < len(matches.known):
+        trials = listing(matches.dropped)
+        message = (
+            f"The trials {trials} came from this table, which no longer has them. They still "
+            f"count. If they were wrong, take them out: withdraw_runs(study, {trials})."
+        )
+        if len(paired) < len(rows):
+            warn(message)
+        else:
+            say(message, logging.WARNING)

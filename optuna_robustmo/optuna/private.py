@@ -6,7 +6,7 @@ import contextlib
 import inspect
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -105,8 +105,27 @@ def has_heartbeat(study: Study, trial: FrozenTrial) -> bool:
         return TrialHeartbeatModel.where_trial_id(trial._trial_id, session) is not None
 
 
-def abandon(study: Study, trial: FrozenTrial) -> None:
-    study._storage.set_trial_state_values(trial._trial_id, TrialState.FAIL)
+def add_trial(study: Study, trial: FrozenTrial) -> int:
+    """Return the number that the trial gets, which `Study.add_trial` does not tell."""
+    trial_id = study._storage.create_new_trial(study._study_id, template_trial=trial)
+    return study._storage.get_trial_number_from_id(trial_id)
+
+
+def finish(
+    study: Study,
+    trial: FrozenTrial,
+    state: TrialState = TrialState.FAIL,
+    values: Sequence[float] | None = None,
+    user_attrs: Mapping[str, Any] | None = None,
+) -> None:
+    """End a running trial without calling the sampler, which would run a cycle for each."""
+    for key, value in (user_attrs or {}).items():
+        set_user_attr(study, trial, key, value)
+    study._storage.set_trial_state_values(trial._trial_id, state, values)
+
+
+def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_user_attr(trial._trial_id, key, value)
 
 
 def force(trial: Trial, name: str, value: Any) -> None:

@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core.formulas.responses import Responses
 from ..core.inputs.laws import Law
+from ..core.inputs.rows import implied_inputs
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Tolerance, Uncertain, Variable
 from ..core.problem.runs import Run
@@ -159,7 +160,7 @@ class StudyReader:
         # A run that reported its responses is over, whatever became of the trial afterwards.
         finished = finished or bool(responses and trial.state.is_finished())
         gave_result = is_result(values) or (finished and _has_numbers(responses))
-        complete = gave_result and stored.IMPORTED not in records
+        complete = gave_result and (stored.IMPORTED not in records or bool(params))
         suggested = Suggestions(
             trial.number, variables, params, complete, foreign or bool(lost_laws)
         )
@@ -209,8 +210,11 @@ class StudyReader:
 
     def inputs(self, entry: Entry, space: Space) -> dict[str, Any]:
         """For a trial that has not asked for everything, the rest is as proposed."""
-        if entry.suggested.complete or stored.PROPOSAL not in entry.records:
+        if stored.IMPORTED in entry.records:
             return entry.inputs
+        if entry.suggested.complete or stored.PROPOSAL not in entry.records:
+            # A run from before the objective had fidelities was one of the model that counts.
+            return {**implied_inputs(space, scales=False), **entry.inputs} if entry.inputs else {}
         numbers = entry.records[stored.PROPOSAL]["inputs"]
         proposed = {v.name: v.value(numbers[v.name]) for v in space.variables if v.name in numbers}
         return {**proposed, **entry.inputs}
@@ -225,13 +229,13 @@ class StudyReader:
             if any(name in inputs for name in self.inferred.superseded):
                 continue
             if stored.IMPORTED in entry.records:
-                imported.append((entry.trial, entry.records[stored.IMPORTED]))
+                imported.append((entry.trial, entry.records[stored.IMPORTED], entry.responses))
             elif inputs:
                 constraints = entry.trial.constraints
                 if entry.suggested.complete and not entry.suggested.foreign:
                     constraints = self.unset.filled(constraints)
                 runs.append(Run(number, inputs, entry.values, constraints, entry.responses))
-        own = (entry.inputs for entry in self.entries.values() if entry.suggested.complete)
+        own = (e.suggested.variables for e in self.entries.values() if e.suggested.complete)
         return sorted(runs + self._imported.read(imported, space, own), key=lambda run: run.number)
 
     def pending(self, space: Space, excluding: int) -> list[dict[str, Any]]:

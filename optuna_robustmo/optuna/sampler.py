@@ -154,7 +154,7 @@ class RobustQuantileSampler(BaseSampler):
             with self._lock:
                 session = self._open(study)
         except BaseException:
-            private.abandon(study, trial)  # Optuna would leave it running.
+            private.finish(study, trial)  # Optuna would leave it running.
             raise
         stored.write_trial(
             study,

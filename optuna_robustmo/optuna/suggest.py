@@ -15,6 +15,7 @@ from ..core.inputs.parsing import as_law
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_tolerance, scale_values
 from ..core.tables.cells import suggestion
+from ..core.tables.columns import find_column, without_unit
 from . import first_values, private, stored
 from .endings import excusing_mistakes
 from .keywords import Setup
@@ -27,6 +28,16 @@ class BuiltTrial(FixedTrial):
     def __init__(self, params: dict[str, Any], errors: Mapping[str, float], number: int) -> None:
         super().__init__(params, number)
         self.errors = errors
+
+
+class _Row(dict[str, Any]):
+    """Joint values, in which "wind" also finds the column "Wind [m/s]"."""
+
+    def __missing__(self, name: str) -> Any:
+        column = find_column(name, self) or find_column(without_unit(str(name)), self)
+        if column is None:
+            raise KeyError(name)
+        return self[column]
 
 
 def suggest_toleranced(
@@ -97,11 +108,11 @@ def _scale(trial: BaseTrial, variable: Numeric, tolerance: Tolerance) -> float:
 def suggest_uncertain(trial: BaseTrial, name: str, law: Any) -> Any:
     """Return a value of an environmental variable, which is also `trial.params[name]`.
 
-    `law` is a SciPy distribution, a sequence of measured values, or a dict from scenario to
-    probability.
+    `law` is a SciPy distribution, a sequence of measured values, a dict from scenario to
+    probability, or the path of a CSV file with either.
     """
     with excusing_mistakes(trial):
-        return _suggest_from(trial, name, as_law(law, f"The law of {name!r}"))
+        return _suggest_from(trial, name, as_law(law, f"The law of {name!r}", name))
 
 
 def suggest_fidelity(trial: BaseTrial, name: str, costs: Mapping[Any, float]) -> Any:
@@ -183,8 +194,8 @@ def _suggest_from(trial: BaseTrial, name: str, law: Law) -> Any:
 def suggest_joint(trial: BaseTrial, columns: Any) -> dict[str, Any]:
     """Return values of variables that depend on each other, by name.
 
-    `columns` is a `Correlated`, or a table of joint measurements whose rows are drawn whole: a data
-    frame, a dict of columns or a list of dicts.
+    `columns` is a `Correlated`, or a table of joint measurements whose rows are drawn whole: the
+    path of a CSV file, a data frame, a dict of columns or a list of dicts.
     """
     with excusing_mistakes(trial):
         laws = as_joint_laws(columns)
@@ -192,7 +203,7 @@ def suggest_joint(trial: BaseTrial, columns: Any) -> dict[str, Any]:
             raise TypeError(
                 f"The column {name!r} needs a string for a name, as any parameter does."
             )
-    return {name: suggest_uncertain(trial, name, law) for name, law in laws.items()}
+    return _Row({name: suggest_uncertain(trial, name, law) for name, law in laws.items()})
 
 
 def _suggest(trial: BaseTrial, name: str, law: Law, low: float, high: float) -> Any:

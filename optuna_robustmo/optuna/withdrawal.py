@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from optuna import Study
+from optuna.trial import TrialState
 
 from . import private, stored
 
@@ -15,14 +16,15 @@ def withdraw_runs(study: Study, numbers: int | Iterable[int]) -> None:
     """Stop learning from some trials, such as a run with a typo or a faulty specimen.
 
     The trials stay in the study. Every worker leaves them out from its next trial on, and
-    `add_runs` does not bring them back. A trial that is still running is no longer waited for.
+    `add_runs` does not bring them back. A trial from `study.ask` that has no result is closed.
 
     Args:
         numbers: One trial number, or several.
     """
     several = isinstance(numbers, Iterable) and not isinstance(numbers, str)
     given: list[Any] = list(numbers) if several else [numbers]  # type: ignore[arg-type]
-    n_trials = len(private.all_trials(study))
+    trials = private.all_trials(study)
+    n_trials = len(trials)
     for number in given:
         if isinstance(number, bool) or not isinstance(number, Integral):
             raise TypeError(
@@ -36,6 +38,11 @@ def withdraw_runs(study: Study, numbers: int | Iterable[int]) -> None:
             )
     for number in given:
         mark_withdrawn(study, int(number))
+        trial = trials[int(number)]
+        # A trial that `optimize` is running is its worker's to finish.
+        asked = stored.records(trial.system_attrs).get(stored.START, {}).get("asked")
+        if asked and trial.state == TrialState.RUNNING:
+            private.finish(study, trial)
 
 
 def mark_withdrawn(study: Study, number: int, *, corrected: bool = False) -> None:

@@ -53,7 +53,7 @@ class Correlated:
     def __init__(self, laws: Mapping[Any, Any], correlation: Any) -> None:
         if not isinstance(laws, Mapping) or not laws:
             raise TypeError(f"Correlated needs a dict from each name to its law, not {laws!r}.")
-        marginals = tuple(as_law(law, f"The law of {name!r}") for name, law in laws.items())
+        marginals = tuple(as_law(law, f"The law of {name!r}", name) for name, law in laws.items())
         names = tuple(laws)
         matrix = _as_matrix(correlation, list(names))
         coupled = _couple(names, marginals, tuple(matrix.ravel().tolist()))

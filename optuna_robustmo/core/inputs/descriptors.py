@@ -3,15 +3,36 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..tables.cells import decimal_mark, is_gap, listing, plain, read_number, suggestion
+from ..tables.cells import (
+    decimal_mark,
+    is_empty,
+    is_gap,
+    listing,
+    looks_numeric,
+    plain,
+    read_number,
+    suggestion,
+    tidy,
+)
+from ..tables.columns import (
+    find_column,
+    names_remarks,
+    names_row_numbers,
+    with_numbers,
+    without_unit,
+)
 from ..tables.frames import as_columns, as_frame, index_of
+from ..tables.reading import read_table
 from .space import check_size
 from .variables import Categorical, Variable
+
+_QUANTITY = re.compile(r"[+-]?\d[\d.,]* ?[^\d\s]\S{0,4}")
 
 
 @dataclass(frozen=True)
@@ -57,10 +78,17 @@ def described(variable: Variable, descriptors: Descriptors) -> Categorical:
         )
     rows = dict(zip(descriptors.levels, descriptors.rows, strict=True))
     levels = [plain(level) for level in variable.levels]
+    # A file holds every level as text, and a spreadsheet turns the text "304" into a number.
+    spelt = {_spelling(level): row for level, row in rows.items()}
+    for level in (x for x in levels if isinstance(x, Hashable) and x not in rows):
+        if _spelling(level) in spelt and len(spelt) == len(descriptors.levels):
+            rows[level] = spelt[_spelling(level)]
     if missing := [x for x in levels if not isinstance(x, Hashable) or x not in rows]:
         hint = suggestion(missing[0], rows.keys() - {x for x in levels if isinstance(x, Hashable)})
         if str(missing[0]) in descriptors.names:
             hint = " They hold it as a property: give a row for each level, not a column."
+        elif not all(str(level).isascii() for level in missing):
+            hint += ' If they come from a file, save it as "CSV UTF-8".'
         raise ValueError(
             f"The descriptors of {name!r} lack the levels {listing(missing)}. "
             f"Add their properties, or drop them from the choices.{hint}"
@@ -73,6 +101,11 @@ def described(variable: Variable, descriptors: Descriptors) -> Categorical:
             "Add a property in which they differ."
         )
     return variable
+
+
+def _spelling(level: Any) -> Any:
+    number = read_number(level)
+    return tidy(str(level)).removeprefix("'").casefold() if number is None else number
 
 
 def _read(name: Any, table: Any) -> Descriptors:
@@ -116,16 +149,51 @@ def _levels_and_columns(name: Any, table: Any, what: str) -> tuple[list[Any], di
                     f"but {level!r} has {row!r}."
                 )
         filled = any(len(row) for row in table.values())
-        return list(map(plain, table)), as_columns(list(table.values()), what) if filled else {}
-    columns = as_columns(table, what)
-    if name in columns:
-        return columns.pop(name), columns
-    if index is None:
+        columns = as_columns(list(table.values()), what) if filled else {}
+        return list(map(plain, table)), {k: c for k, c in columns.items() if not _is_text(k, c)}
+    read = read_table(table, f"the descriptors of {name!r}", [name])
+    columns = {
+        key: column
+        for key, column in read.items()
+        if not _is_text(key, column) and not (read.is_file and names_row_numbers(key))
+    }
+    texts = [key for key, column in read.items() if _are_names(key, column)]
+    labels = read.row_labels
+    if (key := find_column(name, read)) is None:
+        # The row numbers that pandas gives are the levels only if nothing else could be.
+        numbered = labels is None or all(map(looks_numeric, labels))
+        key = texts[0] if texts and numbered else None
+    if key is not None:
+        columns.pop(key, None)
+        labels = read[key]
+    if labels is None:
         raise ValueError(
             f"{what} need a column {name!r} that holds the levels. "
-            f"Their columns are {listing(list(columns))}."
+            f"Their columns are {listing(list(read))}.{read.remedy}"
         )
-    return list(map(plain, index)), columns
+    for place, label in zip(read.places, labels, strict=True):
+        if label is not None and is_empty(label):
+            raise ValueError(f"{place} names no level of {name!r}. Fill it in, or drop the row.")
+    if read.is_file:
+        labels = [tidy(label) for label in labels]
+        columns = {without_unit(key): cells for key, cells in with_numbers(columns, ()).items()}
+    return list(map(plain, labels)), columns
+
+
+def _is_text(heading: Any, column: list[Any]) -> bool:
+    """Return whether a column is no property, since it holds names, remarks or nothing at all."""
+    filled = [cell for cell in column if not is_gap(cell)]
+    # "12 mm" is meant as a number, and has to be refused rather than passed over.
+    meant = [
+        c for c in filled if looks_numeric(c) or isinstance(c, bool) or _QUANTITY.fullmatch(str(c))
+    ]
+    return names_remarks(heading) or not meant or 2 * len(meant) < len(filled)
+
+
+def _are_names(heading: Any, column: list[Any]) -> bool:
+    texts = all(isinstance(cell, str) and not is_empty(cell) for cell in column)
+    distinct = texts and len(set(column)) == len(column)
+    return distinct and not names_remarks(heading) and not all(map(looks_numeric, column))
 
 
 def _level_to_json(level: Any) -> Any:

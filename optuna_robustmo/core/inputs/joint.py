@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..tables.frames import as_columns
 from .correlated import Correlated
 from .distributions import is_distribution, refuse_multivariate
 from .laws import Column, Law
+from .measured import joint_variables
 from .parsing import measurements
 
 _WHAT = "The table of joint measurements"
@@ -27,7 +27,7 @@ def as_joint_laws(source: Any) -> dict[Any, Law]:
         raise TypeError(f"{_WHAT} holds distributions. Pass them as Correlated(laws, correlation).")
     checked = {
         name: measurements(column, f"The column {name!r}")
-        for name, column in as_columns(source, _WHAT).items()
+        for name, column in joint_variables(source).items()
     }
     # 1 equals 1.0 and True, so the types are part of what the cache compares.
     content: Any = tuple(

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..tables.cells import is_number, listing, plain
+from ..tables.cells import is_empty, is_number, plain
 from ..tables.frames import as_cells, as_frame, index_of, is_column
+from ..tables.reading import is_path
+from ..tables.summaries import summary_rows
 from . import slips
 from .distributions import from_distribution, is_distribution, refuse_multivariate
 from .laws import Discrete, Law
+from .measured import single_variable
 
 _KINDS = (
-    "Pass a SciPy distribution such as stats.norm(0, 1), a sequence of measured values, "
+    "Pass a SciPy distribution such as stats.norm(0, 1), measured values or their file, "
     "or a dict from scenario to probability."
 )
+_FILE_NAME = re.compile(r"\.[A-Za-z]{2,7}$")
 _ROUNDING = 1e-6
 
 
-def as_law(source: Any, what: str) -> Law:
-    """`what` names the law in error messages, as in "The law of 'load'"."""
+def as_law(source: Any, what: str, name: Any = None) -> Law:
+    """Return the law that `source` describes.
+
+    `what` names it in messages, as in "The law of 'load'". Of a table with several columns, the one
+    called `name` is taken.
+    """
     if isinstance(source, Law):
         return source
     if isinstance(source, Mapping):
@@ -34,8 +44,10 @@ def as_law(source: Any, what: str) -> Law:
     refuse_multivariate(source, what)
     if isinstance(source, type):
         raise TypeError(f"{what} is the class {source.__name__}. Call it with its parameters.")
-    if (frame := as_frame(source)) is not None:
-        return as_law(_only_column(frame, what), what)
+    if isinstance(source, str) and not (os.path.exists(source) or _FILE_NAME.search(source)):
+        raise TypeError(f"{what} is {source!r}, which is not a probability law or a file. {_KINDS}")
+    if is_path(source) or as_frame(source) is not None:
+        return as_law(single_variable(source, what, name), what)
     if is_distribution(source):
         return from_distribution(source, what)
     if isinstance(getattr(source, "laws", None), dict):
@@ -44,6 +56,8 @@ def as_law(source: Any, what: str) -> Law:
         raise TypeError(f"{what} is {source!r}, which is not a probability law. {_KINDS}")
     if isinstance(source, np.ndarray) and source.shape[1:] == (1,):
         source = source[:, 0]
+    if index_of(source) is not None and (summaries := _summaries(source)):
+        source = source.iloc[[i for i in range(len(source)) if i not in summaries]]
     values, labels = measurements(as_cells(source), what)
     if labels:
         shares = {value: count / len(values) for value, count in Counter(values).items()}
@@ -65,11 +79,20 @@ def measurements(values: list[Any], what: str) -> tuple[list[Any], bool]:
     if all(issubclass(kind, str | bool) for kind in kinds):
         numbers = slips.numbers_in_text(values, what)
         return (values, True) if numbers is None else measurements(numbers, what)
-    for value in values:
-        if not is_number(value) or not math.isfinite(value):
+    # Among labels it is the rest that is out of place, and not the labels.
+    of_labels = 2 * sum(isinstance(value, str | bool) for value in values) >= sum(
+        not is_empty(value) for value in values
+    ) and any(isinstance(value, str) for value in values)
+    for number, value in enumerate(values, 1):
+        fits = (
+            isinstance(value, str | bool)
+            if of_labels
+            else is_number(value) and math.isfinite(value)
+        )
+        if not fits:
             raise ValueError(
-                f"{what} holds {value!r}. Measured values must be all finite numbers or all "
-                "strings, in one dimension: drop the missing ones."
+                f"{what} holds {value!r} as its value number {number}. Measured values must be all "
+                "finite numbers or all strings, in one dimension: drop the missing ones."
             )
     return [float(value) for value in values], False
 
@@ -82,14 +105,13 @@ def _empirical(content: bytes, dtype: str) -> Law:
     return Discrete(tuple(distinct.tolist()), probabilities, n_measured=int(counts.sum()))
 
 
-def _only_column(frame: Any, what: str) -> Any:
-    if len(frame.columns) != 1:
-        raise ValueError(
-            f"{what} is a table with the columns {listing(frame.columns)}. Pass one "
-            "column of measurements, or a dict from scenario to probability. Measurements that "
-            "belong together go to suggest_joint or to joint=."
-        )
-    return frame.get_column(frame.columns[0]).to_native()
+def _summaries(series: Any) -> Collection[int]:
+    """Return the positions in a pandas series that are labelled as its total or its mean."""
+    labels = list(index_of(series))
+    if not any(isinstance(label, str) for label in labels):
+        return ()
+    found = summary_rows(list(zip(labels, as_cells(series), strict=True)))
+    return [i for i, doubt in found.items() if doubt is None]
 
 
 def _shares_by_index(source: Any, values: list[Any], what: str) -> dict[Any, float] | None:
@@ -112,6 +134,9 @@ def _shares_by_index(source: Any, values: list[Any], what: str) -> dict[Any, flo
 def _scenarios(source: Mapping[Any, Any], what: str) -> Discrete:
     if not source or not all(is_number(p) and p >= 0 for p in source.values()):
         raise ValueError(f"{what} must map each scenario to a probability of 0 or more. {_KINDS}")
+    if abs(sum(source.values()) - 1) > _ROUNDING:
+        summaries = summary_rows(list(source.items()))
+        source = {k: p for i, (k, p) in enumerate(source.items()) if i not in summaries}
     total = float(sum(source.values()))
     if abs(total - 1) > _ROUNDING:
         raise ValueError(

@@ -11,13 +11,15 @@ import numpy as np
 
 from ..tables.cells import is_empty, is_gap, is_number, plain, read_number, tidy
 from ..tables.columns import PARAMS, find_column
-from .laws import EXTREME
+from .laws import EXTREME, Fidelities
 from .space import Space
 from .variables import Categorical, Numeric, Uncertain, Variable, to_number
 
 # A value that is this many times too large, or too small, is in other units.
 _FAR_ABOVE, _FAR_BELOW = 10.0, 50.0
 _ROUNDING = 1e-9
+# The tail of a law within which a study's runs lie by default.
+_USUAL = 1e-3
 
 
 def read_value(variable: Variable, cell: Any) -> Any:
@@ -53,11 +55,24 @@ def _spells(cell: Any, level: Any) -> bool:
     if isinstance(level, bool) or isinstance(cell, bool):
         return text.lower() == name.lower() or read_number(cell) == level
     number = read_number(cell)
-    return text in (name, "'" + name) or (number is not None and number == read_number(level))
+    return text.casefold() in (name.casefold(), "'" + name.casefold()) or (
+        number is not None and number == read_number(level)
+    )
 
 
 def is_missing(value: Any) -> bool:
     return isinstance(value, float) and math.isnan(value)
+
+
+def implied_inputs(space: Space, *, scales: bool = True) -> dict[Any, Any]:
+    """Return the inputs that a run need not state: its fidelity, and the scales of tolerances.
+
+    The fidelity is then the last. A scale has no effect beside the values as built, so any will do.
+    """
+    implied = {v.name: v.law.values[-1] for v in space.environment if isinstance(v.law, Fidelities)}
+    for variable in (space.design[column] for column in space.scales if scales):
+        implied[variable.name] = variable.value(variable.from_unit(np.full(1, 0.5))[0])
+    return implied
 
 
 @dataclass
@@ -81,19 +96,26 @@ class RowReader:
     def __init__(self, space: Space) -> None:
         self._space = space
         self._names = [variable.name for variable in space.variables]
+        self._implied = implied_inputs(space)
+        self._columns: dict[tuple[Any, ...], Any] = {}
+        # `ranges` has every value that an input can take, and `spans` the usual ones.
         self.ranges: dict[Any, tuple[float, float]] = {}
+        self.spans: dict[Any, tuple[float, float]] = {}
         for variable in space.variables:
             if isinstance(variable, Numeric):
-                ends = variable.reach(EXTREME)
+                ends, self.spans[variable.name] = variable.reach(EXTREME), variable.reach(_USUAL)
             elif isinstance(variable, Uncertain) and variable.levels is None:
                 ends = variable.law.bounds(EXTREME)
+                self.spans[variable.name] = variable.law.bounds(_USUAL)
             else:
                 continue
             both = [*ends, *self.ranges.get(variable.name, ())]
             self.ranges[variable.name] = min(both), max(both)
 
     def column_of(self, name: Any, columns: Collection[Any]) -> Any:
-        return find_column(name, columns, self._names)
+        if (key := (name, *columns)) not in self._columns:
+            self._columns[key] = find_column(name, columns, self._names)
+        return self._columns[key]
 
     def read(self, cells: Mapping[Any, Any]) -> Reading:
         reading = Reading()
@@ -114,13 +136,16 @@ class RowReader:
     def _value(self, variable: Variable, cells: Mapping[Any, Any], reading: Reading) -> Any:
         name = variable.name
         if (column := self.column_of(name, cells)) is None:
+            if name in self._implied:
+                if isinstance(variable, Uncertain):
+                    level = self._implied[name]
+                    reading.guesses[name] = f"There is no column {name!r}, so {level!r} is assumed."
+                return self._implied[name]
             reading.lacking[name] = f"There is no column {name!r}, which is an input."
             return math.nan
         heading = tidy(str(column))
         if heading == PARAMS + str(name) and getattr(variable, "tolerance", None):
             reading.guesses[name] = f"{column!r} is taken for {name!r} as built, not as nominal."
-        elif heading.removeprefix(PARAMS) != tidy(str(name)).removeprefix(PARAMS):
-            reading.guesses[name] = f"The column {column!r} is taken for {name!r}."
         try:
             value = read_value(variable, cells[column])
         except ValueError as error:

@@ -2,31 +2,19 @@
 
 from __future__ import annotations
 
-import os
-import sys
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from ..tables.cells import decimal_mark, is_number, listing, read_number
+from ..tables.notes import warn
 from .laws import Law, ScipyLaw
 
-_PACKAGE = os.path.dirname(os.path.dirname(os.path.dirname(__file__))) + os.sep
 _PARAMETERS = {"mean", "mu", "loc", "std", "sd", "stdev", "sigma", "scale", "variance", "var"}
 # The `fit` of most families returns this many parameters or fewer.
 _MAX_PARAMETERS = 4
 # A bias of more than this share of a variable's size is no small error.
 _MAX_BIAS = 0.1
 _MAX_RELATIVE_BIAS = 0.5
-
-
-def warn(message: str) -> None:
-    """A warning that points at the user's own line."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def check_measurements(source: Any, values: list[Any], what: str) -> None:

@@ -70,7 +70,7 @@ def as_tolerance(source: Any, name: Any) -> Tolerance:
     if isinstance(source, Tolerance):
         return source
     what = f"The tolerance of {name!r}"
-    return Tolerance(as_law(source, what).as_numbers(what))
+    return Tolerance(as_law(source, what, name).as_numbers(what))
 
 
 def as_declarations(
@@ -87,7 +87,7 @@ def as_declarations(
         raise TypeError("design_constraints must be one function that returns a list of numbers.")
     declared: dict[Any, Law | Tolerance] = {}
     for name, law in (environment or {}).items():
-        declared[name] = as_law(law, f"The law of {name!r}")
+        declared[name] = as_law(law, f"The law of {name!r}", name)
     for name, law in (tolerances or {}).items():
         if name in declared:
             raise ValueError(f"{name!r} is in both tolerances and environment. Keep it in one.")

@@ -51,9 +51,8 @@ def write_csv(columns: dict[Any, list[Any]], path: str | os.PathLike[str]) -> No
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, int | float | np.number):
-        # A spreadsheet takes "nan" for text, and "-inf" for a formula. It keeps "-1e999" as text,
-        # which programs read as minus infinity.
-        return "" if value != value else "-1e999" if value == -np.inf else value
+        # A spreadsheet takes "nan" for text. Only "-inf" is minus infinity to every pandas.
+        return "" if value != value else value
     text = str(value)
     # A leading apostrophe keeps a spreadsheet from running the cell as a formula.
     risky = text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)

@@ -42,6 +42,8 @@ def is_number(value: Any) -> bool:
 
 def tidy(text: str) -> str:
     """Without the differences that nobody sees: padding, invisible marks, composed accents."""
+    if text.isascii():
+        return " ".join(text.split())
     visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
     return " ".join(unicodedata.normalize("NFC", visible).split())
 
@@ -77,6 +79,21 @@ def read_number(cell: Any, mark: str | None = None) -> float | None:
         return None
     digits = re.sub(rf"[^\d{mark}eEdD+-]", "", text).lower().replace(mark, ".").replace("d", "e")
     return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+
+
+def looks_numeric(cell: Any) -> bool:
+    """Return whether a cell holds a number under either decimal mark."""
+    return not is_empty(cell) and any(read_number(cell, mark) is not None for mark in ".,")
+
+
+def rounding_of(cell: Any, mark: str | None = None) -> float:
+    """Return by how much a number may differ from the one that was rounded to give this cell."""
+    number = read_number(cell, mark)
+    if number is None or not np.isfinite(float(number)):
+        return 0.0
+    shown = decimal.Decimal(f"{number:.12g}")
+    # A whole number is not taken to be rounded to tens.
+    return 0.5001 * 10.0 ** min(int(shown.as_tuple().exponent), 0 if abs(number) < 1e12 else 99)
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:

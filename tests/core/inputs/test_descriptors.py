@@ -54,7 +54,7 @@ def test_levels_keep_their_types_in_json():
     [
         ({"S": PARTS["S"], "L": PARTS["L"]}, r"lack the levels \['M'\]"),
         ({**PARTS, "M": {"area": 3.0, "density": 7.8}}, "no finite 'inertia' for 'M'"),
-        (pd.DataFrame(PARTS).T.assign(maker="Acme"), "column 'maker' holds 'Acme'"),
+        (pd.DataFrame(PARTS).T.assign(depth="80 mm"), "column 'depth' holds '80 mm'"),
         (pl.DataFrame(RECORDS).drop("part"), "need a column 'part'"),
         (RECORDS + RECORDS[:1], r"\['S'\] more than once"),
         (pd.DataFrame(PARTS), "a row for each level"),
