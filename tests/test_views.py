@@ -6,11 +6,13 @@ import re
 from functools import cache
 
 import numpy as np
+import optuna
 import pytest
 from scipy import stats
 from support import new_study
 
 from optuna_robustmo import (
+    Formulas,
     JointQuantile,
     Mean,
     StandardDeviation,
@@ -22,7 +24,7 @@ from optuna_robustmo import (
     suggest_uncertain,
     validate,
 )
-from optuna_robustmo.dashboard import publish
+from optuna_robustmo.dashboard import DashboardCallback, publish
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
@@ -84,8 +86,8 @@ def solved(case):
     return study, robust_front(study)
 
 
-def report(front, folder):
-    front.to_html(folder / "report.html")
+def report(front, folder, **keywords):
+    front.to_html(folder / "report.html", **keywords)
     body = (folder / "report.html").read_text(encoding="utf-8").split("<main>")[1]
     return html.unescape(re.sub("<[^>]*>", "", body.split("</main>")[0]))
 
@@ -132,6 +134,86 @@ def test_every_view_gives_the_runs_and_the_cost_at_each_fidelity(tmp_path):
     text = report(front, tmp_path)
     assert f"{n_fine}runs of the “fine” model, at a cost of {20 * n_fine}" in text
     assert set(re.findall(r"of (\d+) runs lay within", text)) == {str(n_fine)}
+
+
+HERTZ = np.geomspace(0.1, 10, 21)
+FILTER = Formulas(
+    {"size": lambda v: v["tau"], "leak": lambda v: v["gain"][-1]},
+    {"passband": lambda v: 0.9 - v["gain"][:5].min(axis=0)},
+)
+
+
+def gain(tau):
+    return 1 / np.hypot(1, HERTZ * tau)
+
+
+def low_pass(trial):
+    tau = suggest_toleranced(trial, "tau", 0.5, 2.5, stats.norm(0, 0.05))
+    return FILTER.report(trial, {"gain": gain(tau)})
+
+
+@cache
+def filtered():
+    study = new_study(n_startup_trials=10, formulas=FILTER)
+    study.optimize(low_pass, n_trials=12)
+    return study, robust_front(study)
+
+
+def test_a_curve_is_drawn_with_its_scatter_against_the_specification(tmp_path):
+    front, design = filtered()[1], {"tau": 1.0}
+    axis = {"x": HERTZ, "label": "<b>Hz</b>", "lower": np.where(HERTZ < 0.26, 0.9, np.nan)}
+    figure = plots.plot_curve(front, "gain", design, **axis)
+    band, _, median, limit = figure.data
+    np.testing.assert_allclose(median.y, gain(1), atol=0.005)
+    np.testing.assert_allclose(band.y[:21], gain(1 + 0.05 * stats.norm.ppf(0.95)), atol=0.005)
+    assert limit.y == (0.9,) * 5 + (None,) * 16
+    assert figure.layout.xaxis.title.text == "&lt;b&gt;Hz&lt;/b&gt; (log scale)"
+    text = report(front, tmp_path, curves={"gain": axis})
+    assert "<b>Hz</b> log scale" in text
+    assert "because exact or seen only as met or broken: size." in text
+    assert not re.search(r"\b(nan|inf)\b", (tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("curves", "message"),
+    [
+        ({"gian": {}}, r"Its curves are \['gain'\]"),
+        ({"gain": HERTZ}, "some of the keys"),
+        ({"gain": {"x": [1, 2]}}, "each of its 21 points"),
+        ({"gain": {"x": 1}}, "not all equal"),
+    ],
+)
+def test_a_wrong_description_of_a_curve_is_named(tmp_path, curves, message):
+    with pytest.raises(ValueError, match=message):
+        report(filtered()[1], tmp_path, curves=curves)
+
+
+def test_a_study_with_formulas_is_published_without_its_sampler():
+    study, front = filtered()
+    loaded = optuna.load_study(study_name=study.study_name, storage=study._storage)
+    with pytest.raises(ValueError, match="formulas"):
+        publish(loaded)
+    DashboardCallback(formulas=FILTER)(loaded, loaded.trials[-1])
+    companion = optuna.load_study(study_name="study-robust-front", storage=study._storage)
+    assert companion.metric_names == ["size", "leak"]
+    np.testing.assert_allclose([trial.values for trial in companion.trials], front.values)
+
+
+def test_the_report_gives_the_verdict_of_a_validation_of_its_own_design(tmp_path):
+    def heavier(trial):
+        cost, gain = beam(trial)
+        return cost + 2, gain
+
+    study, front = solved("superquantile")
+    design = front.designs[3]
+    good, bad = (validate(study, f, design, n_runs=8, resume=False) for f in (beam, heavier))
+    assert "Design 3 your choice" in (text := report(front, tmp_path, validation=good))
+    assert "The chosen design passed its check" in text
+    assert "did not pass its check" in (text := report(front, tmp_path, validation=bad))
+    assert bad.message in text
+    assert f"{front.values[3, 0]:.4g}{bad.model_quantiles[0]:.4g}" in text
+    with pytest.raises(ValueError, match="of another design"):
+        report(front, tmp_path, validation=good, design=5)
 
 
 def test_a_deviation_is_drawn_from_the_mean():

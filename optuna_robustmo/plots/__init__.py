@@ -10,6 +10,7 @@ A study's front is computed anew for each figure, so pass the front when you dra
 """
 
 from .convergence import plot_convergence
+from .curve import plot_curve
 from .design import plot_distribution, plot_sensitivity
 from .front import plot_front, plot_robust_vs_nominal
 from .pareto_set import plot_pareto_set
@@ -17,6 +18,7 @@ from .validation import plot_validation
 
 __all__ = [
     "plot_convergence",
+    "plot_curve",
     "plot_distribution",
     "plot_front",
     "plot_pareto_set",

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.presentation.chosen import steady_objectives
 from ..core.presentation.question import required_reliability
-from ..core.presentation.summary import steady_objectives
 from ..core.presentation.wording import constraint_name
 from ..core.results.front import Prediction, predictor_of
 

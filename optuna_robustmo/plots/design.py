@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array, one_blas_thread
 from ..core.measures import StandardDeviation
 from ..core.prediction.sensitivity import total_indices
-from ..core.presentation.summary import steady_objectives
+from ..core.presentation.chosen import steady_objectives
 from ..core.results.front import Prediction, RobustFront, picked_row, predictor_of
 from . import layout
 from .labels import escape, measure_noun, objective_label, wording_of
@@ -35,7 +35,7 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
     front, title = as_front(result), "Distribution of the objectives"
     if design is None and not front.designs:
         return layout.notice(title, front.message)
-    row, subtitle = _chosen(front, design)
+    row, subtitle = chosen(front, design)
     prediction: Prediction = front
     if design is None:
         index = picked_row(front)
@@ -101,7 +101,7 @@ def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Fi
     front, title = as_front(result), "What drives the scatter"
     if design is None and not front.designs:
         return layout.notice(title, front.message)
-    row, subtitle = _chosen(front, design)
+    row, subtitle = chosen(front, design)
     with one_blas_thread():
         indices = total_indices(predictor_of(front), row)
         steady = steady_objectives(predictor_of(front), predictor_of(front).outcomes(row))
@@ -131,7 +131,7 @@ def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Fi
     return figure.update_layout(showlegend=False, height=height)
 
 
-def _chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array, str]:
+def chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array, str]:
     """Return the design as a row of numbers, and as a subtitle."""
     if design is not None and not isinstance(design, Mapping):
         raise TypeError(f"design is {design!r}. Pass a dict, such as front.designs[0].")

@@ -8,27 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..inputs.variables import Variable
 from ..measures import quantile
-from ..prediction.predictor import Predictor
-from ..prediction.sensitivity import total_indices
+from ..prediction.curves import curves_of
+from .chosen import drivers, steady_objectives, validation_table
+from .curves import bands
 from .question import limits_of, question_tables, required_reliability
-from .report.content import Column, Content, Drivers, Fit, Objective, Reliability, Table
+from .report.content import Column, Content, Fit, Objective, Reliability, Table
 from .report.numbers import digits_for, number
 from .subject import Subject
 from .tables import ABSENT
 from .wording import Wording, constraint_name, measure_in_words, printable, variable_name
 
-# Below this share of its range over all runs, an objective's scatter may be the surrogate's ripple.
-_STEADY = 1e-3
 _OUTSIDE = "It lies outside the ranges that were studied, so these figures cannot be trusted."
 _INFEASIBLE = "It does not surely meet the requirements."
-
-
-def steady_objectives(predictor: Predictor, outcomes: Array) -> Array:
-    """Return whether each objective hardly varies over these `outcomes` of one design."""
-    return outcomes.std(0) <= _STEADY * predictor.spans
 
 
 def report_content(
@@ -98,9 +91,13 @@ def report_content(
         success=fields["success"] if failed.any() else None,
         joint_yield=fields["joint_yield"] if has_yield else None,
         passed=None if validation is None else bool(validation.passed),
-        validation=None if validation is None else _validation(validation),
-        drivers=[] if chosen is None else _drivers(predictor, rows[chosen], objectives),
-        curves=[],
+        validation=None
+        if validation is None
+        else validation_table(validation, checked, objectives, constraints),
+        drivers=[]
+        if chosen is None
+        else drivers(predictor, rows[chosen], chosen, objectives, constraints),
+        curves=[] if chosen is None else bands(curves_of(predictor, rows[chosen]), curves),
         fits=[Fit(constraint_name(name), *fit) for name, fit in predictor.leave_one_out().items()],
         inputs=_columns(wording, space.variables, [inputs for inputs, _ in runs]),
         failed=failed,
@@ -163,11 +160,6 @@ def _specification(given: Any, objectives: Sequence[Objective]) -> Table:
     )
 
 
-def _validation(validation: Any) -> Table:
-    note = "\n".join(map(printable, validation.message.splitlines()))
-    return Table("The check on the real model", [], [], note)
-
-
 def _columns(
     wording: Wording, variables: Sequence[Variable], rows: Sequence[Mapping[Any, Any]]
 ) -> list[Column]:
@@ -188,15 +180,3 @@ def _columns(
         log = getattr(variable, "log", False)
         columns.append(Column(variable_name(name), texts, numbers, categorical, log))
     return columns
-
-
-def _drivers(predictor: Predictor, design: Array, objectives: Sequence[Objective]) -> list[Drivers]:
-    sources, wording = total_indices(predictor, design), Wording(predictor.space)
-    steady = steady_objectives(predictor, predictor.outcomes(design))
-    return [
-        Drivers(
-            o.name, "", [(wording.source(s), v[i] * ~steady[i], "") for s, v in sources.items()]
-        )
-        for i, o in enumerate(objectives)
-        if sources
-    ]

@@ -110,8 +110,10 @@ class Wording:
 
     def source(self, source: str) -> str:
         """Return the name of a source of uncertainty, which says if it is a tolerance."""
-        for column, variable in enumerate(self._space.variables):
+        for variable in self._space.variables:
             if str(variable.name) == source:
-                toleranced = column < len(self._space.design)
-                return variable_name(variable.name) + " (tolerance)" * toleranced
+                return variable_name(variable.name) + " (tolerance)" * self.is_tolerance(source)
         return printable(source)
+
+    def is_tolerance(self, source: str) -> bool:
+        return any(str(variable.name) == source for variable in self._space.design)

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..._extras import import_extra
 from ..arrays import Array, one_blas_thread
-from ..inputs.designs import read_designs
+from ..inputs.designs import read_design, read_designs
 from ..measures import Quantile, RiskMeasure
 from ..methods.base import Assessment
+from ..prediction.curves import Curve, curves_of
 from ..prediction.pick import pick_row
 from ..prediction.predictor import Predictor
 from ..presentation import tables
@@ -27,6 +28,7 @@ from ..presentation.wording import distinct_cells, share_cell, spending_in_words
 from ..problem.task import Task, by_objective
 from .history import Cycle
 from .notices import doubts, summary, why_empty
+from .sensitivity import Sensitivity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -178,6 +180,24 @@ class RobustFront(Prediction):
             raise ValueError(f"There is no design to pick. {self.message}")
         return dict(self.designs[picked_row(self, weights, limits)])
 
+    def sensitivity(self, design: Any = None) -> Sensitivity:
+        """Return which inputs make a design scatter, and what halving each one's spread would buy.
+
+        `design` is any one design, and `pick()` by default. No model run is needed.
+        """
+        return Sensitivity.of(self._predictor, self._encoded(design))
+
+    def curves(self, design: Any = None, level: float = 0.9) -> dict[str, Curve]:
+        """Return each response that is a curve, by name, with its scatter at one design.
+
+        `design` is `pick()` by default, and `level` is the share of cases that the band holds.
+        """
+        return curves_of(self._predictor, self._encoded(design), level)
+
+    def _encoded(self, design: Any) -> Array:
+        design = self.pick() if design is None else design
+        return read_design(self._predictor.space, design, self._columns())
+
     def to_html(
         self,
         path: str | os.PathLike[str],
@@ -204,7 +224,7 @@ class RobustFront(Prediction):
             curves: By the name of a curve, any of `x`, `label`, `lower` and `upper`, as for
                 `plot_curve`. By default every curve is drawn, against its points' indices.
         """
-        if validation is not None and not hasattr(validation, "passed"):
+        if validation is not None and not hasattr(validation, "design"):
             raise TypeError(f"validation is {validation!r}. Pass the result of validate(...).")
         picked = None
         if self.designs and design is None and validation is None:

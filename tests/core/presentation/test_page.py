@@ -172,9 +172,12 @@ def test_the_question_the_scatter_and_the_fit(visit):
     expect(page.locator(".card:visible")).to_have_count(1)
     for text in ["what 90 % of cases reach", "mean 0, standard deviation 0.3"]:
         expect(page.locator("#question")).to_contain_text(text)
-    shares = re.findall(r"(.+?)\s+(\d+) %", page.locator("#scatter tbody").first.inner_text())
+    shares = re.findall(r"(?m)^(.+?)\s+(\d+) %", page.locator("#scatter tbody").first.inner_text())
     expected = {"load": 90, "x (tolerance)": 10}
     assert {name: int(share) for name, share in shares} == pytest.approx(expected, abs=6)
+    gains = re.findall(r"better by ([\d.]+)", page.locator("#scatter tbody").first.inner_text())
+    true = Z90 * (np.hypot(0.1, 0.3) - np.hypot([0.1, 0.05], [0.15, 0.3]))
+    assert list(map(float, gains)) == pytest.approx(true, abs=0.015)
     expect(page.locator("#fit .badge").first).to_have_text("good")
     expect(page.locator("#fit svg").first.locator("circle")).to_have_count(14)
     expect(page.locator("#failures")).to_have_count(0)

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from .charts import Axis, bar, chart, path
-from .content import Content, Curve, Drivers
+from .content import Band, Content, Drivers
 from .designs import facts
 from .markup import section, table, tag
-from .numbers import count
+from .numbers import count, number
 
 _MAX_INPUTS = 8
 # An input with a smaller total Sobol index is not worth a row.
@@ -49,7 +49,7 @@ def curve_section(content: Content) -> Element | None:
     return section("curves", f"{content.labels[content.chosen]}: its curves", lead, panels)
 
 
-def _curve(curve: Curve) -> Element:
+def _curve(curve: Band) -> Element:
     x = Axis.over([curve.label, tag("small", " log scale" * curve.log)], curve.x, log=curve.log)
     y = Axis.over(tag("b", curve.name), np.concatenate([*curve.scatter, *curve.limits]))
     low, median, high = curve.scatter
@@ -58,7 +58,8 @@ def _curve(curve: Curve) -> Element:
         path("median", x, y, curve.x, median),
         *(path("limit", x, y, curve.x, limit) for limit in curve.limits),
     ]
-    return chart(x, y, marks, size="medium")
+    note = f"The doubt about this curve is up to ±{number(curve.error.max(), 2)}."
+    return tag("div", chart(x, y, marks, size="medium"), tag("p.note", note))
 
 
 def scatter_section(content: Content) -> Element | None:
@@ -74,13 +75,13 @@ def scatter_section(content: Content) -> Element | None:
 
 
 def _drivers(drivers: Drivers) -> Element:
-    ranked = sorted(drivers.inputs, key=lambda entry: -entry[1])
+    ranked = sorted(drivers.inputs, key=lambda driver: -driver.index)
     rows = [
-        [name, bar(index, f"{100 * index:.0f} %"), halved]
-        for name, index, halved in ranked[:_MAX_INPUTS]
-        if index >= _LEAST_INDEX
+        [driver.name, bar(driver.index, f"{100 * driver.index:.0f} %"), driver.halved]
+        for rank, driver in enumerate(ranked)
+        if driver.index >= _LEAST_INDEX and (rank < _MAX_INPUTS or driver.is_tolerance)
     ]
-    rest = f"And {count(len(ranked) - len(rows), 'input')} with less effect."
+    rest = f"And {count(len(ranked) - len(rows), 'input')} with little or no effect."
     return tag(
         "div",
         tag("h3", drivers.name, " ", tag("small", drivers.now)),

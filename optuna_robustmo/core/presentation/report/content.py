@@ -55,16 +55,26 @@ class Reliability:
 
 
 @dataclass(frozen=True)
-class Drivers:
-    """Why one output scatters: each input, its total Sobol index, and what halving it gives."""
+class Driver:
+    """An uncertain input, its total Sobol index, and what halving its spread would give."""
 
     name: str
-    now: str
-    inputs: Sequence[tuple[str, float, str]]
+    is_tolerance: bool
+    index: float
+    halved: str
 
 
 @dataclass(frozen=True)
-class Curve:
+class Drivers:
+    """Why one output scatters. `now` gives its figure as it stands."""
+
+    name: str
+    now: str
+    inputs: Sequence[Driver]
+
+
+@dataclass(frozen=True)
+class Band:
     """The 5, 50 and 95 % quantiles of a response at each `x`, and the limits that it must keep."""
 
     name: str
@@ -72,6 +82,7 @@ class Curve:
     x: Array
     log: bool
     scatter: Array
+    error: Array
     limits: Sequence[Array]
 
 
@@ -122,7 +133,7 @@ class Content:
     passed: bool | None
     validation: Table | None
     drivers: Sequence[Drivers]
-    curves: Sequence[Curve]
+    curves: Sequence[Band]
     fits: Sequence[Fit]
     inputs: Sequence[Column]
     failed: Array
