@@ -21,7 +21,6 @@ _ROUNDING = 1e-13
 _MOST_MAGNIFIED = 5.0
 # A positive curve whose points typically vary by this factor is learnt as its logarithm.
 _LOG_RATIO = 4.0
-_MOST_LOG = 700.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,13 +113,17 @@ class Basis:
         return excess * np.sqrt([*variances[:last], variances[last:].sum()])
 
     def __call__(self, scores: Array, points: Array | slice = slice(None)) -> Array:
-        """Return the response at these `points`, for (k, n) `scores` of the first k shapes."""
+        """Return the response at these `points`, for (k, n) `scores` of the first k shapes.
+
+        It has the precision of the scores.
+        """
         if not self.is_curve and len(scores):
             return scores[0].copy()
-        values = self.shapes[points, : len(scores)] @ scores
-        values += self.centre[points, None]
+        values = self.shapes[points, : len(scores)].astype(scores.dtype) @ scores
+        values += self.centre[points, None].astype(scores.dtype)
         if self.is_log:
-            np.exp(np.minimum(values, _MOST_LOG, out=values), out=values)
+            with np.errstate(over="ignore"):
+                np.exp(values, out=values)
         return values if self.is_curve else values[0]
 
 

@@ -50,9 +50,6 @@ class Points:
 
         return cls(len(designs) * len(draws), cache(compute))
 
-    def repeated(self, times: int) -> Points:
-        return Points(times * self.size, cache(lambda column: np.tile(self.column(column), times)))
-
 
 class _MixedLabels(BaseException):
     """A formula read a categorical that differs between the points of its call.
@@ -69,6 +66,7 @@ class BoundFormula:
         bases: The responses that it is known to read.
         fixed: A typical value of each response, as an array.
         n_kept: How many points of a long curve are enough, or None for all.
+        kind: The floating-point type of those points. Single precision is several times faster.
         read: The names that it has read so far.
     """
 
@@ -77,6 +75,7 @@ class BoundFormula:
     bases: Mapping[str, Basis] = field(default_factory=dict)
     fixed: Mapping[str, Array] = field(default_factory=dict)
     n_kept: int | None = None
+    kind: Any = np.float64
     read: set[Any] = field(default_factory=set)
 
     def __call__(self, points: Points, scores: Mapping[str, Array]) -> Array:
@@ -158,4 +157,5 @@ class BoundFormula:
         if self.n_kept is None or len(basis.centre) <= self.n_kept:
             return basis(scores)
         edges = np.zeros(len(basis.centre), bool)
-        return ThinnedCurve(partial(basis, scores), edges, scores.shape[1], self.n_kept)
+        fetch = partial(basis, scores.astype(self.kind))
+        return ThinnedCurve(fetch, edges, scores.shape[1], self.n_kept, self.kind)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -18,6 +20,8 @@ from .composite import CompositeOutput
 from .evaluation import BoundFormula, Points
 from .exact import Scale
 from .reading import Reading
+
+_logger = logging.getLogger(__name__)
 
 # The latest runs lie near the front, and are enough to judge by.
 _MOST_RUNS = 100
@@ -90,9 +94,9 @@ class Trial:
         observed = reading.output.values[rows] / scale.warp.span
         apart = sum(_size(errors) for errors in by_component.values())
         coherence = np.clip(_size(predicted - usual) / (apart or 1), 1, max(len(by_component), 1))
-        n_kept, least_sd = _thinning(reading, bound, scale, at, learnt, predicted - usual)
+        thinned, least_sd = _thinned(reading, bound, scale, at, learnt, predicted - usual)
         latent, sds = ({key: x[i] for key, x in left_out.items()} for i in (0, 1))
-        model = replace(model, bound=replace(bound, n_kept=n_kept))
+        model = replace(model, bound=thinned)
         checked = LeftOut(rows, observed, predicted, model.pointwise_sd(at, latent, sds))
         model = replace(model, coherence=float(coherence), least_sd=least_sd, checked=checked)
         return cls(reading, model, rows, predicted - observed, by_component, remainders)
@@ -160,39 +164,39 @@ def _left_out(model: LearntOutput, points: Array, rows: Array) -> Array:
     return found[:, rows]
 
 
-def _thinning(
+def _thinned(
     reading: Reading,
     bound: BoundFormula,
     scale: Scale,
     points: Points,
     scores: Mapping[str, Array],
     errors: Array,
-) -> tuple[int | None, float]:
-    """Return the fewest points of a curve that give the whole curve's values, and their error."""
+) -> tuple[BoundFormula, float]:
+    """Return the cheapest way to evaluate it that gives the whole curve's values, and its error."""
     longest = max(len(basis.centre) for basis in bound.bases.values())
-    if longest < 2 * _KEPT_POINTS[0]:
-        return None, 0.0
     whole = scale(bound(points, scores))
     allowed = max(_THIN_ERROR * np.sqrt(_size(errors)), _LEAST_THIN_ERROR * whole.std())
-    for n_kept in (n for n in _KEPT_POINTS if 2 * n <= longest):
+    for n_kept, kind in product([n for n in _KEPT_POINTS if n < longest], [np.float32, np.float64]):
+        thinned = replace(bound, n_kept=n_kept, kind=kind)
         try:
-            misses = scale(replace(bound, n_kept=n_kept)(points, scores)) - whole
+            misses = scale(thinned(points, scores)) - whole
         except (TypeError, ValueError):
-            break  # The formula does something that needs the whole curve.
+            _logger.debug("The formula %r needs every point of its curves.", reading.name)
+            break
         if reading.is_stepwise:
-            drawn = (_is_drawn(basis(scores[name]), n_kept) for name, basis in bound.bases.items())
+            drawn = (_is_drawn(basis(scores[name]), thinned) for name, basis in bound.bases.items())
             if not misses.any() and all(drawn):
-                return n_kept, 0.0
+                return thinned, 0.0
         elif (error := float(np.sqrt(np.mean(misses**2)))) <= allowed:
-            return n_kept, error
-    return None, 0.0
+            return thinned, error
+    return bound, 0.0
 
 
-def _is_drawn(curves: Array, n_kept: int) -> bool:
-    """Return whether straight lines through so many points follow the (n_points, n) `curves`."""
-    if curves.ndim < 2 or len(curves) <= n_kept:
+def _is_drawn(curves: Array, thinned: BoundFormula) -> bool:
+    """Return whether straight lines through the kept points follow the (n_points, n) `curves`."""
+    if curves.ndim < 2 or thinned.n_kept is None or len(curves) <= thinned.n_kept:
         return True
-    gap = -(-len(curves) // (2 * n_kept))
+    gap, rounded = -(-len(curves) // (2 * thinned.n_kept)), curves.astype(thinned.kind)
     with np.errstate(invalid="ignore"):
-        misses = curves[gap:-gap] - (curves[: -2 * gap] + curves[2 * gap :]) / 2
+        misses = curves[gap:-gap] - (rounded[: -2 * gap] + rounded[2 * gap :]) / 2
         return bool(np.abs(misses).max(0).mean() <= _STEPWISE_THIN_ERROR * curves.std(1).max())

@@ -8,6 +8,7 @@ raises an error. So the result must be compared with the whole curve's before it
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache, partialmethod
 from typing import Any
 
@@ -31,19 +32,22 @@ _REDUCTIONS = {
 }
 
 
+@dataclass(frozen=True, eq=False)
 class ThinnedCurve(NDArrayOperatorsMixin):
-    """Stands for an array of `shape`, whose points lie along `axis`.
+    """Stands for an array of `shape`, with `_n` draws and its points along `_axis`.
 
-    `fetch` returns the rows of any points. A reduction uses `n_kept` of them, and those that
-    `edges` marks, where the curve may jump.
+    `_fetch` returns the rows of any points, as floats of `_kind`. A reduction uses `_n_kept` of
+    them, and those that `_edges` marks, where the curve may jump.
     """
 
     ndim = 2
 
-    def __init__(
-        self, fetch: Callable[[Array], Array], edges: Array, n: int, n_kept: int, axis: int = 0
-    ) -> None:
-        self._fetch, self._edges, self._n, self._n_kept, self._axis = fetch, edges, n, n_kept, axis
+    _fetch: Callable[[Array], Array]
+    _edges: Array
+    _n: int
+    _n_kept: int
+    _kind: Any = np.float64
+    _axis: int = 0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -51,7 +55,7 @@ class ThinnedCurve(NDArrayOperatorsMixin):
 
     @property
     def T(self) -> ThinnedCurve:
-        return ThinnedCurve(self._fetch, self._edges, self._n, self._n_kept, 1 - self._axis)
+        return replace(self, _axis=1 - self._axis)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -74,7 +78,11 @@ class ThinnedCurve(NDArrayOperatorsMixin):
         return self._with(lambda rows: self._fetch(points[rows]), edges)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        if method != "__call__" or kwargs or ufunc.signature or ufunc.nout > 1:
+        if method != "__call__" or kwargs:
+            return NotImplemented
+        if ufunc is np.matmul and np.shape(weights := inputs[self._axis]) == self._edges.shape:
+            return self._weighted_sum(np.asarray(weights), self._axis)
+        if ufunc.signature or ufunc.nout > 1:
             return NotImplemented
         return self._elementwise(ufunc, inputs)
 
@@ -88,7 +96,7 @@ class ThinnedCurve(NDArrayOperatorsMixin):
         return NotImplemented
 
     def _with(self, fetch: Callable[[Array], Array], edges: Array) -> ThinnedCurve:
-        return ThinnedCurve(fetch, edges, self._n, self._n_kept, self._axis)
+        return replace(self, _fetch=fetch, _edges=edges)
 
     def _elementwise(self, function: Callable[..., Any], operands: Any) -> ThinnedCurve:
         edges = self._edges.copy()
@@ -102,6 +110,8 @@ class ThinnedCurve(NDArrayOperatorsMixin):
                 raise NotImplementedError("The curves differ in shape.")
             edges |= operand._edges
             return operand._fetch
+        if getattr(operand, "dtype", None) == np.float64:
+            operand = operand.astype(self._kind)
         if not np.ndim(operand):
             return lambda rows: operand
         table = np.atleast_2d(operand).T if self._axis else np.atleast_2d(operand)
@@ -109,8 +119,7 @@ class ThinnedCurve(NDArrayOperatorsMixin):
             return lambda rows: table
         if table.ndim > 2 or len(table) != len(edges):
             raise NotImplementedError("The shapes do not match.")
-        steps = np.abs(np.diff(np.nan_to_num(1.0 * table[:, 0], posinf=1e300, neginf=-1e300)))
-        _mark(edges, steps > _JUMP * np.minimum(np.roll(steps, 1), np.roll(steps, -1)))
+        edges |= _jumps(table[:, 0].astype(float).tobytes())
         return lambda rows: table[rows]
 
     def _kept(self, axis: int | None) -> Array:
@@ -121,11 +130,8 @@ class ThinnedCurve(NDArrayOperatorsMixin):
     def _weighted_sum(self, weights: Array, axis: int | None) -> Array:
         """Return the sum over all points, of which those left out are interpolated linearly."""
         rows = self._kept(axis)
-        places = np.interp(np.arange(len(weights)), rows, np.arange(len(rows)))
-        before, past = places.astype(int), places % 1
-        merged = np.bincount(before, weights * (1 - past), len(rows) + 1)
-        merged += np.bincount(before + 1, weights * past, len(rows) + 1)
-        return merged[:-1] @ self._fetch(rows)
+        merged = _merged(weights.astype(float).tobytes(), tuple(rows.tolist()))
+        return merged.astype(self._kind) @ self._fetch(rows)
 
     def _reduced(self, how: str, axis: int | None = None) -> Array:
         if how in ("sum", "mean"):
@@ -148,6 +154,25 @@ class ThinnedCurve(NDArrayOperatorsMixin):
 def _mark(edges: Array, jumps: Array) -> None:
     edges[:-1] |= jumps
     edges[1:] |= jumps
+
+
+# A formula is called many times with the same fixed curves, which are cached by their bytes.
+@lru_cache(maxsize=64)
+def _jumps(fixed: bytes) -> Array:
+    values = np.nan_to_num(np.frombuffer(fixed), nan=1e299, posinf=1e300, neginf=-1e300)
+    steps, edges = np.abs(np.diff(values)), np.zeros(len(values), bool)
+    _mark(edges, steps > _JUMP * np.minimum(np.roll(steps, 1), np.roll(steps, -1)))
+    return edges
+
+
+@lru_cache(maxsize=64)
+def _merged(of_points: bytes, rows: tuple[int, ...]) -> Array:
+    """Return the weights of `rows`, which share those of the points between them."""
+    weights = np.frombuffer(of_points)
+    places = np.interp(np.arange(len(weights)), rows, np.arange(len(rows)))
+    before, past = places.astype(int), places % 1
+    merged = np.bincount(before, weights * (1 - past), len(rows) + 1)
+    return (merged + np.bincount(before + 1, weights * past, len(rows) + 1))[:-1]
 
 
 @lru_cache(maxsize=64)
