@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,20 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
 from ..core.arrays import Array, row_keys
 from ..core.measures import RiskMeasure
-from ..core.optimizer import FAILING, TooFewRunsError
+from ..core.optimizer import FAILING, INFEASIBLE, Optimizer, TooFewRunsError
 from ..core.problem.runs import Run, check_constraint_count
 from ..core.problem.task import Task
+from ..core.results.progress import cycle_line
 from ..core.settings import Options, Settings
+from . import population
 from .problem import as_robust, check_constraint_names
 from .progress import FrontOutput
-from .resumable import ResumableOptimizer
 from .termination import Intermediary, run_budget
 
 _logger = logging.getLogger(__name__)
+
+# The reason of a run that the user chose
+_GIVEN = "given"
 
 
 class RobustQuantileNSGA2(Algorithm):
@@ -40,12 +45,13 @@ class RobustQuantileNSGA2(Algorithm):
         res = minimize(problem, RobustQuantileNSGA2(), ("n_eval", 80))
         res.X, res.F, res.front  # the robust designs, their quantiles, the RobustFront
 
-    `res.pop` holds the model runs. Without a termination, it stops at convergence or after 100
-    runs plus 25 for each input.
+    `res.pop` holds the model runs, and `res.pop.get("reason")` says why each was chosen. Without a
+    termination, it stops at convergence, at `max_cost`, or else after 100 runs plus 25 an input.
 
     Args:
         alpha, risk, precision, method, reliability, limits, n_startup_trials, seed, settings: As
             for `RobustQuantileSampler`. An objective or a constraint is named by its index.
+        measurement_noise, failure_values, max_cost: Likewise. With formulas, names replace indices.
         batch_size: Runs evaluated together in each cycle. Match it to the number of workers.
         sampling: Earlier runs, as a `Population` whose `X` holds the model's full inputs. Evaluated
             members count as they are, outside the budget. The others are run first.
@@ -61,11 +67,14 @@ class RobustQuantileNSGA2(Algorithm):
         risk: RiskMeasure | Sequence[RiskMeasure] | None = None,
         precision: float | None = 0.03,
         method: str = "default",
-        reliability: float | Mapping[int, float] = 0.9,
+        reliability: float | Mapping[Any, float] = 0.9,
         limits: Mapping[Any, float] | Sequence[float | None] | None = None,
         batch_size: int | None = None,
         n_startup_trials: int | None = None,
         seed: int | None = None,
+        measurement_noise: Sequence[str | int] | None = None,
+        failure_values: Sequence[float] | None = None,
+        max_cost: float | None = None,
         settings: Settings | None = None,
         sampling: Population | None = None,
         callback: Callback | None = None,
@@ -80,17 +89,21 @@ class RobustQuantileNSGA2(Algorithm):
             limits=limits,
             batch_size=batch_size,
             n_startup_trials=n_startup_trials,
+            measurement_noise=() if measurement_noise is None else measurement_noise,
+            failure_values=failure_values,
+            max_cost=max_cost,
             settings=Settings() if settings is None else settings,
         )
         if sampling is not None and not isinstance(sampling, Population):
             raise TypeError("sampling must be a Population, as from Population.new(X=..., F=...).")
         self._sampling = Population.empty() if sampling is None else sampling
+        population.refuse_measures(self._sampling)
         self._pending: list[dict[Any, Any]] = []
 
     def __getstate__(self) -> dict[str, Any]:
         """Of our own there is only plain data, so that a checkpoint outlives a release."""
         state = {**vars(self), "_options": self._options.to_json()}
-        if optimizer := state.pop("_optimizer", None):
+        if optimizer := state.pop("_core", None):
             state["_saved"] = optimizer.save()
         return state
 
@@ -98,21 +111,45 @@ class RobustQuantileNSGA2(Algorithm):
         options = state["_options"]
         if isinstance(options, Options):  # As the first release pickled it
             options = {**vars(options), "settings": vars(options.settings)}
-        self.__dict__.update(state, _options=Options.from_json(options))
+        # An earlier release kept no reasons.
+        self.__dict__.update(
+            {"_reasons": {}, "_proposed": {}} | state, _options=Options.from_json(options)
+        )
 
-    @cached_property
-    def _optimizer(self) -> ResumableOptimizer:
+    @property
+    def _optimizer(self) -> Optimizer:
         """Built at its first use, since the copies that `save_history` makes never need one."""
-        signs, saved = np.ones(self.problem.n_obj), self._saved
-        task = Task(self.problem._space, signs, self._options, saved["seed"])
-        return ResumableOptimizer.restore(task, self._as_runs(self._runs, 0), saved)
+        problem, core = self.problem, vars(self).get("_core")
+        if core is None or core.task.formulas is not problem.formulas:
+            saved, formulas = core.save() if core else self._saved, problem.formulas
+            names = list(formulas.objectives) if formulas else None
+            signs = np.ones(problem.n_obj)
+            core = Optimizer(
+                Task(problem._space, signs, self._options, saved["seed"], names, formulas)
+            )
+            core.tell(self._as_runs(self._runs, 0))
+            core.restore(saved)
+            self._core = core
+        return core
+
+    @contextmanager
+    def _logging(self) -> Iterator[None]:
+        """Log the cycles and the notices that come about inside."""
+        optimizer = self._optimizer
+        n_cycles = len(optimizer.history)
+        try:
+            yield
+        finally:
+            for notice in optimizer.take_notices():
+                _logger.log(notice.level, notice.message)
+            for cycle in optimizer.history[n_cycles:]:
+                _logger.info(cycle_line(cycle))
 
     def setup(self, problem: Problem, **kwargs: Any) -> RobustQuantileNSGA2:
         robust = as_robust(problem)
         if kwargs.get("termination") is None and self.termination is None:
-            kwargs["termination"] = MaximumFunctionCallTermination(
-                100 + 25 * robust._space.n_varying
-            )
+            n_runs = math.inf if self._options.max_cost else 100 + 25 * robust._space.n_varying
+            kwargs["termination"] = MaximumFunctionCallTermination(n_runs)
         return super().setup(robust, **kwargs)
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
@@ -121,45 +158,45 @@ class RobustQuantileNSGA2(Algorithm):
         seed = int(self.random_state.integers(2**31))
         self._saved: dict[str, Any] = {"seed": seed, "cycles": [], "last_cycle": None}
         self._pending = []
-        self.__dict__.pop("_optimizer", None)
-        done = np.array([m.F is not None and np.size(m.F) > 0 for m in self._sampling], bool)
-        self._runs, self._queue = (
-            Population.empty(),
-            [self._inputs(m.X) for m in self._sampling[~done]],
-        )
-        self._tell(self._sampling[done])
+        # Why each run was chosen: by its point while it is pending, and by its number once told
+        self._proposed: dict[bytes, str] = {}
+        self._reasons: dict[int, str] = {}
+        self.__dict__.pop("_core", None)
+        done = np.array([population.has_results(problem, m) for m in self._sampling], bool)
+        self._runs = Population.empty()
+        self._queue = [population.inputs_of(problem, member.X) for member in self._sampling[~done]]
+        # The user's own members must keep their results, whatever formulas we have.
+        self._tell(copy.deepcopy(self._sampling[done]), earlier=True)
         self._n_free = int(done.sum())
 
-    def _inputs(self, x: Any) -> dict[Any, Any]:
-        keys = [variable.name for variable in self.problem._space.variables]
-        inputs = self.problem._unpack(x, keys)
-        if missing := [key for key in keys if key not in inputs]:
-            raise ValueError(
-                f"A run lacks {missing}. Its X must hold every input, the environment too."
-            )
-        return inputs
+    def _keys(self, inputs: Sequence[Mapping[Any, Any]]) -> list[bytes]:
+        return row_keys(self.problem._space.encode(inputs))
 
     def _as_runs(self, members: Population, first: int) -> list[Run]:
-        runs = []
-        for number, member in enumerate(members, first):
-            f, g = np.ravel(member.F), np.ravel([] if member.G is None else member.G)
-            if (len(f), len(g)) != (self.problem.n_obj, self.problem.n_ieq_constr):
-                raise ValueError(
-                    f"A run has {len(f)} objectives and {len(g)} constraints, but the problem has "
-                    f"{self.problem.n_obj} and {self.problem.n_ieq_constr}. Evaluate it first."
-                )
-            constraints = dict(enumerate(g.tolist()))
-            runs.append(Run(number, self._inputs(member.X), f.tolist(), constraints))
-        return runs
+        return [
+            population.as_run(self.problem, member, number, self._reasons.get(number, ""))
+            for number, member in enumerate(members, first)
+        ]
 
-    def _tell(self, members: Population) -> None:
-        optimizer, runs = self._optimizer, self._as_runs(members, len(self._runs))
+    def _tell(self, members: Population, *, earlier: bool = False) -> None:
+        population.refuse_measures(members)
+        optimizer, problem, first = self._optimizer, self.problem, len(self._runs)
+        for member in members:
+            if earlier or not np.size(member.F) or member.F is None:
+                population.apply_formulas(problem, member, strict=not earlier)
+        told = self._keys([population.inputs_of(problem, member.X) for member in members])
+        self._reasons |= {n: self._proposed.get(key, "") for n, key in enumerate(told, first)}
+        runs = self._as_runs(members, first)
+        for member, run in zip(members, runs, strict=True):
+            # An entry of the user's own under this name comes first.
+            member.data.setdefault(population.REASON, run.reason or _GIVEN)
         self._runs = Population.merge(self._runs, members)
-        optimizer.tell(runs)
-        encode = self.problem._space.encode
-        told = set(row_keys(encode([run.inputs for run in runs])))
-        keys = row_keys(encode(self._pending))
-        self._pending = [x for x, key in zip(self._pending, keys, strict=True) if key not in told]
+        with self._logging():
+            optimizer.tell(runs)
+        pairs = zip(self._pending, self._keys(self._pending), strict=True)
+        self._pending = [inputs for inputs, key in pairs if key not in told]
+        waiting = set(self._keys(self._pending + self._queue))
+        self._proposed = {key: why for key, why in self._proposed.items() if key in waiting}
 
     def _n_left(self) -> float:
         # Results that are set by hand pass no evaluator, so its count alone would miss them.
@@ -187,9 +224,16 @@ class RobustQuantileNSGA2(Algorithm):
         optimizer, size = self._optimizer, self._batch_size()
         inputs = self._queue[:size]
         if len(inputs) < size:
-            inputs += [p.inputs for p in optimizer.ask(size - len(inputs), self._pending + inputs)]
+            with self._logging():
+                proposals = optimizer.ask(size - len(inputs), self._pending + inputs)
+            keys = self._keys([proposal.inputs for proposal in proposals])
+            self._proposed |= {key: p.reason for key, p in zip(keys, proposals, strict=True)}
+            inputs += [proposal.inputs for proposal in proposals]
         self._queue, self._pending = self._queue[size:], self._pending + inputs
-        return Population.new(X=self.problem._pack(inputs))
+        members = Population.new(X=self.problem._pack(inputs))
+        for member, key in zip(members, self._keys(inputs), strict=True):
+            member.set(population.REASON, self._proposed.get(key, _GIVEN))
+        return members
 
     def next(self) -> None:
         n_pending = len(self._pending)
@@ -212,10 +256,14 @@ class RobustQuantileNSGA2(Algorithm):
             if not isinstance(infills, Individual) and not len(infills):
                 self._ask_again()  # Nothing else was left to ask, so the caller has lost them.
         self.pop = self._runs
-        reason = self._optimizer.reason_to_stop()
-        if reason == FAILING:
-            self._refuse_failing_model()
-        self._optimizer.advance()
+        with self._logging():
+            reason = self._optimizer.reason_to_stop()
+            if reason == FAILING:
+                self._refuse_failing_model()
+            self._optimizer.advance()
+        if reason:
+            level = logging.WARNING if reason == INFEASIBLE else logging.INFO
+            _logger.log(level, "Stopping after %d runs: %s.", len(self._runs), reason)
         if reason or self._n_left() <= 0:
             self.termination.terminate()
 
@@ -244,20 +292,24 @@ class RobustQuantileNSGA2(Algorithm):
     def _population(self, designs: list[dict[Any, Any]], quantiles: Array) -> Population:
         if not designs:
             return Population.empty()
-        return Population.new(X=self.problem._pack(designs), F=quantiles)
+        return Population.new(X=self.problem._pack(designs), F=quantiles).set(
+            population.IS_MEASURE, True
+        )
 
     def result(self) -> Result:
         if len(self._runs) and not self._optimizer.n_completed:
             self._refuse_failing_model()
         front = None
         try:
-            front = self._optimizer.front()
+            with self._logging():
+                front = self._optimizer.front()
             self.opt = self._population(front.designs, front.quantiles)
             if not front.designs:
                 _logger.warning(front.message)
         except TooFewRunsError as error:
             # Raising here would lose the runs that were made.
             _logger.warning("%s res.front is None; res.pop holds the runs.", error)
+        population.fill_gaps(self._runs)
         result = super().result()
         result.front = front
         return result

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -14,8 +14,15 @@ from ..core.arrays import Array
 
 _logger = logging.getLogger(__name__)
 
+# What one run put in `out`
+Out: TypeAlias = dict[str, Any]
 # The runs of a batch that have ended: each one's inputs as text, and its `out`.
-Finished: TypeAlias = list[tuple[str, dict[str, Any]]]
+Finished: TypeAlias = list[tuple[str, Out]]
+
+# The key of what a run raised, as text
+ERROR = "optuna_robustmo: error"
+# pymoo checks the shapes of these against the problem, and a derivative is of no use to us.
+_RESERVED = {"F", "G", "H", "dF", "dG", "dH", "ddF", "ddG", "ddH", ERROR}
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,9 @@ class _Guarded:
     function: Any
     finished: Finished | None
 
-    def __call__(self, x: Any) -> dict[str, Any]:
+    def __call__(self, x: Any) -> Out:
         function = self.function
-        out: dict[str, Any] = {}
+        out: Out = {}
         try:
             if type(function) is ElementwiseEvaluationFunction:
                 function.problem._evaluate(x, out, *function.args, **function.kwargs)
@@ -36,7 +43,7 @@ class _Guarded:
         except Exception as error:
             # Constraints that were set before the error still hold.
             whole = np.size(out.get("G", ())) == function.problem.n_ieq_constr if out else False
-            out = {"error": repr(error), "G": out.get("G") if whole else None}
+            out = {ERROR: repr(error), "G": out.get("G") if whole else None}
         if self.finished is not None:
             self.finished.append((_key(x), out))
         return out
@@ -46,58 +53,84 @@ def _key(x: Any) -> str:
     return repr(x if isinstance(x, Mapping) else np.asarray(x).tolist())
 
 
+def is_looped(problem: Problem) -> bool:
+    """Return whether the problem makes its runs one after another."""
+    return problem.elementwise and type(problem.elementwise_runner) is LoopedElementwiseEvaluation
+
+
 def run_model(
     problem: Problem,
     x: Array,
     args: tuple[Any, ...] = (),
     kwargs: dict[str, Any] | None = None,
     finished: Finished | None = None,
-) -> tuple[Array, Array, list[str]]:
-    """F and G, which are NaN for each run that raised, and the errors.
+    read: Callable[[Any, Out], Out] | None = None,
+) -> list[Out]:
+    """Return the `out` of each row of `x`, after `read` has seen it together with that row.
 
-    If the batch is interrupted, `finished` keeps its runs so far for the next call.
+    If the batch is interrupted, or `read` raises, `finished` keeps its runs for the next call.
     """
     kwargs = kwargs or {} if problem.requires_kwargs else {}
-    wrapped = any(getattr(type(problem), n) is not getattr(Problem, n) for n in ("do", "evaluate"))
     if problem.elementwise and problem.elementwise_runner is None:
         raise ValueError(
             "The problem lost its elementwise_runner when it was copied. Attach it again."
         )
-    if problem.elementwise and not wrapped:
-        function = problem.elementwise_func(problem, args, kwargs)
-        outs = _elementwise(function, problem.elementwise_runner, x, finished)
-    elif problem.elementwise and type(problem.elementwise_runner) is LoopedElementwiseEvaluation:
-        # A wrapper such as pymoo's penalty acts on whole batches, so each run is one.
-        def single(row: Any) -> dict[str, Any]:
-            return _vectorised(problem, np.array([row]), args, kwargs)[0]
-
-        outs = _elementwise(single, problem.elementwise_runner, x, finished)
-    else:
-        outs = _vectorised(problem, x, args, kwargs)
-    f, g = _stack(outs, "F", problem.n_obj), _stack(outs, "G", problem.n_ieq_constr)
-    if problem.elementwise and not wrapped and problem.callback is not None:
-        problem.callback(x, {"F": f, "G": g})
-    errors = [out["error"] for out in outs if "error" in out and "F" not in out]
-    if errors:
-        _logger.warning("%d of %d model runs raised, the first %s.", len(errors), len(x), errors[0])
-    return f, g, errors
-
-
-def _elementwise(
-    function: Any, runner: Any, x: Array, finished: Finished | None
-) -> list[dict[str, Any]]:
-    earlier: dict[str, list[dict[str, Any]]] = {}
+    earlier: dict[str, list[Out]] = {}
     for key, out in finished or ():
         earlier.setdefault(key, []).append(out)
-    outs = [earlier[_key(row)].pop() if earlier and earlier.get(_key(row)) else None for row in x]
-    rows = [index for index, out in enumerate(outs) if out is None]
-    fresh = iter(list(runner(_Guarded(function, finished), np.asarray(x)[rows])) if rows else ())
+    x, outs = np.asarray(x), {}
+    for index, row in enumerate(x if earlier else ()):
+        if earlier.get(_key(row)):
+            out = earlier[_key(row)].pop()
+            outs[index] = read(row, out) if read else out
+    missing = [index for index in range(len(x)) if index not in outs]
+    # A mistake that `read` finds should not wait for the rest of the batch.
+    parts = [[index] for index in missing] if read and is_looped(problem) else [missing]
+    for rows in filter(None, parts):
+        fresh = _batch(problem, x[rows], args, kwargs, finished)
+        outs |= {i: read(x[i], out) if read else out for i, out in zip(rows, fresh, strict=True)}
+    ordered = [outs[index] for index in range(len(x))]
+    if problem.elementwise and not _is_wrapped(problem) and problem.callback is not None:
+        sizes = {} if read else {"F": problem.n_obj, "G": problem.n_ieq_constr}
+        problem.callback(x, {k: stack(ordered, k, n) for k, n in sizes.items()} | further(ordered))
     if finished:
         finished.clear()
-    return [next(fresh) if out is None else out for out in outs]
+    if errors := errors_of(ordered):
+        _logger.warning("%d of %d model runs raised, the first %s.", len(errors), len(x), errors[0])
+    return ordered
 
 
-def _vectorised(problem: Problem, x: Array, args: Any, kwargs: Any) -> list[dict[str, Any]]:
+def errors_of(outs: Sequence[Out]) -> list[str]:
+    return [out[ERROR] for out in outs if ERROR in out]
+
+
+def _is_wrapped(problem: Problem) -> bool:
+    return any(getattr(type(problem), n) is not getattr(Problem, n) for n in ("do", "evaluate"))
+
+
+def _batch(
+    problem: Problem, x: Array, args: Any, kwargs: Any, finished: Finished | None
+) -> list[Out]:
+    if problem.elementwise and not _is_wrapped(problem):
+        guarded = _Guarded(problem.elementwise_func(problem, args, kwargs), finished)
+    elif is_looped(problem):
+        # A wrapper such as pymoo's penalty acts on whole batches, so each run is one.
+        guarded = _Guarded(lambda row: _whole(problem, np.array([row]), args, kwargs)[0], finished)
+    else:
+        guarded = None
+    n_kept = len(finished or ())
+    outs = (
+        list(problem.elementwise_runner(guarded, x))
+        if guarded
+        else _whole(problem, x, args, kwargs)
+    )
+    if finished is not None:
+        # Other processes have added their runs to copies of the list.
+        finished[n_kept:] = zip(map(_key, x), outs, strict=True)
+    return outs
+
+
+def _whole(problem: Problem, x: Array, args: Any, kwargs: Any) -> list[Out]:
     try:
         # pymoo's wrappers count on being asked for all three, as its evaluator does.
         out = problem.evaluate(
@@ -105,13 +138,15 @@ def _vectorised(problem: Problem, x: Array, args: Any, kwargs: Any) -> list[dict
         )
     except Exception as error:
         if len(x) == 1:
-            return [{"error": repr(error)}]
+            return [{ERROR: repr(error)}]
         # Only running the rows singly shows which of them is at fault.
-        return [_vectorised(problem, x[row : row + 1], args, kwargs)[0] for row in range(len(x))]
-    return [{key: out[key][row] for key in "FG" if key in out} for row in range(len(x))]
+        return [_whole(problem, x[row : row + 1], args, kwargs)[0] for row in range(len(x))]
+    by_row = {key for key, value in out.items() if np.shape(value)[:1] == (len(x),)}
+    return [{k: v[row] if k in by_row else v[()] for k, v in out.items()} for row in range(len(x))]
 
 
-def _stack(outs: list[dict[str, Any]], key: str, size: int) -> Array:
+def stack(outs: Sequence[Out], key: str, size: int) -> Array:
+    """Return F or G as (n_runs, size), with NaN for each run that did not set it."""
     values = np.full((len(outs), size), np.nan)
     for row, out in zip(values, outs, strict=True):
         if size and out.get(key) is not None:
@@ -121,3 +156,35 @@ def _stack(outs: list[dict[str, Any]], key: str, size: int) -> Array:
                 )
             row[:] = np.ravel(out[key])
     return values
+
+
+def own_entries(out: Mapping[str, Any]) -> Out:
+    """Return the entries that mean nothing to pymoo itself."""
+    return {key: value for key, value in out.items() if key not in _RESERVED}
+
+
+def further(outs: Sequence[Out]) -> dict[str, Array]:
+    """Return the other entries of `out`, by run. A run that lacks one has NaN, or else None."""
+    columns = {}
+    for key in dict.fromkeys(key for out in outs for key in own_entries(out)):
+        values = [out.get(key) for out in outs]
+        shapes = {numeric_shape(value) for value in values if not _is_lost(value)} or {()}
+        if len(shapes) == 1 and (shape := shapes.pop()) is not None:
+            column = np.array([np.full(shape, np.nan) if _is_lost(v) else v for v in values])
+        else:
+            column = np.fromiter(values, object, len(values))
+        columns[key] = column
+    return columns
+
+
+def numeric_shape(value: Any) -> tuple[int, ...] | None:
+    """Return the shape of a real number or of an array of them, and None for anything else."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        return None
+    return array.shape if array.dtype.kind in "biuf" else None
+
+
+def _is_lost(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and np.isnan(value))

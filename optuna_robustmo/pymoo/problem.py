@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,15 +12,21 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from ..core.arrays import Array
+from ..core.formulas import FormulaSet
+from ..core.formulas.responses import Responses
 from ..core.inputs.descriptors import Descriptors, as_descriptors, described
 from ..core.inputs.equalities import refuse_equalities
+from ..core.inputs.fidelities import as_fidelities
 from ..core.inputs.joint import as_joint_laws
-from ..core.inputs.laws import Law, law_from_json
+from ..core.inputs.laws import Fidelities, Law, law_from_json
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.settings import Options
-from .evaluation import run_model
+from . import responses
+from .evaluation import ERROR, Finished, Out, errors_of, further, run_model, stack
 from .variables import design_variable, is_mixed, keys_of, pymoo_variable
+
+_logger = logging.getLogger(__name__)
 
 
 class RobustProblem(Problem):
@@ -40,7 +47,15 @@ class RobustProblem(Problem):
         descriptors: For `Choice` variables, by name, the numeric properties of each option.
         design_constraints: A cheap function from a dict of nominal design values to numbers that
             are 0 or less where the design is allowed.
+        formulas: `Formulas` of the inputs and of the entries of `out`, by name. They replace the
+            wrapped problem's `F` and `G`, which it need not set.
+        fidelity: ``{name: costs}``, where `costs` maps each level of the model to the cost of a
+            run, and ends with the level that counts. The name is a key, as in `environment`.
     """
+
+    # A problem that an earlier release pickled has neither.
+    formulas: FormulaSet | None = None
+    _like: Responses | None = None
 
     def __init__(
         self,
@@ -51,6 +66,8 @@ class RobustProblem(Problem):
         joint: Any = None,
         descriptors: Mapping[Any, Any] | None = None,
         design_constraints: DesignConstraints | None = None,
+        formulas: FormulaSet | None = None,
+        fidelity: Mapping[Any, Mapping[Any, float]] | None = None,
     ) -> None:
         if not isinstance(problem, Problem) or isinstance(problem, RobustProblem):
             raise TypeError(
@@ -65,21 +82,28 @@ class RobustProblem(Problem):
         for key, law in ({} if joint is None else as_joint_laws(joint)).items():
             if declared.setdefault(key, law) is not law:
                 raise ValueError(f"{key!r} is a column of joint and has another law too. Keep one.")
-        self.problem = problem
+        for key, law in _as_fidelity(fidelity).items():
+            if declared.setdefault(key, law) is not law:
+                raise ValueError(f"{key!r} is the fidelity, and has a law too. Keep one.")
+        if formulas is not None and not isinstance(formulas, FormulaSet):
+            raise TypeError(
+                f"formulas is {formulas!r:.60}. Pass Formulas(objectives, constraints)."
+            )
+        self.problem, self.formulas = problem, formulas
         tables = as_descriptors(descriptors)
         # A checkpoint holds these plain forms, from which any later release rebuilds the space.
         self._laws = {key: as_plain(source) for key, source in declared.items()}
         self._descriptors = {key: table.to_json() for key, table in tables.items()}
         self._design_constraints = design_constraints
-        self._finished: list[tuple[str, dict[str, Any]]] = []
+        self._finished: Finished = []
         refuse_equalities(self._space)
         self._errors: list[str] = []
 
         tail = Options().run_tail
         variables = {v.name: pymoo_variable(v, tail) for v in self._space.variables}
         sizes = {
-            "n_obj": problem.n_obj,
-            "n_ieq_constr": problem.n_ieq_constr,
+            "n_obj": len(formulas.objectives) if formulas else problem.n_obj,
+            "n_ieq_constr": len(formulas.constraints) if formulas else problem.n_ieq_constr,
             "requires_kwargs": True,
         }
         if is_mixed(problem):
@@ -99,8 +123,53 @@ class RobustProblem(Problem):
         return {key: value for key, value in super().__getstate__().items() if key != "_space"}
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out["F"], out["G"], errors = run_model(self.problem, x, args, kwargs, self._finished)
-        self._errors = errors or self._errors
+        outs = self._run(x, args, kwargs, self._finished)
+        out.update(further(outs))
+        out["F"], out["G"] = self._results(outs)
+        self._errors = errors_of(outs) or self._errors
+
+    def _run(
+        self, x: Any, args: Any = (), kwargs: Any = None, finished: Finished | None = None
+    ) -> list[Out]:
+        """Return the `out` of one run at each row of `x`, with F and G from any formulas."""
+        read = None if self.formulas is None else self._with_formulas
+        return run_model(self.problem, x, args, kwargs, finished, read)
+
+    def _results(self, outs: Sequence[Out]) -> tuple[Array, Array]:
+        return stack(outs, "F", self.n_obj), stack(outs, "G", self.n_ieq_constr)
+
+    def _with_formulas(self, x: Any, out: Out) -> Out:
+        if ERROR in out or self.formulas is None:
+            return {**out, "G": None}
+        inputs = self._unpack(x, [variable.name for variable in self._space.variables])
+        try:
+            f, g = responses.evaluate(self.formulas, self._space, inputs, out, self._like)
+        except (TypeError, ValueError) as error:
+            if self._finished:
+                error.add_note(
+                    "No run is lost: set problem.formulas to the mended ones, and call "
+                    "algorithm.run() again, or minimize with the same seed."
+                )
+            raise
+        if np.isfinite(f).all():
+            own = np.isfinite(np.array(out.get("G"), float)).sum()
+            if self._like is None and own > len(g):
+                _logger.warning(
+                    'The problem sets out["G"], which the formulas replace. To keep those '
+                    "constraints, put them in another entry of out, and give each a formula."
+                )
+            self._like = responses.responses_in(out)
+        return {**out, "F": f, "G": list(g.values())}
+
+    @property
+    def _constraint_names(self) -> list[Any]:
+        return list(self.formulas.constraints if self.formulas else range(self.n_ieq_constr))
+
+    @property
+    def _last_level(self) -> dict[Any, Any]:
+        """The fidelity that counts, by its key. It is empty if the model has only one."""
+        laws = {variable.name: variable.law for variable in self._space.environment}
+        return {key: law.levels[-1] for key, law in laws.items() if isinstance(law, Fidelities)}
 
     def do(self, x: Any, *args: Any, **kwargs: Any) -> Any:
         return super().do([x] if isinstance(x, Mapping) else x, *args, **kwargs)
@@ -127,8 +196,23 @@ class RobustProblem(Problem):
 def as_plain(source: Law | Tolerance) -> dict[str, Any]:
     if isinstance(source, Law):
         return {"law": source.to_json()}
-    form = {"relative": source.relative, "clip": source.clip}
-    return {"law": source.law.to_json(), "tolerance": form}
+    return {"law": source.law.to_json(), "tolerance": source.form}
+
+
+def _as_fidelity(given: Any) -> dict[Any, Fidelities]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(v, Mapping) for v in given.values()):
+        raise TypeError(
+            f"fidelity={given!r:.80} must give a name its costs, as in "
+            '{"mesh": {"coarse": 1, "fine": 20}}.'
+        )
+    if len(given) > 1:
+        raise ValueError(
+            f"fidelity has the names {list(given)}. Use one, and let each of its levels stand for "
+            "several settings."
+        )
+    return {key: as_fidelities(costs, key) for key, costs in given.items()}
 
 
 def _from_plain(source: Mapping[str, Any]) -> Law | Tolerance:
@@ -147,6 +231,7 @@ def _space(
     for key, source in declared.items():
         if key not in keys and (isinstance(source, Tolerance) or not is_mixed(problem)):
             keyword = "tolerances" if isinstance(source, Tolerance) else "environment"
+            keyword = "fidelity" if isinstance(source, Fidelities) else keyword
             known = (
                 f"variables are {keys}"
                 if is_mixed(problem)
@@ -157,9 +242,8 @@ def _space(
             )
         if isinstance(source, Law):
             if source.levels and not is_mixed(problem) and isinstance(source.levels[0], str):
-                raise TypeError(
-                    f"Column {key} of an array cannot hold named scenarios. Number them."
-                )
+                what = "levels" if isinstance(source, Fidelities) else "scenarios"
+                raise TypeError(f"Column {key} of an array cannot hold named {what}. Number them.")
             environment.append(Uncertain(key, source))
     design, design_keys = [], [key for key in keys if not isinstance(declared.get(key), Law)]
     for key in (key for key in descriptors if key not in design_keys):
@@ -181,11 +265,12 @@ def _space(
     return Space(tuple(design), tuple(environment), constraints=constraints)
 
 
-def check_constraint_names(options: Options, problem: Problem) -> None:
-    indices = list(range(problem.n_ieq_constr))
+def check_constraint_names(options: Options, problem: RobustProblem) -> None:
+    names = problem._constraint_names
     for key in options.reliability if isinstance(options.reliability, Mapping) else ():
-        if key not in indices:
-            known = f"the indices of G are {indices}" if indices else "the problem has no G"
+        if key not in names:
+            what = "constraints" if problem.formulas else "indices of G"
+            known = f"the {what} are {names}" if names else "the problem has no G"
             raise ValueError(f"reliability names {key!r}, but {known}. Correct it, or remove it.")
 
 

@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..core.inputs.draws import draw_sample
 from ..core.measures import JointQuantile, Quantile, RiskMeasure
 from ..core.settings import MAX_DRAWS, Options, check_count
-from .evaluation import run_model
+from .population import IS_MEASURE
 from .problem import RobustProblem, as_robust, check_constraint_names
 from .variables import is_mixed
 
@@ -42,13 +42,13 @@ class QuantileProblem(Problem):
         risk: RiskMeasure | Sequence[RiskMeasure] | None = None,
         n_samples: int = 5000,
         seed: int = 0,
-        reliability: float | Mapping[int, float] = 0.9,
+        reliability: float | Mapping[Any, float] = 0.9,
     ) -> None:
         self.robust_problem = robust = as_robust(robust_problem)
         inner, space = robust.problem, robust._space
         self._options = options = Options(alpha=alpha, risk=risk, reliability=reliability)
-        options.measures(inner.n_obj)
-        check_constraint_names(options, inner)
+        options.measures(robust.n_obj)
+        check_constraint_names(options, robust)
         check_count("n_samples", n_samples, 1, 16 * MAX_DRAWS)
         if round(options.rarest * max(n_samples, _ALWAYS_SEEN), 3) < 1:
             raise ValueError(
@@ -59,8 +59,8 @@ class QuantileProblem(Problem):
         self._draws = draw_sample(space, n_samples, n_noisy=0, tail=0.0, seed=seed).draws
         self._keys = keys = [variable.name for variable in space.design]
         sizes = {
-            "n_obj": inner.n_obj,
-            "n_ieq_constr": inner.n_ieq_constr + (space.constraints is not None),
+            "n_obj": robust.n_obj,
+            "n_ieq_constr": robust.n_ieq_constr + (space.constraints is not None),
         }
         if is_mixed(inner):
             super().__init__(vars={key: inner.vars[key] for key in keys}, **sizes)
@@ -84,6 +84,7 @@ class QuantileProblem(Problem):
         if robust._space.constraints is not None:
             values = np.column_stack([values, robust._space.violations(designs)])
         out["F"], out["G"] = values[:, : self.n_obj], values[:, self.n_obj :]
+        out[IS_MEASURE] = np.ones(len(values))
 
     def _outcomes(self, design: Array) -> tuple[Array, Array]:
         robust, space = self.robust_problem, self.robust_problem._space
@@ -92,7 +93,7 @@ class QuantileProblem(Problem):
             x = robust._pack(space.decode(points))
         else:
             x = points[:, np.argsort([variable.name for variable in space.variables])]
-        f, g, _ = run_model(robust.problem, x)
+        f, g = robust._results(robust._run(x))
         failed = ~(np.isfinite(f).all(1) & (g < np.inf).all(1))
         f[failed], g[failed] = np.inf, np.inf
         return f, g
@@ -100,7 +101,7 @@ class QuantileProblem(Problem):
     def _measures(self, f: Array, g: Array) -> list[Any]:
         options, succeeded = self._options, np.isfinite(f[:, 0])
         measures = options.measures(self.n_obj)
-        levels = [options.reliability_of(index) for index in range(g.shape[1])]
+        levels = [options.reliability_of(name) for name in self.robust_problem._constraint_names]
         constraints = [
             Quantile(level).of(column) for column, level in zip(g.T, levels, strict=True)
         ]

@@ -6,13 +6,12 @@ import logging
 import time
 from typing import Any
 
-from pymoo.core.problem import LoopedElementwiseEvaluation
 from pymoo.core.result import Result
 
 from ..core.problem.runs import Proposal, Run
 from ..core.results.validation import Validation, validate_design
 from ..core.results.validation.running import Done, Model, Outcome, in_threads, n_threads
-from .evaluation import Finished, run_model
+from .evaluation import Finished, is_looped
 from .problem import RobustProblem, as_robust
 
 _logger = logging.getLogger(__name__)
@@ -68,7 +67,7 @@ class _Problem(Model):
 
     def run(self, proposals: list[Proposal], done: Done) -> None:
         inner = self._problem.problem
-        looped = inner.elementwise and type(inner.elementwise_runner) is LoopedElementwiseEvaluation
+        looped = is_looped(inner)
         parallel = inner.elementwise and not looped
         if self._threads > 1 and not parallel:
             in_threads(
@@ -88,9 +87,12 @@ class _Problem(Model):
     def _batch(self, proposals: list[Proposal], *, keeping: bool = False) -> list[Outcome]:
         problem = self._problem
         x = problem._pack([proposal.inputs for proposal in proposals])
-        f, g, _ = run_model(problem.problem, x, finished=self._finished if keeping else None)
+        f, g = problem._results(problem._run(x, finished=self._finished if keeping else None))
+        names = problem._constraint_names
         pairs = zip(f.tolist(), g.tolist(), strict=True)
-        runs = [Run(0, {}, values, dict(enumerate(margins))) for values, margins in pairs]
+        runs = [
+            Run(0, {}, values, dict(zip(names, margins, strict=True))) for values, margins in pairs
+        ]
         return [None if run.failed else (run.objectives or (), run.constraints) for run in runs]
 
     def kept(self) -> list[tuple[str, Outcome]]:

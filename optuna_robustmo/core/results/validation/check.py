@@ -118,7 +118,9 @@ def _summary(
         objective_names=front.objective_names,
         passed=all(f.passed for f in measures) and all(f.passed for f in shares),
         message=verdict(len(good), measures, shares),
-        _table=table(measures, shares) if few else None,
+        design=dict(promise[0].designs[promise[1]]),
+        _findings=table(measures, shares),
+        _few=few,
     )
 
 

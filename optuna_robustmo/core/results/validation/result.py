@@ -19,6 +19,7 @@ class Validation:
     the surrogate once these runs have corrected it.
 
     Attributes:
+        design: The nominal design that was checked.
         passed, message: Whether the runs bear out what the front promised, and why, in words.
         model_quantiles, surrogate_quantiles, nmse: Each objective's risk measure, and the mean
             squared difference over the variance of the model's values.
@@ -40,15 +41,17 @@ class Validation:
     risk: tuple[RiskMeasure, ...] = field(kw_only=True)
     n_failed: int = field(kw_only=True)
     objective_names: tuple[str, ...] = field(kw_only=True)
+    design: dict[Any, Any] = field(kw_only=True)
     passed: bool = field(kw_only=True)
     message: str = field(kw_only=True)
-    # The findings as columns, where the runs are too few to speak for themselves
-    _table: dict[Any, Any] | None = field(default=None, kw_only=True)
+    _findings: dict[str, list[str]] = field(kw_only=True)
+    # Whether the runs are too few to speak for themselves
+    _few: bool = field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         title = f"Validation by {len(self.model_values)} model runs ({self.n_failed} more failed)."
-        if self._table is not None:
-            return "\n".join([title, *_aligned(self._table), self.message])
+        if self._few:
+            return "\n".join([title, *_aligned(self._findings), self.message])
         columns = {
             "objective": list(self.objective_names),
             "model": [f"{value:.6g}" for value in self.model_quantiles],
@@ -63,6 +66,11 @@ class Validation:
         # A validation that an earlier release pickled has no message.
         message = vars(self).get("message", "")
         return "\n".join(filter(None, [tables.as_text(title, columns), *lines, message]))
+
+
+def findings_of(validation: Validation) -> dict[str, list[str]]:
+    """Return the columns check, promised, found and verdict as text, with a row for each check."""
+    return validation._findings
 
 
 def _aligned(columns: dict[Any, Any]) -> list[str]:

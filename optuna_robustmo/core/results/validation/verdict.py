@@ -34,7 +34,8 @@ def verdict(n_runs: int, measures: Sequence[MeasureFinding], shares: Sequence[Sh
     largest = max(abs(finding.off) for finding in measures)
     sentences = [
         f"Passed, on the evidence of {runs}.",
-        f"The objectives lie within {_percent(largest)} of the front's range of their promise.",
+        f"No objective differs from its promise by more than {_percent(largest)} of the front's "
+        "range.",
     ]
     if any(finding.role != "failure" for finding in shares):
         sentences.append("The runs agree that each constraint holds as often as required.")
@@ -56,7 +57,7 @@ def table(measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]) ->
     for share in shares:
         promised = f"{_share(share.promised)} (needs {per_cent(share.required)})"
         rows.append((_subject(share), promised, _share(share.found), share.passed))
-    names, promises, founds, passed = zip(*rows, strict=True)
+    names, promises, founds, passed = map(list, zip(*rows, strict=True))
     verdicts = ["ok" if ok else "FAILED" for ok in passed]
     return {"check": names, "promised": promises, "found": founds, "verdict": verdicts}
 
