@@ -128,6 +128,11 @@ def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> Non
     study._storage.set_trial_user_attr(trial._trial_id, key, value)
 
 
+def reopened(study: Study, trial: FrozenTrial) -> Trial:
+    """Return a running trial that another process asked for, as if this one had."""
+    return Trial(study, trial._trial_id)
+
+
 def force(trial: Trial, name: str, value: Any) -> None:
     """Make the next suggestion of `name` return `value`, unless one was enqueued."""
     trial._fixed_params = {name: value, **trial._fixed_params}
