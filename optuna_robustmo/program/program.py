@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import logging
 import os
 import re
@@ -116,6 +117,7 @@ class Program:
         self._lock = threading.Lock()
         self._blocks: list[contextlib.ExitStack] = []
         self._interrupts = self._n_running = self._failures_in_a_row = 0
+        self._under_way: list[Job] = []
         self.has_worked = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -203,6 +205,10 @@ class Program:
 
     def start(self, job: Job) -> None:
         self._engine.start(job)
+        self._under_way.append(job)
+
+    def is_queued(self, job: Job) -> bool:
+        return job.watcher_id is None and not isinstance(self._engine, Local)
 
     def is_over(self, job: Job) -> bool:
         if job.ending is None and job.exists and self._engine.is_alive(job):
@@ -214,7 +220,10 @@ class Program:
 
     def is_lost(self, job: Job) -> bool:
         """Whether a job that is over was ended from outside, which says nothing of the model."""
-        return job.ending is None or job.ending[0] == "stopped"
+        if lost := job.ending is None or job.ending[0] == "stopped":
+            with self._lock:
+                self._under_way = [other for other in self._under_way if other != job]
+        return lost
 
     def stop(self, jobs: Sequence[Job]) -> None:
         """End these jobs, with all their processes."""
@@ -231,15 +240,20 @@ class Program:
 
     def result(self, job: Job) -> Responses:
         """Return the responses of a job that is over, or raise as `run` does."""
+        with self._lock:
+            earlier = itertools.takewhile(lambda other: other != job, self._under_way)
+            # Failures are often quicker than results, so the first of them prove nothing.
+            overtook = any(other.ending is None for other in earlier)
+            self._under_way = [other for other in self._under_way if other != job]
         try:
-            responses = self._read(job)
+            responses = self.read(job)
         except ProgramError as error:
             with contextlib.suppress(OSError):
                 (job.folder / "failure.txt").write_text(error.reason + "\n", encoding="utf-8")
             with self._lock:
                 self._failures_in_a_row += 1
                 count = self._failures_in_a_row
-            if count < (LATER_FAILURES if self.has_worked else FIRST_FAILURES):
+            if count < (LATER_FAILURES if self.has_worked or overtook else FIRST_FAILURES):
                 raise
             raise BrokenProgramError(
                 f"The program failed {count} times in a row. The last time: {error.reason}\n"
@@ -248,7 +262,8 @@ class Program:
         self._failures_in_a_row, self.has_worked = 0, True
         return responses
 
-    def _read(self, job: Job) -> Responses:
+    def read(self, job: Job) -> Responses:
+        """Return the responses in a job's folder, without counting a failure."""
         kind, detail = job.ending or ("stopped", "")
         if kind == "unstartable":
             raise BrokenProgramError(

@@ -1,0 +1,81 @@
+"""`Program` on a real Dask cluster and a real SLURM."""
+
+import os
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+from clusters import dask, slurm, wait_until
+
+from optuna_robustmo import Program, ProgramError
+from optuna_robustmo.program import engines
+from optuna_robustmo.program.job import Job
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
+MODEL = """
+case $1 in
+  hang) sleep 60 & echo $! > child; wait;;
+  hold) touch ../held; while [ ! -e ../go ]; do sleep 0.05; done;;
+  once) [ -e ../first ] || { touch ../first; sleep 60; };;
+esac
+printf %s "$2" > label; echo y = 1; echo job = ${SLURM_JOB_ID:-0}
+"""
+
+
+def program(folder, **options):
+    (folder / "model.sh").write_text(MODEL)
+    responses = {"y": r"y = (\S+)", "job": r"job = (\S+)"}
+    return Program("sh model.sh {{how}} {{label}}", responses=responses, base=folder, **options)
+
+
+def run(model, how, name=None):
+    return model.run({"how": how, "label": "$(touch x) 'y'"}, name)
+
+
+def check_runs_time_outs_and_taking_over(folder, **cluster):
+    with program(folder, timeout=1, **cluster) as model:
+        result = run(model, "plain", "plain")
+        assert (folder / "runs/plain/label").read_text() == "$(touch x) 'y'"
+        with pytest.raises(ProgramError, match="timed out"):
+            run(model, "hang", "hang")
+        child = int((folder / "runs/hang/child").read_text())
+        assert not psutil.pid_exists(child) or psutil.Process(child).status() == "zombie"
+
+    with program(folder, **cluster) as first:
+        first.start(first.prepare({"how": "hold", "label": "a"}, "held-job"))
+        wait_until((folder / "runs/held").exists)
+    with program(folder, **cluster) as second:
+        job = Job(folder / "runs/held-job")
+        assert not second.is_over(job)
+        (folder / "runs/go").touch()
+        wait_until(lambda: second.is_over(job))
+        assert second.result(job)["y"] == 1
+    return result
+
+
+def test_dask(tmp_path):
+    with dask(tmp_path) as address:
+        assert check_runs_time_outs_and_taking_over(tmp_path, dask=address)["y"] == 1
+    assert "Receive client connection" in (tmp_path / "scheduler.log").read_text()
+
+
+def test_slurm(tmp_path, monkeypatch):
+    monkeypatch.setattr(engines, "_QUEUE_INTERVAL", 0.5)
+    monkeypatch.setattr(engines, "_FILE_DELAY", 0.5)
+    with slurm(), ThreadPoolExecutor() as pool:
+        assert check_runs_time_outs_and_taking_over(tmp_path, slurm=[])["job"] > 0
+
+        start = time.monotonic()
+        assert run(program(tmp_path, timeout=1, slurm=["--begin=now+3"]), "plain")["y"] == 1
+        assert time.monotonic() - start > 2
+
+        cancelled = pool.submit(run, program(tmp_path, slurm=[]), "once", "once")
+        wait_until((tmp_path / "runs/first").exists)
+        subprocess.run(["scancel", f"--name={Job(tmp_path / 'runs/once').name}"], check=True)
+        assert cancelled.result(60)["y"] == 1
+        assert (tmp_path / "runs/once-2").exists()
+
+        with pytest.raises(RuntimeError, match=r"(?si)sbatch refused.*invalid partition"):
+            run(program(tmp_path, slurm=["--partition=missing"]), "plain")
