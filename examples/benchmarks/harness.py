@@ -84,10 +84,17 @@ def measure(case, n_runs, seed, host, *, judge=None, **options):
     }
 
 
-def score_front(case, front, *truth):
+def score_front(case, front, *truth, reference=None):
     answer = Answer(front.n_runs, 0, front.designs, front.quantiles, (front.lower, front.upper))
     # An empty front has the largest gap, but makes no false claim.
-    return {"error": 100.0, "unsafe": 0.0, "coverage": 100.0} | score(case, answer, *truth)
+    return {"error": 100.0, "unsafe": 0.0, "coverage": 100.0} | score(
+        case, answer, *truth, reference=reference
+    )
+
+
+def log_errors_only():
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    logging.getLogger("optuna_robustmo").setLevel(logging.ERROR)
 
 
 class Marks:
@@ -95,8 +102,7 @@ class Marks:
 
     def __init__(self):
         self.missed = []
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        logging.getLogger("optuna_robustmo").setLevel(logging.ERROR)
+        log_errors_only()
 
     def check(self, name, checks, remark=""):
         """`checks` maps what was measured to its figure and its mark."""

@@ -53,17 +53,19 @@ class Answer:
     intervals: tuple[np.ndarray, np.ndarray] | None = None
 
 
-def score(case, answer, true_values=None, reference_name=None):
+def score(case, answer, true_values=None, reference_name=None, *, reference=None):
     """The answer's scores. It has a coverage only if it has intervals.
 
     `true_values(designs, n_draws=...)` and the name of its reference replace the quantiles.
+    `reference` is the true front of a case that has no stored one.
     """
     if len(answer.designs) > FRONT_SIZE:
         raise ValueError(f"{len(answer.designs)} designs: thin the front to {FRONT_SIZE} first.")
     if not answer.designs:
         return {"gap": 100.0}
     true_values = true_values or partial(case.true_quantiles, alpha=ALPHA)
-    reference = on_scale(case, load_reference(reference_name or case.name))
+    if reference is None:
+        reference = on_scale(case, load_reference(reference_name or case.name))
     single = reference.shape[1] == 1
     ideal = reference.min(axis=0)
     span = np.abs(ideal) if single else np.ptp(reference, axis=0)
@@ -86,7 +88,9 @@ def score(case, answer, true_values=None, reference_name=None):
         # Intervals can be narrow enough for the truth's own sampling error to matter.
         truth = true_values(answer.designs, n_draws=2**17)
         lower, upper = answer.intervals
-        shares["coverage"] = np.mean((lower <= truth) & (truth <= upper))
+        # An exact formula's interval has no width, so rounding must not count as a miss.
+        rounding = 1e-9 * np.abs(truth)
+        shares["coverage"] = np.mean((lower - rounding <= truth) & (truth <= upper + rounding))
     return {name: 100 * float(share) for name, share in shares.items()}
 
 
@@ -173,7 +177,7 @@ def search_front(case, values_of, *, population, generations, seed, eta=20, exce
     return [] if found is None else [design_at(case, position) for position in np.atleast_2d(found)]
 
 
-def polish(case, design):
+def polish(case, design, n_draws=2**15):
     """A local search for one objective: NSGA-II is slow to reach a corner of the constraints."""
     names, start = list(design), np.array(list(design.values()))
     scatter = case.true_outputs(design).std(axis=1)
@@ -182,7 +186,7 @@ def polish(case, design):
         return dict(zip(names, factors * start, strict=True))
 
     def scaled(factors):
-        return case.true_outputs(at(factors)) / scatter[:, None]
+        return case.true_outputs(at(factors), n_draws=n_draws) / scatter[:, None]
 
     result = optimize.minimize(
         lambda factors: np.quantile(scaled(factors)[0], ALPHA),
