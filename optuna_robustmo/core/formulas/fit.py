@@ -28,11 +28,14 @@ _logger = logging.getLogger(__name__)
 
 # A curve of at most this many points is a list of unlike numbers, which are learnt one by one.
 _MOST_POINTWISE = 12
-# The parts know what a formula does between the runs, so direct learning must be this much better:
-# where the formula reads inputs, and where it would also learn the bias from measurement noise.
-_MARGIN_WITH_INPUTS, _MARGIN_WITH_NOISE = 1.25, 2.0
-# A way that lost by this factor is tried again only once the runs have grown by the other.
-_CLEAR_LOSS, _RETRIAL_GROWTH = 1.4, 1.6
+# The parts are used up to this ratio of their error to the direct one. They cost more, and their
+# doubts add up, so they must usually be clearly better. But they know what a formula does with its
+# inputs between the runs, and they do not learn the bias that measurement noise gives a maximum.
+_USUAL_RATIO, _RATIO_WITH_INPUTS, _RATIO_WITH_NOISE = 0.7, 1.25, 2.0
+# The losing way is tried again once the runs have grown by the factor by which it lost, or by this.
+_MOST_RETRIAL_GROWTH = 1.6
+# So early a verdict is soon outdated, and a trial is cheap.
+_EARLY_RUNS_AN_INPUT = 3
 # For a curve that is learnt only to be shown
 _MOST_DRAWN_COMPONENTS = 10
 
@@ -220,13 +223,14 @@ class _Fit:
         ratio = trial.ratio_to(direct, self._data.points, unbiased=is_biased)
         _logger.debug("By its parts, %r has %.3g times the direct error.", reading.name, ratio)
         if is_biased:
-            ratio /= _MARGIN_WITH_NOISE if self._measured.issuperset(reading.responses) else np.inf
+            allowed = _RATIO_WITH_NOISE if self._measured.issuperset(reading.responses) else np.inf
         elif trial.loses_noise():
-            ratio = np.inf
-        elif reading.reads_inputs:
-            ratio /= _MARGIN_WITH_INPUTS
-        is_clear = not 1 / _CLEAR_LOSS < ratio < _CLEAR_LOSS
-        return [bool(ratio > 1), int(_RETRIAL_GROWTH * n_runs) if is_clear else 0]
+            allowed = 0.0
+        else:
+            allowed = _RATIO_WITH_INPUTS if reading.reads_inputs else _USUAL_RATIO
+        factor = max(ratio, allowed) / max(min(ratio, allowed), 1e-9)
+        is_early = n_runs < _EARLY_RUNS_AN_INPUT * self._space.n_varying and ratio < 1
+        return [ratio > allowed, 0 if is_early else int(n_runs * min(factor, _MOST_RETRIAL_GROWTH))]
 
     def _assembled(
         self, surrogate: Surrogate, used: Collection[str], trials: Mapping[Reading, Trial]
