@@ -14,6 +14,7 @@ from optuna.trial import BaseTrial, FrozenTrial, Trial, TrialState
 from ..core.formulas.responses import Responses
 from . import private, stored
 from . import responses as responses_json
+from .parameters import CHANGED_CHOICES
 
 
 class Interrupt(KeyboardInterrupt, Exception):
@@ -40,8 +41,20 @@ def excusing_mistakes(trial: BaseTrial) -> Iterator[None]:
         if isinstance(trial, Trial):
             # The error itself must surface, even if the trial is over and cannot be written to.
             with contextlib.suppress(UpdateFinishedTrialError):
-                stored.write_own(trial, stored.MISTAKE, attempt=attempt_of(trial))
+                stored.write_own(trial, stored.EXCUSED, attempt=attempt_of(trial))
         raise
+
+
+def excuse_changed_choices(study: Study, trial: FrozenTrial, error: BaseException | None) -> None:
+    """Add the remedy to Optuna's refusal of changed choices, which is no failure of the model."""
+    if isinstance(error, ValueError) and "does not support dynamic value space" in str(error):
+        error.args = (f"{error} {CHANGED_CHOICES}",)
+        excuse(study, trial)
+
+
+def excuse(study: Study, trial: FrozenTrial) -> None:
+    """Record that the trial says nothing about the model."""
+    stored.write_trial(study, trial, stored.EXCUSED, attempt=attempt_of(trial))
 
 
 def write_outcome(
@@ -60,10 +73,10 @@ def write_outcome(
 def read_outcome(
     study: Study, trial: FrozenTrial, records: Mapping[str, Any]
 ) -> tuple[bool, list[float] | None]:
-    """Whether the model ran to its end, and the objectives. One that failed is infinite."""
+    """Return whether the model ran to its end, and the objectives. One that failed is infinite."""
     if trial.state == TrialState.COMPLETE:
         return True, _objectives(trial.values)
-    if _own(trial, records, stored.MISTAKE):
+    if _own(trial, records, stored.EXCUSED):
         return False, None
     over, outcome = trial.state.is_finished(), records.get(stored.OUTCOME)
     if outcome and outcome.get("attempt", attempt_of(trial) if over else 0) == attempt_of(trial):

@@ -20,6 +20,11 @@ from ..core.inputs.laws import MAX_ATOMS, Discrete, Law
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
 
+CHANGED_CHOICES = (
+    "Optuna does not let the choices of a parameter change within a study. To rule some out, keep "
+    "the choices and their descriptors, and forbid them in design_constraints. To add some, create "
+    "a new study and give it these runs: add_runs(new_study, study)."
+)
 # A range that cuts more than this share off a law draws a warning.
 _HARMLESS_CUT = 0.01
 

@@ -10,10 +10,13 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import optuna
 from optuna import Study
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import RDBStorage, _heartbeat
 from optuna.trial import FrozenTrial, Trial, TrialState
+
+from .messages import say_once
 
 
 def whole(study: Study) -> Study:
@@ -30,7 +33,7 @@ def study_id(study: Study) -> int:
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
-    """Not copied, and not filtered by a pruner's view of the study."""
+    """Return the trials, neither copied nor filtered by a pruner's view of the study."""
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
@@ -55,40 +58,53 @@ def is_stopping(study: Study) -> bool:
 
 
 def is_optimizing(study: Study) -> bool:
-    """Whether this thread is inside `study.optimize`, rather than asking and telling."""
+    """Return whether this thread is inside `study.optimize`, rather than asking and telling."""
     return study._thread_local.in_optimize_loop
 
 
 def error_of(study: Study, trial: FrozenTrial) -> BaseException | None:
-    """What the objective raised, for a trial that is being told. Optuna passes it to no hook."""
-    names = _locals_of("_run_trial") if is_optimizing(study) else {}
-    if "func_err" not in names:
+    """Return what the objective raised, for a trial that is being told."""
+    if not is_optimizing(study):
         return sys.exception()
-    return (
-        names["func_err"] if getattr(names.get("trial"), "number", None) == trial.number else None
-    )
+    loss = "a run that Ctrl-C ends counts as a failure of the model (withdraw_runs undoes that)"
+    if found := _locals_of(study, "_run_trial", ("func_err", "trial"), loss):
+        error, running = found
+        return error if getattr(running, "number", None) == trial.number else None
+    return None
 
 
 def refused_values(study: Study, trial: FrozenTrial) -> list[float] | None:
-    """The objectives of a trial that is being failed for a NaN or None among them."""
-    names = _locals_of("_tell_with_warning")
-    told = names.get("value_or_values")
-    if names.get("frozen_trial") is not trial or not isinstance(told, Sequence):
+    """Return the objectives of a trial that is being failed for a NaN or None among them."""
+    loss = "a run that returns NaN for one objective teaches nothing about the others"
+    found = _locals_of(study, "_tell_with_warning", ("value_or_values", "frozen_trial"), loss)
+    if not found or found[1] is not trial or not isinstance(told := found[0], Sequence):
         return None
     values = [float(value) if isinstance(value, Real) else math.nan for value in told]
     lacking = sum(map(math.isnan, values))
     return values if 0 < lacking < len(values) == len(study.directions) else None
 
 
-def _locals_of(function: str) -> dict[str, Any]:
+def _locals_of(study: Study, function: str, names: Sequence[str], loss: str) -> list[Any] | None:
+    """Return local variables of the Optuna function that has called us, or None with a warning.
+
+    Optuna passes neither the objective's error nor its refused values to any hook, and keeps them
+    nowhere else. `loss` says what it means for the user if they cannot be found.
+    """
     frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_name != function:
         frame = frame.f_back
-    return frame.f_locals if frame else {}
+    if frame is not None and all(name in frame.f_locals for name in names):
+        return [frame.f_locals[name] for name in names]
+    say_once(
+        study,
+        f"Optuna {optuna.__version__} ends a trial in a way that this version of optuna-robustmo "
+        f"does not know, so {loss}. Upgrade optuna-robustmo.",
+    )
+    return None
 
 
 def heartbeat(study: Study, trial: FrozenTrial) -> Any:
-    """A context that keeps a trial of `optimize` alive once Optuna's own beat has ended."""
+    """Return a context that keeps a trial of `optimize` alive once Optuna's own beat has ended."""
     if not is_optimizing(study):
         return contextlib.nullcontext()
     return _heartbeat.get_heartbeat_thread(trial._trial_id, study._storage)
@@ -139,7 +155,7 @@ def force(trial: Trial, name: str, value: Any) -> None:
 
 
 def unwrap(sampler: BaseSampler) -> tuple[BaseSampler, dict[str, Any]]:
-    """The sampler inside any `PartialFixedSampler`, and the values that those hold fixed."""
+    """Return the sampler inside any `PartialFixedSampler`, and the values that those hold fixed."""
     fixed: dict[str, Any] = {}
     while isinstance(sampler, PartialFixedSampler):
         fixed, sampler = {**sampler._fixed_params, **fixed}, sampler._base_sampler

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core.formulas.responses import Responses
+from ..core.inputs.descriptors import MissingLevelsError
 from ..core.inputs.laws import Law
-from ..core.inputs.rows import implied_inputs
+from ..core.inputs.rows import RowReader, implied_inputs
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Tolerance, Uncertain, Variable
 from ..core.problem.runs import Run
@@ -24,8 +25,12 @@ from .conditions import Inferred, Suggestions, infer_variables
 from .endings import is_result, read_outcome, read_responses
 from .imported import ImportedRuns
 from .keywords import Setup, keyword_of
-from .parameters import confine, to_variable
-from .unset import UnsetConstraints
+from .parameters import CHANGED_CHOICES, confine, to_variable
+
+# A laboratory rounds what it is asked for. This share of an input's range is still the same run.
+_AS_PROPOSED = 0.05
+# A running trial is given up once this many later ones have finished, and more for each worker.
+_PATIENCE, _PATIENCE_A_WORKER = 10, 5
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,11 @@ def signs_of(study: Study) -> np.ndarray:
     return np.array([-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions])
 
 
+def _without_absent_scale(variable: Any, names: set[Any]) -> Any:
+    scale = getattr(getattr(variable, "tolerance", None), "scale", None)
+    return variable if scale is None or scale in names else replace(variable, tolerance=None)
+
+
 def _has_numbers(responses: Responses) -> bool:
     return bool(responses) and all(np.isfinite(value).any() for value in responses.values())
 
@@ -62,7 +72,6 @@ class StudyReader:
         self._variables: dict[tuple[Any, ...], Variable] = {}
         self._law_keys: dict[int, str] = {}
         self._imported = ImportedRuns(study)
-        self.unset = UnsetConstraints()
         self.entries: dict[int, Entry] = {}
         self.withdrawn: dict[int, Mapping[str, Any]] = {}
 
@@ -76,11 +85,6 @@ class StudyReader:
             ):
                 self.entries[trial.number] = self._parse(trial)
         self.entries = dict(sorted(self.entries.items()))
-        self.unset.update(
-            entry.trial.constraints
-            for entry in self.entries.values()
-            if entry.suggested.complete and not entry.suggested.foreign
-        )
 
     def _forget_lost_laws(self) -> None:
         """Have those trials parsed again whose laws the objective has given since."""
@@ -95,6 +99,14 @@ class StudyReader:
     def has_complete_trial(self) -> bool:
         """Until then, the objective may have parameters that it has not shown."""
         return any(entry.suggested.complete for entry in self.entries.values())
+
+    @property
+    def last_complete_trial(self) -> Entry:
+        return [entry for entry in self.entries.values() if entry.suggested.complete][-1]
+
+    @property
+    def _has_run(self) -> bool:
+        return any(trial.values for trial in private.all_trials(self._study))
 
     def variable(self, name: str, distribution: BaseDistribution, own: Any = None) -> Variable:
         """`own` is the trial's record of the input, if one of our suggest functions made it."""
@@ -127,6 +139,8 @@ class StudyReader:
         except ValueError as error:
             if not descriptors and (own or not source):
                 raise
+            if isinstance(error, MissingLevelsError) and self._has_run:
+                raise ValueError(f"{error} {CHANGED_CHOICES}") from None
             keyword = "descriptors" if descriptors else keyword_of(self.setup.declared[name])
             raise ValueError(
                 f"{error} A keyword that is left out carries over, and {keyword}={{}} clears it."
@@ -188,6 +202,10 @@ class StudyReader:
     def space(self, design_constraints: DesignConstraints | None) -> Space:
         trials = [entry.suggested for entry in self.entries.values()]
         self.inferred = infer_variables(trials, self.ranks())
+        if not self.has_complete_trial:
+            # The scale of a declared tolerance may be suggested after the variable itself.
+            names = {variable.name for variable in self.inferred.design}
+            self.inferred.design = [_without_absent_scale(v, names) for v in self.inferred.design]
         design, environment = tuple(self.inferred.design), tuple(self.inferred.environment)
         starts = (
             e.records[stored.START]
@@ -231,12 +249,26 @@ class StudyReader:
             if stored.IMPORTED in entry.records:
                 imported.append((entry.trial, entry.records[stored.IMPORTED], entry.responses))
             elif inputs:
-                constraints = entry.trial.constraints
-                if entry.suggested.complete and not entry.suggested.foreign:
-                    constraints = self.unset.filled(constraints)
-                runs.append(Run(number, inputs, entry.values, constraints, entry.responses))
+                runs.append(
+                    Run(number, inputs, entry.values, entry.trial.constraints, entry.responses)
+                )
         own = (e.suggested.variables for e in self.entries.values() if e.suggested.complete)
-        return sorted(runs + self._imported.read(imported, space, own), key=lambda run: run.number)
+        runs += self._imported.read(imported, space, own)
+        runs.sort(key=lambda run: run.number)
+        spans = RowReader(space).spans if runs else {}
+        return [replace(run, reason=self._reason(run, space, spans)) for run in runs]
+
+    def _reason(self, run: Run, space: Space, spans: Mapping[Any, tuple[float, float]]) -> str:
+        """Return why a run was chosen, or nothing if it was not made as it was proposed."""
+        proposal = self.entries[run.number].records.get(stored.PROPOSAL, {})
+        numbers = proposal.get("inputs", {})
+        if not proposal.get("reason"):
+            return ""
+        for variable, made in zip(space.variables, space.encode([run.inputs])[0], strict=True):
+            low, high = spans.get(variable.name, (0, 0))
+            if abs(made - numbers.get(variable.name, np.inf)) > _AS_PROPOSED * (high - low):
+                return ""
+        return str(proposal["reason"])
 
     def pending(self, space: Space, excluding: int) -> list[dict[str, Any]]:
         """The runs in progress, without those overtaken so often that their worker must be dead."""
@@ -248,7 +280,7 @@ class StudyReader:
             and number != excluding
             and number not in self.withdrawn
         ]
-        patience = 10 + 5 * len(running)
+        patience = _PATIENCE + _PATIENCE_A_WORKER * len(running)
         finished = np.array([number for number, entry in self.entries.items() if entry.finished])
         alive = [
             self.entries[number] for number in running if (finished > number).sum() <= patience

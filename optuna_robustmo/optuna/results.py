@@ -15,11 +15,18 @@ from ..core.problem.task import Task
 from ..core.results.front import RobustFront, predictor_of
 from ..core.results.notices import doubts, past_the_runs
 from . import checks, private, stored
-from .answers import StudyOptimizer
-from .formulas import as_formulas, check_directions
+from .answers import Answers
+from .formulas import as_formulas
 from .keywords import Keywords, Setup, merge_options
+from .messages import saying_while
+from .question import as_other_laws, beyond_the_runs, for_formulas, under_other_laws
 from .reader import StudyReader, signs_of
 from .sampler import RobustQuantileSampler
+
+_NOT_STORED = (
+    "This study ran with {0}, which cannot be stored. "
+    "Pass them again: robust_front(study, {0}=...)."
+)
 
 
 def robust_front(
@@ -31,53 +38,63 @@ def robust_front(
     limits: Mapping[Any, float] | Sequence[float | None] | None = None,
     design_constraints: DesignConstraints | None = None,
     formulas: FormulaSet | None = None,
+    directions: Sequence[Any] | None = None,
+    environment: Mapping[str, Any] | None = None,
+    tolerances: Mapping[str, Any] | None = None,
 ) -> RobustFront:
-    """The designs whose risk measures are Pareto-optimal, from the study's trials alone.
+    """Return the designs whose risk measures are Pareto-optimal, from the study's trials alone.
 
     It never runs the model, and never changes the study. Asking the same again is nearly free.
 
     Args:
         alpha, risk, reliability, limits: As for the sampler, to ask another question of the same
-            runs. What is left out is as the study ran, and ``limits={}`` lifts its limits.
+            runs. What is left out is as the study ran, and ``limits={}`` drops its limits.
         design_constraints: Needed if the study had some and was loaded without its sampler.
+        formulas: Needed likewise. Other formulas of the same responses are another question.
+        directions: For `formulas` whose objectives are not the study's, one for each.
+        environment, tolerances: Other laws for some inputs, by name, to see what would happen
+            under them. A number holds an input, or an error, at that value.
     """
     keywords = keywords_of(study)
     setup = Setup.of(study, keywords)
-    question = {"alpha": alpha, "risk": risk, "reliability": reliability, "limits": limits}
-    options = merge_options(setup.options, {k: v for k, v in question.items() if v is not None})
+    laws = as_other_laws(tolerances, environment)
     design_constraints = design_constraints or keywords.design_constraints
     if design_constraints is None and setup.has_design_constraints:
-        raise ValueError(
-            "This study ran with design_constraints, which cannot be stored. "
-            "Pass them again: robust_front(study, design_constraints=...)."
-        )
-    formulas = as_formulas(formulas) or keywords.formulas
-    if formulas is not None:
-        check_directions(formulas, len(study.directions))
+        raise ValueError(_NOT_STORED.format("design_constraints"))
+    signs, names, options = signs_of(study), study.metric_names, setup.options
+    if formulas := as_formulas(formulas) or keywords.formulas:
+        signs, options = for_formulas(formulas, setup, signs, directions)
+        names = list(formulas.objectives)
     elif setup.formula_names:
-        raise ValueError(
-            "This study ran with formulas, which cannot be stored. "
-            "Pass them again: robust_front(study, formulas=...)."
-        )
+        raise ValueError(_NOT_STORED.format("formulas"))
+    elif directions is not None:
+        raise ValueError("directions goes with formulas. Without them, the study's own apply.")
+    question = {"alpha": alpha, "risk": risk, "reliability": reliability, "limits": limits}
+    options = merge_options(options, {k: v for k, v in question.items() if v is not None})
 
     reader = StudyReader(study, setup)
     reader.refresh()
-    space = reader.space(design_constraints)
-    if not space.variables:
+    own_space = reader.space(design_constraints)
+    if not own_space.variables:
         raise ValueError("The study has no model runs of its own yet. Call study.optimize first.")
     if error := reader.lost_law() or checks.restless_error(reader):
         raise error
-    names = list(formulas.objectives) if formulas else study.metric_names
-    task = Task(space, signs_of(study), options, setup.seed or 0, names, formulas)
-    warm_start = stored.read_study(study).get(stored.WARM_START, {}).get("hints")
-    optimizer = StudyOptimizer(study, task, warm_start)
-    optimizer.tell(reader.runs(space))
-    optimizer.history = reader.history()
-    front = optimizer.front()
+    space, runs = under_other_laws(own_space, laws) if laws else own_space, reader.runs(own_space)
+    task = Task(space, signs, options, setup.seed or 0, names, formulas)
+    answers = Answers(study, task, stored.read_study(study).get(stored.WARM_START, {}).get("hints"))
+    answers.optimizer.tell(runs)
+    answers.optimizer.history = reader.history()
+    with saying_while(f"Working out the front from {len(runs)} runs"):
+        front = answers.front()
+
     surrogate = predictor_of(front).surrogate
-    if len(front) and (warning := past_the_runs(task, surrogate, setup.options)):
-        message = " ".join([warning, *doubts(task, surrogate)])
-        front = replace(front, message=message, converged=False)
+    warning = past_the_runs(task, surrogate, setup.options) if len(front) else None
+    if far := list(beyond_the_runs(space, own_space, runs, front.designs, options.rarest)):
+        remedy = "Give the objective these laws, and optimise further."
+        warning = " ".join([warning or "Not converged: it is extrapolated.", *far, remedy])
+    if warning:
+        rest = doubts(task, surrogate) if len(front) else [front.message]
+        front = replace(front, message=" ".join([warning, *rest]), converged=False)
     message = " ".join([front.message, *checks.removal_notes(reader)])
     return replace(
         front, message=message, converged=front.converged and not reader.inferred.vanishing

@@ -9,24 +9,24 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from optuna import Study
+from optuna import Study, TrialPruned
 from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core.formulas import FormulaSet
 from ..core.inputs.descriptors import as_descriptors
-from ..core.inputs.space import DesignConstraints, check_size
+from ..core.inputs.space import DesignConstraints, Space, check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.measures import RiskMeasure
-from ..core.optimizer import CONVERGED, EXHAUSTED
 from ..core.settings import Options, Settings, check_count
 from ..core.tables.cells import plain
-from . import first_values, private, stored
-from .endings import Interrupt, is_result, write_outcome
+from . import first_values, private, stopping, stored
+from .endings import Interrupt, excuse, excuse_changed_choices, is_result, write_outcome
 from .formulas import as_formulas
 from .keywords import Keywords
-from .messages import say
+from .messages import say, say_once
+from .reader import Entry
 from .session import Session
 
 
@@ -78,6 +78,8 @@ class RobustQuantileSampler(BaseSampler):
         measurement_noise: The outputs, by name, whose noise is an error of measurement or of Monte
             Carlo. It is averaged away, and is no part of a risk measure.
         max_cost: Stop before the runs cost more than this, in the units of `suggest_fidelity`.
+        failure_values: Results that stand for a failed run, such as ``[999]``. By default they are
+            recognised from the runs, and ``[]`` says that there are none.
         settings: Kernel, trend and the other finer choices.
     """
 
@@ -100,6 +102,7 @@ class RobustQuantileSampler(BaseSampler):
         formulas: FormulaSet | None = None,
         measurement_noise: Sequence[str | int] | None = None,
         max_cost: float | None = _LEFT_OUT,
+        failure_values: Sequence[float] | None = None,
         settings: Settings | None = None,
     ) -> None:
         question = {
@@ -109,6 +112,7 @@ class RobustQuantileSampler(BaseSampler):
             "limits": limits,
             "method": method,
             "measurement_noise": measurement_noise,
+            "failure_values": failure_values,
             "settings": settings,
         }
         pace = {
@@ -133,12 +137,14 @@ class RobustQuantileSampler(BaseSampler):
         )
         self._lock = threading.RLock()
         self._session: Session | None = None
+        # By number, the trials that a finished study does not need, with the reason.
+        self._needless: dict[int, str] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_lock": None, "_session": None}
+        return {**self.__dict__, "_lock": None, "_session": None, "_needless": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.RLock())
+        self.__dict__.update(state, _lock=threading.RLock(), _needless={})
         if "_keywords" not in state:
             self._keywords = _first_release_keywords(self.__dict__)
 
@@ -186,6 +192,9 @@ class RobustQuantileSampler(BaseSampler):
             space = session.space()
             if not space.design or session.reader.lost_law():
                 return {}
+            if reason := _why_needless(session, trial, space):
+                self._needless[trial.number] = reason
+                return {}
             proposal, is_last = session.propose(trial, space)
         if is_last and session.options.precision is not None:
             _stop(study)  # Other threads would find nothing new to run.
@@ -211,7 +220,7 @@ class RobustQuantileSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Only for a parameter that is new to the study, or whose range or law has just changed."""
+        """Return a value for a parameter that is new, or whose range or law has just changed."""
         study = private.whole(study)
         records = stored.read_trial(study, trial)
         with self._lock:
@@ -219,6 +228,11 @@ class RobustQuantileSampler(BaseSampler):
             variable = session.reader.variable(
                 param_name, param_distribution, records.get(stored.INPUT + param_name)
             )
+            if trial.number in self._needless:
+                last = session.reader.last_complete_trial
+                if last.suggested.variables.get(param_name) == variable:
+                    return self._replay(study, trial, param_name, last)
+                del self._needless[trial.number]
             session.record_order(trial, [*trial.params, param_name])
             under_way = session.reader.has_complete_trial
         check_size([variable] + [Numeric(name, 0, 1) for name in trial.params])
@@ -240,11 +254,36 @@ class RobustQuantileSampler(BaseSampler):
                 return value
         return candidates[0]
 
+    def _replay(self, study: Study, trial: FrozenTrial, name: str, last: Entry) -> Any:
+        """Return the value that `last` had, or end the trial if it has asked for all of those.
+
+        Optuna has no way to refuse a trial, and only the objective can show that a range or a law
+        has changed. So it gets as far as its last parameter, and the model is not run.
+        """
+        held = private.unwrap(study.sampler)[1]
+        sampled = {
+            n for n, d in last.trial.distributions.items() if not d.single() and n not in held
+        }
+        if not sampled <= {*trial.params, name}:
+            return last.trial.params[name]
+        excuse(study, trial)
+        _stop(study)
+        raise TrialPruned(stopping.skip_message(self._needless[trial.number]))
+
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         study = private.whole(study)
+        if self._needless.pop(trial.number, None) and state == TrialState.PRUNED:
+            return
         error = private.error_of(study, trial) if state == TrialState.FAIL else None
+        excuse_changed_choices(study, trial, error)
+        if state == TrialState.PRUNED and trial.intermediate_values:
+            say_once(
+                study,
+                "A pruned trial counts as a failure of the model, and designs that often fail are "
+                "ruled out. Unless that is meant, do not prune: the poor runs are needed too.",
+            )
         interrupted = isinstance(error, KeyboardInterrupt)
         values = values if state == TrialState.COMPLETE else private.refused_values(study, trial)
         try:
@@ -266,6 +305,9 @@ class RobustQuantileSampler(BaseSampler):
     def _learn(self, study: Study, trial: FrozenTrial, *, completed: bool) -> None:
         session = self._open(study)
         session.record_order(trial, list(trial.params))
+        if trial.params:
+            enqueued = "fixed_params" in trial.system_attrs
+            session.explain(trial, "enqueued" if enqueued else "initial design")
         if completed:
             self._judge(session, study, trial, completed=True)
         elif trial.params or session.reader.has_complete_trial:
@@ -278,24 +320,39 @@ class RobustQuantileSampler(BaseSampler):
     ) -> None:
         space = session.space()
         session.check(trial, space, completed=completed)
-        if session.reader.inferred.vanishing or session.reader.lost_law():
-            return  # What the model is has yet to show.
-        if not space.variables or not (space.design or session.reader.has_complete_trial):
-            return
-        optimizer = session.optimizer(space)
-        reason = optimizer.reason_to_stop()
+        reason = session.reason_to_stop(space)
         session.report(trial)
         if reason is None:
+            if (
+                session.is_news(None)
+                and private.is_optimizing(study)
+                and private.is_stopping(study)
+            ):
+                say(
+                    "The run that was still in progress has left the front less certain than it "
+                    "seemed. Call study.optimize again to go on.",
+                    logging.WARNING,
+                )
             return
         _stop(study)
-        if session.is_news(reason):
-            level = logging.INFO if reason in (CONVERGED, EXHAUSTED) else logging.WARNING
-            verb = "Converged" if reason == CONVERGED else "Stopping"
-            say(
-                f"{verb} after {len(optimizer.runs)} runs: {reason}. "
-                "The answer is robust_front(study), not study.best_trials.",
-                level,
-            )
+        n_running = len(session.reader.pending(space, trial.number))
+        if session.is_news(stopping.topic_of(reason, n_running)):
+            say(*stopping.stop_message(reason, session.n_runs, n_running))
+
+    def _standing(self, study: Study) -> stopping.Standing:
+        with self._lock:
+            session = self._open(study)
+            reason = session.reason_to_stop(session.space())
+            session.report(None)
+            return stopping.Standing(reason, session.latest_cycle(), session.n_runs)
+
+
+def _why_needless(session: Session, trial: FrozenTrial, space: Space) -> str | None:
+    """Return why `optimize` need not run this trial, as when a finished script is started again."""
+    if "fixed_params" in trial.system_attrs or not private.is_optimizing(session.study):
+        return None
+    reason = session.reason_to_stop(space) if session.may_be_over(space) else None
+    return reason if reason and stopping.is_final(reason) else None
 
 
 def _first_release_keywords(attributes: dict[str, Any]) -> Keywords:

@@ -17,17 +17,20 @@ from ..core.inputs.variables import to_number
 from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
+from ..core.results.history import Cycle
 from ..core.results.progress import cycle_line
 from ..core.search.nsga2 import NoFeasibleDesignError
-from . import checks, private, stored
-from .answers import StudyOptimizer
+from . import checks, private, stopping, stored
+from .answers import Answers
 from .endings import attempt_of
 from .formulas import check_directions
 from .keywords import Keywords, Setup
-from .messages import say, say_once
+from .messages import say, say_once, saying_while
 from .reader import StudyReader, signs_of
 
 _MAX_CLAIMS = 8
+# The user attribute that says why a trial was chosen.
+REASON = "reason"
 
 
 class Session:
@@ -61,8 +64,9 @@ class Session:
         self._warm_start = records.get(stored.WARM_START, {}).get("hints")
         self._reinterpreted: list[Any] = []
         self._checked: Space | None = None
-        self._optimizer: Optimizer | None = None
-        self._announced: set[str] = set()
+        self._answers: Answers | None = None
+        self._unstored: list[Cycle] = []
+        self._last_news: str | None = None
 
     def _task(self, space: Space, seed: int) -> Task:
         formulas = self._formulas
@@ -70,7 +74,7 @@ class Session:
         return Task(space, self._signs, self.options, seed, names, formulas)
 
     def serves(self, study: Study) -> bool:
-        """Whether this is still the same study. A storage may reuse the id of a deleted one."""
+        """Return whether this is the same study. A storage may reuse the id of a deleted one."""
         if private.storage_of(study) is not private.storage_of(self.study):
             return False
         same = private.study_id(study) == private.study_id(self.study)
@@ -83,7 +87,7 @@ class Session:
         return self.reader.space(self.lenient_constraints)
 
     def lenient_constraints(self, design: dict[str, Any]) -> Any:
-        """The design constraints, for as long as the objective may have parameters yet to show."""
+        """Return the design constraints, or none if they read a parameter that has yet to show."""
         try:
             return self._constraints(design) if self._constraints else []
         except KeyError:
@@ -92,10 +96,9 @@ class Session:
     def allows(self, design: dict[str, Any]) -> bool:
         return bool(np.all(np.asarray(self.lenient_constraints(design)) <= 0))
 
-    def is_news(self, topic: str) -> bool:
-        """True only the first time, so that a message is logged once."""
-        known = topic in self._announced
-        self._announced.add(topic)
+    def is_news(self, message: str | None) -> bool:
+        """Return whether this is not what was said last about the end of the study."""
+        known, self._last_news = message == self._last_news, message
         return not known
 
     def check(self, trial: FrozenTrial, space: Space, *, completed: bool) -> None:
@@ -121,22 +124,51 @@ class Session:
             stored.write_trial(self.study, trial, stored.ORDER, names=names)
 
     def optimizer(self, space: Space) -> Optimizer:
-        old = self._optimizer
-        reader = self.reader
-        reinterpreted = [reader.inferred.superseded, reader.unset.names, reader.withdrawn]
+        """Return the optimizer for this space, told of every finished run."""
+        old = self._answers.optimizer if self._answers else None
+        reinterpreted = [self.reader.inferred.superseded, self.reader.withdrawn]
         if old is None or old.task.space != space or reinterpreted != self._reinterpreted:
             # In another space, the trials may make other runs.
+            self._log_cycles()
             warm_start = old.warm_start.to_json() if old else self._warm_start
-            self._optimizer = StudyOptimizer(self.study, self._task(space, self.seed), warm_start)
-            self._optimizer.history = old.history if old else []
+            task = self._task(space, self.seed)
+            self._answers = Answers(self.study, task, warm_start, self._before_answer)
             self._reinterpreted = reinterpreted
-        assert self._optimizer is not None
-        told = {run.number for run in self._optimizer.runs}
-        self._optimizer.tell(self.reader.runs(space, skip=told))
-        return self._optimizer
+        assert self._answers is not None
+        optimizer = self._answers.optimizer
+        optimizer.tell(self.reader.runs(space, skip={run.number for run in optimizer.runs}))
+        return optimizer
+
+    def reason_to_stop(self, space: Space) -> str | None:
+        """Return why no further run is needed, or None. It runs a cycle if one is due."""
+        reader = self.reader
+        if reader.inferred.vanishing or reader.lost_law():
+            return None  # What the model is has yet to show.
+        if not space.variables or not (space.design or reader.has_complete_trial):
+            return None
+        optimizer = self.optimizer(space)
+        assert self._answers is not None
+        with saying_while(f"Learning from {len(optimizer.runs)} runs"):
+            return stopping.reason_to_stop(self.study, self._answers)
+
+    def may_be_over(self, space: Space) -> bool:
+        """Return whether the study may have ended before this trial, without running a cycle."""
+        if not self.reader.has_complete_trial:
+            return False
+        converged = stored.read_study(self.study).get(stored.STOP, {}).get("reason")
+        bounded = self.options.max_cost is not None or space.all_runs is not None
+        return bool(converged or bounded or self._formulas)
+
+    @property
+    def n_runs(self) -> int:
+        return len(self._answers.optimizer.runs) if self._answers else 0
+
+    def _before_answer(self) -> None:
+        self._log_cycles()
+        say("Checking the front with more draws and a longer search, to see whether to stop.")
 
     def propose(self, trial: FrozenTrial, space: Space) -> tuple[Proposal, bool]:
-        """Choose a run and claim it in the storage. Also tells whether it is the last one left."""
+        """Return a run that is claimed in the storage, and whether it is the last one left."""
         enqueued = trial.system_attrs.get("fixed_params", {})
         if attempt_of(trial):
             enqueued = {**enqueued, **trial.params}  # A retry keeps what was suggested before.
@@ -148,10 +180,11 @@ class Session:
             except NoFeasibleDesignError:
                 space = replace(space, constraints=None)
         optimizer = self.optimizer(space)
-        optimizer.advance()
+        with saying_while(f"Learning from {len(optimizer.runs)} runs"):
+            optimizer.advance()
         rng = np.random.default_rng([self.seed, trial.number])
         # A storage has no locks. So claim first, then look for the same claim by another worker:
-        # of two rivals, at least one sees the other, and moves on by a random number of places.
+        # of two such workers, at least one sees the other, and moves on by a random distance.
         for attempt in range(_MAX_CLAIMS):
             self.reader.refresh()
             pending: list[Mapping[str, Any]] = [*self.reader.pending(space, trial.number)]
@@ -161,11 +194,16 @@ class Session:
             n_left = optimizer.n_untried(pending)
             size = int(min(1 + int(rng.integers(2 * attempt + 1)), max(n_left, 1)))
             proposal = optimizer.ask(size, pending if n_left else [], trial.number)[-1]
-            claim = self._claim(trial, space, proposal)
+            claim = self._claim(
+                trial, space, replace(proposal, reason="") if enqueued else proposal
+            )
             self.reader.refresh()
             if enqueued or not n_left or not self.reader.is_claimed(claim, trial.number):
                 break
-        self.report(trial, quiet=bool(enqueued))
+        self.explain(trial, "enqueued" if enqueued else proposal.reason)
+        if enqueued:
+            optimizer.history.clear()  # Those cycles were of a space that only this trial has.
+        self.report(trial)
         return proposal, n_left <= 1 and not enqueued
 
     def _claim(self, trial: FrozenTrial, space: Space, proposal: Proposal) -> dict[str, float]:
@@ -182,25 +220,45 @@ class Session:
             if applies and column in space.laws
         }
         stored.write_trial(
-            self.study, trial, stored.PROPOSAL, inputs=numbers, errors=proposal.errors, laws=laws
+            self.study,
+            trial,
+            stored.PROPOSAL,
+            inputs=numbers,
+            errors=proposal.errors,
+            laws=laws,
+            reason=proposal.reason,
         )
         return numbers
 
-    def report(self, trial: FrozenTrial, *, quiet: bool = False) -> None:
-        """Store and log the cycles since the last call."""
-        optimizer = self._optimizer
-        if optimizer is None or not optimizer.history:
+    def explain(self, trial: FrozenTrial, reason: str) -> None:
+        """Show the user why a trial was chosen, unless it has a user attribute of that name."""
+        if REASON not in trial.user_attrs:
+            private.set_user_attr(self.study, trial, REASON, reason)
+            trial.user_attrs[REASON] = reason
+
+    def report(self, trial: FrozenTrial | None) -> None:
+        """Log the cycles since the last call, and store them with `trial`, or else the next."""
+        if self._answers is None:
             return
-        cycles, optimizer.history = optimizer.history, []
-        stored.write_study(self.study, stored.WARM_START, hints=optimizer.warm_start.to_json())
-        if quiet:
+        self._log_cycles()
+        if self._unstored:
+            hints = self._answers.optimizer.warm_start.to_json()
+            stored.write_study(self.study, stored.WARM_START, hints=hints)
+        if self._unstored and trial is not None:
+            earlier = stored.read_trial(self.study, trial).get(stored.CYCLES, {}).get("cycles", [])
+            cycles = [*earlier, *(cycle.to_json() for cycle in self._unstored)]
+            stored.write_trial(self.study, trial, stored.CYCLES, cycles=cycles)
+            self._unstored = []
+
+    def latest_cycle(self) -> Cycle | None:
+        return next(reversed([*self.reader.history(), *self._unstored]), None)
+
+    def _log_cycles(self) -> None:
+        if self._answers is None:
             return
-        earlier = stored.read_trial(self.study, trial).get(stored.CYCLES, {}).get("cycles", [])
-        stored.write_trial(
-            self.study,
-            trial,
-            stored.CYCLES,
-            cycles=[*earlier, *(cycle.to_json() for cycle in cycles)],
-        )
-        for cycle in cycles:
+        self._answers.log_notices()
+        history = self._answers.optimizer.history
+        for cycle in history:
             say(cycle_line(cycle))
+        self._unstored += history
+        history.clear()

@@ -187,7 +187,7 @@ def _suggest_from(trial: BaseTrial, name: str, law: Law) -> Any:
             raise
         raise ValueError(
             f"The law of {name!r} changed its kind or its scenarios, which Optuna does not allow "
-            "within a study. Give the variable a new name, or start a new study."
+            "within a study. Create a new study and give it these runs: add_runs(new_study, study)."
         ) from error
 
 
@@ -217,10 +217,9 @@ def _suggest(trial: BaseTrial, name: str, law: Law, low: float, high: float) -> 
 def _proposal(
     trial: Trial, records: Mapping[str, Any], name: str, description: Any
 ) -> dict[str, Any]:
-    """Our sampler's proposal, if it was made for this law of the input. Otherwise nothing."""
+    """Return our sampler's proposal if it was made for this law of the input, or else nothing."""
     if stored.START not in records or not trial.relative_params:
         return {}
-    proposal = (
-        records.get(stored.PROPOSAL) or stored.read_trial(trial.study, trial)[stored.PROPOSAL]
-    )
-    return proposal if proposal["laws"].get(name) == description["key"] else {}
+    # Where ours only serves another sampler as its `independent_sampler`, there is none.
+    proposal = records.get(stored.PROPOSAL) or stored.records_of(trial).get(stored.PROPOSAL, {})
+    return proposal if proposal.get("laws", {}).get(name) == description["key"] else {}

@@ -21,7 +21,7 @@ def test_a_withdrawn_run_is_forgotten_by_the_sampler_and_by_a_new_process(tmp_pa
     front = robust_front(optuna.load_study(study_name="study", storage=storage))
     assert (front.n_runs, len(study.trials)) == (8, 9)
     assert front.values == pytest.approx(linear_quantiles(column(front, "x")), abs=0.02)
-    assert 2 not in [run.number for run in study.sampler._session._optimizer.runs]
+    assert 2 not in [run.number for run in study.sampler._session._answers.optimizer.runs]
 
 
 @pytest.mark.parametrize("numbers", [[0, 2], [0, -1], [0, 1.0], "0", [True], None])

@@ -35,6 +35,10 @@ from .variables import Categorical, Variable
 _QUANTITY = re.compile(r"[+-]?\d[\d.,]* ?[^\d\s]\S{0,4}")
 
 
+class MissingLevelsError(ValueError):
+    """A catalogue has no row for some choices."""
+
+
 @dataclass(frozen=True)
 class Descriptors:
     """A row for each of `levels`, with a number for each of the properties in `names`."""
@@ -89,7 +93,7 @@ def described(variable: Variable, descriptors: Descriptors) -> Categorical:
             hint = " They hold it as a property: give a row for each level, not a column."
         elif not all(str(level).isascii() for level in missing):
             hint += ' If they come from a file, save it as "CSV UTF-8".'
-        raise ValueError(
+        raise MissingLevelsError(
             f"The descriptors of {name!r} lack the levels {listing(missing)}. "
             f"Add their properties, or drop them from the choices.{hint}"
         )

@@ -16,9 +16,11 @@ from ..tables.columns import (
     with_numbers,
     without_unit,
 )
+from ..tables.notes import warn
 from ..tables.reading import Table, read_table
 
 _DATE = re.compile(r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d(?::.*)?")
+_DATE_HEADINGS = ("date", "datum", "datetime", "timestamp")
 _SHARES = ("probability", "share", "weight", "frequency", "count", "p")
 
 
@@ -90,7 +92,10 @@ def _is_spare(heading: Any, cells: list[Any], table: Table) -> bool:
     if names_remarks(heading) or (not is_numeric(cells) and 2 * len(filled) < len(cells)):
         return True
     numbered = names_row_numbers(heading) and len(set(map(str, filled))) == len(filled)
-    return table.is_file and (numbered or all(_DATE.fullmatch(tidy(cell)) for cell in filled))
+    dated = find_column(heading, _DATE_HEADINGS) or all(
+        _DATE.fullmatch(str(c).strip()) for c in filled
+    )
+    return table.is_file and bool(numbered or dated)
 
 
 def _checked(table: Table, columns: dict[Any, list[Any]]) -> dict[Any, list[Any]]:
@@ -111,7 +116,18 @@ def _checked(table: Table, columns: dict[Any, list[Any]]) -> dict[Any, list[Any]
             columns[name] = list(map(_as_number, cells))
         elif table.is_file:
             columns[name] = list(map(tidy, cells))
+            _warn_of_spellings(name, columns[name])
     return columns
+
+
+def _warn_of_spellings(name: Any, labels: list[str]) -> None:
+    first: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        if (other := first.setdefault(label.casefold().rstrip("."), label)) != label:
+            warn(
+                f"The column {name!r} holds both {other!r} and {label!r}, which count as two "
+                "scenarios. If they are one, spell them alike."
+            )
 
 
 def _as_number(cell: Any) -> Any:

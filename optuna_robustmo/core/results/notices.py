@@ -46,6 +46,12 @@ def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
         )
     for name, key in data.constraints.items():
         output, model = data.outputs[key], surrogate.learnt.get(key)
+        pairs = zip(output.signs, data.runs, strict=True)
+        if any(sign < 0 and name not in run.constraints for sign, run in pairs):
+            yield (
+                f"The constraint {name!r} is set only where it is broken, and counts as met in the "
+                "other runs. Set it in each run: its margin shows the surrogate where the limit is."
+            )
         if (
             model
             and output.observation is not Observation.VALUE

@@ -14,6 +14,7 @@ _OTHERS = ("cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950", "mac_roman", "c
 _WESTERN = "cp1252"
 # No Western word has three accents in a row, or a typographic sign between two of its letters.
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd|\w[\u0192\u02c6\u201a-\u2030\xa4-\xa9\xb6]\w")
+_BINARY = re.compile(rb"[\x01-\x08]")
 REMEDY = (
     "The file is not in UTF-8, and was read as Windows-1252. If its text looks wrong, save it as "
     '"CSV UTF-8", or read it yourself with pandas.read_csv(path, encoding=...).'
@@ -32,9 +33,9 @@ def decode(content: bytes, path: Any, expected: Sequence[Any]) -> tuple[str, boo
     for encoding, high_bytes in (("utf-16-le", content[1::2]), ("utf-16-be", content[::2])):
         if 4 * high_bytes.count(0) > 3 * len(high_bytes) and 2 * content.count(0) <= len(content):
             return content.decode(encoding, errors="replace"), False
-    # DOS ends a file with Ctrl-Z, and a logger that is cut off leaves zeros.
-    content = content.rstrip(b"\x1a\0")
-    if content.startswith((b"PK\x03\x04", b"PAR1")) or b"\0" in content:
+    # DOS ends a file with Ctrl-Z, and a logger pads its texts with zeros.
+    content = content.rstrip(b"\x1a").replace(b"\0", b"")
+    if content.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf")) or _BINARY.search(content):
         raise ValueError(
             f'{path} is no CSV file. Save it as "CSV UTF-8", or read it into a data frame.'
         )

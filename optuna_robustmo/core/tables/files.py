@@ -51,7 +51,9 @@ def split_csv(
         raise ValueError(f"{path} has several columns named {listing(repeated)}. Rename them.")
     rows, numbers = [], []
     for number, row in numbered:
-        is_comment = bool(row) and row[0].startswith("#") and len(row) < max(len(header), 2)
+        is_comment = (
+            bool(row) and row[0].startswith(("#", "```")) and len(row) < max(len(header), 2)
+        )
         if is_comment or [tidy(cell) for cell in row] == header:
             continue
         if not all(map(is_empty, row[len(header) :])):

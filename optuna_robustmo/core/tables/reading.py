@@ -97,7 +97,7 @@ def _data_of(
     labels: list[Any] | None,
     levels: Collection[Any],
 ) -> Table:
-    kept = [i for i, row in enumerate(rows) if not all(map(is_empty, row))]
+    kept = [i for i, row in enumerate(rows) if not all(map(_is_blank, row))]
     if len(kept) > 1 and _holds_units(rows[kept[0]], [rows[i] for i in kept[1:]]):
         del kept[0]
     mark = decimal_mark(cell for i in kept for cell in rows[i])
@@ -114,6 +114,11 @@ def _data_of(
     table.places = [places[i] for i in kept]
     table.row_labels = labels and [labels[i] for i in kept]
     return table
+
+
+def _is_blank(cell: Any) -> bool:
+    """A row of dashes is a rule below the header, or says that the columns have no units."""
+    return is_empty(cell) or (isinstance(cell, str) and not cell.strip(" -="))
 
 
 def _holds_units(first: Sequence[Any], rest: Sequence[Sequence[Any]]) -> bool:
