@@ -1,5 +1,7 @@
 import re
 import runpy
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -37,6 +39,21 @@ def test_its_example_finds_the_whole_front():
 def test_the_readme_shows_that_example():
     (block,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
     assert (REGISTRY / NAME / "example.py").read_text(encoding="utf-8").endswith(block)
+
+
+def test_without_the_package_it_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "optuna_robustmo", None)
+    with pytest.raises(ModuleNotFoundError, match="pip install"):
+        runpy.run_path(str(REGISTRY / NAME / "__init__.py"))
+
+
+def test_its_example_passes_the_registrys_type_check(tmp_path):
+    options = ["--config-file=", "--no-site-packages", "--ignore-missing-imports"]
+    command = ["mypy", *options, f"--cache-dir={tmp_path}", "--disallow-untyped-defs", "example.py"]
+    done = subprocess.run(
+        [sys.executable, "-m", *command], cwd=REGISTRY / NAME, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout
 
 
 def test_it_has_what_the_registry_asks_for():

@@ -14,6 +14,7 @@ from support import QUICK, Z90, column, linear, new_study, optimised
 
 from optuna_robustmo import Mean, RobustQuantileSampler, Superquantile, robust_front, validate
 from optuna_robustmo.core.methods.default import DefaultMethod
+from optuna_robustmo.core.results.progress import cycle_line
 
 IN_ANOTHER_PROCESS = """
 import json, sys, optuna, optuna_robustmo
@@ -126,8 +127,7 @@ def test_each_cycle_logs_one_line_above_the_progress_bar(capsys):
     assert len(lines) == len(history) > 1
     for line, cycle in zip(lines, history, strict=True):
         assert f"after {cycle.n_runs} runs" in line
-        assert "precision" in line
-        assert (cycle.obstacle or "") in line
+        assert line.endswith(cycle_line(cycle))
 
 
 @pytest.mark.parametrize("standard_logging", [True, False])

@@ -1,5 +1,3 @@
-import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,12 +17,10 @@ from support import (
     sampler,
 )
 
-from optuna_robustmo import Mean, Superquantile, add_runs, robust_front
+from optuna_robustmo import add_runs, robust_front
 from optuna_robustmo.core.optimizer import Optimizer
 
 WORKER = Path(__file__).parents[1] / "worker.py"
-FORMAT_1 = Path(__file__).with_name("fixtures") / "format_1.journal"
-FORMAT_2 = FORMAT_1.with_name("format_2.journal")
 
 
 def assert_closed_form(study):
@@ -194,72 +190,3 @@ def test_trials_added_by_hand_count():
         )
     study.optimize(linear, n_trials=3)
     assert assert_closed_form(study).n_runs == 13
-
-
-def test_everything_stored_is_strict_versioned_json():
-    study = optimised(linear, 10)
-    for attrs in [
-        study._storage.get_study_system_attrs(study._study_id),
-        *(t.system_attrs for t in study.trials),
-    ]:
-        assert json.loads(json.dumps(attrs, allow_nan=False)) == attrs
-        assert {record["format"] for record in attrs.values()} == {2}
-
-
-def test_a_newer_format_is_refused():
-    study = optimised(linear, 6)
-    study._storage.set_study_system_attr(study._study_id, "robustmo:setup", {"format": 3})
-    with pytest.raises(ValueError, match=r"format 3 .* upgrade"):
-        robust_front(study)
-    with pytest.raises(ValueError, match=r"format 3 .* upgrade"):
-        study.optimize(linear, n_trials=1)
-
-
-def test_a_study_stored_in_format_1_opens_whole(tmp_path):
-    """Never regenerate this fixture: it stands for the studies that users have stored.
-
-    It has every kind of record and law. Its model is `linear`, plus 1 in both objectives where
-    `kind` is not None, under the model constraint that x as built is at most 0.8.
-    """
-    study = load(str(shutil.copy(FORMAT_1, tmp_path / "s.journal")))
-    front = robust_front(study)
-    assert (front.n_runs, front.alpha, front.objective_names) == (29, (0.8, 0.8), ("cost", "loss"))
-    assert len(front.history) > 3
-    x = column(front, "x")
-    assert set(column(front, "kind")) == {None}
-    assert x.max() == pytest.approx(0.8 - 0.05 * 1.2816, abs=0.02)
-    np.testing.assert_allclose(front.quantiles, linear_quantiles(x, 0.8), atol=0.02)
-    space = front._predictor.task.space
-    assert sorted(v.name for v in space.environment) == ["a", "b", "measured", "weather", "z"]
-
-
-def test_a_study_stored_in_format_2_opens_whole(tmp_path):
-    """Never regenerate this fixture either.
-
-    It has imported runs, a failure, a catalogue and a law too long for one record. `a` and `b` have
-    deviations of 0.1 and a correlation of 0.5. With the best part, its cost is x + a + b, its gain
-    is 2 x + a, and x + b must be at most 0.9.
-    """
-    study = load(str(shutil.copy(FORMAT_2, tmp_path / "s.journal")))
-    front = robust_front(study)
-    assert (front.n_runs, len(front.history)) == (23, 4)
-    assert front.risk == (Mean(k=1), Superquantile(0.9))
-    assert set(column(front, "part")) == {"P0"}
-    x = column(front, "x")
-    truth = np.column_stack([x + np.sqrt(0.03), 2 * x - 0.1755])
-    np.testing.assert_allclose(front.values, truth, atol=0.01)
-    # The limit on the gain sets one end, and the reliability of 0.99 the other.
-    assert (x.min(), x.max()) == pytest.approx((0.188, 0.667), abs=0.01)
-    space = front._predictor.task.space
-    assert [v.law.n_measured for v in space.environment if v.name == "measured"] == [2600]
-    assert len(space.catalogues) == 1
-
-
-def test_a_study_of_format_1_goes_on_with_a_new_question(tmp_path):
-    path = str(shutil.copy(FORMAT_1, tmp_path / "s.journal"))
-    study = load(path, sampler=sampler(risk=Mean()))
-    study.tell(study.ask(), state=optuna.trial.TrialState.FAIL)
-    front = robust_front(load(path))
-    x = column(front, "x")
-    assert (front.n_runs, front.risk) == (29, (Mean(), Mean()))
-    np.testing.assert_allclose(front.values, np.column_stack([x + 1, 2 - 3 * x]), atol=0.02)

@@ -4,10 +4,11 @@ import optuna
 import optunahub
 from scipy import stats
 
+
 robust = optunahub.load_module("samplers/robust_quantile")
 
 
-def objective(trial):
+def objective(trial: optuna.Trial) -> tuple[float, float]:
     height = robust.suggest_toleranced(trial, "height", 1.0, 2.0, stats.norm(0, 0.02))
     load = robust.suggest_uncertain(trial, "load", stats.gumbel_r(1.0, 0.1))
     return height, load / height**3
