@@ -17,6 +17,7 @@ from optuna_robustmo import (
     Mean,
     StandardDeviation,
     Superquantile,
+    Tolerance,
     plots,
     robust_front,
     suggest_fidelity,
@@ -167,7 +168,7 @@ def test_a_curve_is_drawn_with_its_scatter_against_the_specification(tmp_path):
     np.testing.assert_allclose(median.y, gain(1), atol=0.005)
     np.testing.assert_allclose(band.y[:21], gain(1 + 0.05 * stats.norm.ppf(0.95)), atol=0.005)
     assert limit.y == (0.9,) * 5 + (None,) * 16
-    assert figure.layout.xaxis.title.text == "&lt;b&gt;Hz&lt;/b&gt; (log scale)"
+    assert figure.layout.xaxis.title.text == "&lt;b&gt;Hz&lt;/b&gt;, log scale"
     text = report(front, tmp_path, curves={"gain": axis})
     assert "<b>Hz</b> log scale" in text
     assert "because exact or seen only as met or broken: size." in text
@@ -186,6 +187,22 @@ def test_a_curve_is_drawn_with_its_scatter_against_the_specification(tmp_path):
 def test_a_wrong_description_of_a_curve_is_named(tmp_path, curves, message):
     with pytest.raises(ValueError, match=message):
         report(filtered()[1], tmp_path, curves=curves)
+
+
+def test_a_yield_is_a_share_and_a_scaled_tolerance_names_its_scale(tmp_path):
+    formulas = Formulas({"price": lambda v: 1 / v["grade"], "good": lambda v: v["gap"] < 1.1})
+
+    def fitted(trial):
+        trial.suggest_float("grade", 0.1, 0.5)
+        x = suggest_toleranced(trial, "x", 1, 2, Tolerance(stats.norm(0, 1), scale="grade"))
+        return formulas.report(trial, {"gap": x})
+
+    study = new_study(["minimize", "maximize"], n_startup_trials=8, formulas=formulas, risk=Mean())
+    study.optimize(fitted, n_trials=8)
+    text = report(robust_front(study), tmp_path)
+    assert "standard deviation 1, multiplied by grade" in text
+    assert "Share of cases that meet it" in text
+    assert "cases0 to 1" not in text
 
 
 def test_a_study_with_formulas_is_published_without_its_sampler():

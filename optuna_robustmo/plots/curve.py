@@ -74,7 +74,7 @@ def plot_curve(
             legendgroup="specification",
             showlegend=index == 0,
         )
-    figure.update_xaxes(title_text=escape(curve.label) + " (log scale)" * curve.log)
+    figure.update_xaxes(title_text=escape(curve.label) + ", log scale" * curve.log)
     if curve.log:
-        figure.update_xaxes(**layout.LOG_AXIS)
+        figure.update_xaxes(**layout.log_axis(xs))
     return figure.update_yaxes(title_text=escape(curve.name))

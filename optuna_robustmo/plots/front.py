@@ -176,7 +176,7 @@ class _ObjectivePanels:
                 sides.append((y, self.figure.select_yaxes, self.figure.add_hline))
             for column, select, add_line in sides:
                 for axis in select(**place) if logs[column] else ():
-                    axis.update(layout.LOG_AXIS)
+                    axis.update(layout.log_axis(drawn[:, column]))
                     if axis.title.text:
                         axis.title.text += ", log scale"
                 if limits[column] is not None:

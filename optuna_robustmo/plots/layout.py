@@ -26,13 +26,18 @@ _FRAME_HEIGHT = 170
 # Plotly breaks no title, and this many characters fit into a card of the dashboard.
 _LINE_LENGTH = 125
 _LINE_HEIGHT = 22
-# Without a format, Plotly labels 20 and 50 on a log axis as 2 and 5.
-LOG_AXIS = {"type": "log", "tickformat": ",~g"}
 
 
 def faded(color: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(color[1:])
     return f"rgba({red},{green},{blue},{opacity})"
+
+
+def log_axis(values: Any) -> dict[str, Any]:
+    """Return the settings of a log axis for these values, whose ticks are few and read in full."""
+    decades = math.log10(max(values) / min(values))
+    # Without a format, Plotly labels 20 and 50 as 2 and 5. "D2" puts ticks at 1, 2 and 5.
+    return {"type": "log", "tickformat": ",~g", "dtick": "D2" if 1 <= decades <= 3.5 else None}
 
 
 def grid(title: str, subtitle: str, rows: int = 1, cols: int = 1, **options: Any) -> Figure:

@@ -110,7 +110,7 @@ def _draw_plane(figure: Figure, front: RobustFront, names: list[Any], parts: lis
         update(
             title_text=_axis_title(front, name),
             range=[low - margin, high + margin],
-            **layout.LOG_AXIS if extent.log else {"type": "linear"},
+            **layout.log_axis(ends) if extent.log else {"type": "linear"},
         )
 
 

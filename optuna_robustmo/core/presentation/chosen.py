@@ -18,7 +18,7 @@ from .wording import Wording, constraint_name, printable
 # Below this share of its range over all runs, an objective's scatter may be the surrogate's ripple.
 _STEADY = 1e-3
 _NO_SPREAD = "cannot be halved"
-# A change of less than this share of a figure is not worth the digits that would show it.
+# A difference of less than this share of a figure is not worth the digits that would show it.
 _LEAST_CHANGE = 1e-5
 
 
@@ -72,7 +72,7 @@ def drivers(
         if isinstance(part, Objective):
             if not np.isfinite(part.values[row]):
                 continue
-            now = f"{part.measure}: {number(part.values[row])}"
+            now = f"{part.measure}: {number(part.values[row], part.digits)}"
             total = dict.fromkeys(total, 0.0) if steady[index] else total
         elif 1 - part.shares[row] < resolution(part.required):
             continue
@@ -91,8 +91,8 @@ def _halved(part: Objective | Reliability, row: int, change: float) -> str:
         return _NO_SPREAD
     if isinstance(part, Reliability):
         return f"holds in {probability(np.clip(part.shares[row] + change, 0, 1), part.required)}"
-    before, after = _figures(part.values[row], part.values[row] + change)
+    before, after = (number(part.values[row] + x, part.digits) for x in (0, change))
     if before == after:
-        return "no change"
+        return "hardly any change"
     way = "better" if (change > 0) == part.maximised else "worse"
     return f"{after}, {way} by {number(abs(change), 2)}"

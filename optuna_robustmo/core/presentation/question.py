@@ -127,7 +127,8 @@ def _tolerance(variable: Numeric | Categorical) -> str:
     if tolerance is None:
         return "none"
     relative = ", as a share of the nominal value" * tolerance.relative
-    return _law(tolerance.law) + relative + ", kept within the range" * tolerance.clip
+    scale = "" if tolerance.scale is None else f", multiplied by {variable_name(tolerance.scale)}"
+    return _law(tolerance.law) + scale + relative + ", kept within the range" * tolerance.clip
 
 
 def _law(law: Law) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs.variables import Variable
-from ..measures import quantile
+from ..measures import Mean, quantile
 from ..prediction.curves import curves_of
 from .chosen import drivers, steady_objectives, validation_table
 from .curves import bands
@@ -122,8 +122,10 @@ def _objectives(subject: Subject, limits: Sequence[float | None]) -> list[Object
     signs, weights = predictor.task.signs, predictor.evaluator.sample.weights
     worst = signs * np.array(limits, float)
     scatter, within = np.empty((len(rows), len(signs), 3)), np.empty((len(rows), len(signs)))
+    is_share = np.array([measure == Mean() and len(rows) > 0 for measure in fields["risk"]])
     for row, design in enumerate(rows):
         outcomes = predictor.outcomes(design)
+        is_share &= np.isclose(outcomes, outcomes > 0.5).all(0)
         levels = np.where(steady_objectives(predictor, outcomes)[:, None], 0.5, [0.05, 0.5, 0.95])
         for index, values in enumerate(outcomes.T):
             scatter[row, index] = [quantile(values, level, weights) for level in levels[index]]
@@ -131,7 +133,9 @@ def _objectives(subject: Subject, limits: Sequence[float | None]) -> list[Object
     return [
         Objective(
             name=printable(name),
-            measure=measure_in_words(fields["risk"][index], fields["directions"][index]),
+            measure="share of cases that meet it"
+            if is_share[index]
+            else measure_in_words(fields["risk"][index], fields["directions"][index]),
             maximised=signs[index] < 0,
             log=bool(fields["relative"][index] and (fields["quantiles"][:, index] > 0).all()),
             limit=limits[index],
@@ -140,6 +144,7 @@ def _objectives(subject: Subject, limits: Sequence[float | None]) -> list[Object
             upper=fields["upper"][:, index],
             scatter=scatter[:, index],
             within=within[:, index],
+            is_share=bool(is_share[index]),
         )
         for index, name in enumerate(predictor.task.objective_names)
     ]

@@ -57,7 +57,7 @@ def distinct_cells(cells: list[Any]) -> list[Any]:
     return [f"{cell:.{digits}g}" if isinstance(cell, float) else cell for cell in cells]
 
 
-def share_cell(share: float, required: float) -> str:
+def share_cell(share: float, required: float = 0.9) -> str:
     """Return a reliability as a fraction, which never claims certainty or hides a shortfall."""
     if 1 - share < resolution(required):
         return f">{1 - resolution(required):.10g}"

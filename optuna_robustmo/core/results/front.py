@@ -111,7 +111,8 @@ class Prediction:
                 cells = [share_cell(share, required) for share in cells]
             columns[tables.unused_name(f"reliability_{name}", columns)] = cells
         if self._predictor.surrogate.data.failed.any():
-            columns[tables.unused_name("success", columns)] = self.success.tolist()
+            cells = [share_cell(x) if compact else x for x in self.success.tolist()]
+            columns[tables.unused_name("success", columns)] = cells
         return columns
 
 

@@ -8,7 +8,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...arrays import Array
+from .numbers import digits_for
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Objective:
     """An objective's measure with its 95 % interval, and how the objective itself scatters.
 
     `scatter` has its 5, 50 and 95 % quantiles, and `within` the share of cases that meet `limit`.
+    An objective that `is_share` is the mean of a condition, so it has no scatter to speak of.
     """
 
     name: str
@@ -42,6 +46,11 @@ class Objective:
     upper: Array
     scatter: Array
     within: Array
+    is_share: bool
+
+    @property
+    def digits(self) -> int:
+        return digits_for(np.concatenate([self.lower, self.upper]))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 from .charts import Axis, chart, horizontal, vertical
 from .content import Column, Content, Objective, Reliability
 from .markup import section, tag
-from .numbers import digits_for, doubt, number, probability
+from .numbers import doubt, number, probability
 
 _N_COLOURS = 6
 # The characters that fit across the table at the page's full width
@@ -115,23 +115,20 @@ def _front_chart(
             colour = colours[colouring.texts[row]] if colouring else "colour0"
         lines.append(tag("circle", cx=cx, cy=cy, r=2.5 if size == "small" else 4))
         if name := {content.chosen: "chosen", content.today: "today"}.get(row):
-            side = "text.name.left" if x.share(first.values[row]) > 0.7 else "text.name"
-            # Today's design tends to lie behind the front, so its name goes on that side.
+            # Today's design tends to lie behind the front, and the space before it is free.
+            left, across = (name == "chosen") != first.maximised, x.share(first.values[row])
+            side = "text.name.left" if across > (0.12 if left else 0.85) else "text.name"
             above = (name == "today") != bool(second and second.maximised)
             lines.append(tag(side, name, x=cx, y=cy, dy=-10 if above else 20))
         marks.append(tag(f"g.design.{colour}", lines, data_row=row))
     return chart(x, y, marks, size=size)
 
 
-def _digits(objective: Objective) -> int:
-    return digits_for(np.concatenate([objective.lower, objective.upper]))
-
-
 def _estimate(objective: Objective, row: int) -> list[Any]:
     value, lower, upper = objective.values[row], objective.lower[row], objective.upper[row]
     if not np.isfinite(value):
         return ["none"]  # A design that breaks its constraints too often has no joint bound.
-    digits, limit = _digits(objective), objective.limit
+    digits, limit = objective.digits, objective.limit
     while limit not in (None, value) and number(value, digits) == number(limit or 0, digits):
         digits += 1  # The reader must see on which side of its limit a figure lies.
     small = tag("small", f"doubt {doubt(value, lower, upper, digits)}")
@@ -139,12 +136,14 @@ def _estimate(objective: Objective, row: int) -> list[Any]:
 
 
 def _outcomes(objective: Objective, row: int) -> list[tuple[str, Any]]:
-    low, median, high = (number(value, _digits(objective)) for value in objective.scatter[row])
+    low, median, high = (number(value, objective.digits) for value in objective.scatter[row])
     pairs = [
         (objective.measure[0].upper() + objective.measure[1:], _estimate(objective, row)),
         ("Typical case (median)", median),
         ("Scatter: the middle 90 % of cases", "hardly any" if low == high else f"{low} to {high}"),
     ]
+    if objective.is_share:
+        return pairs[:1]
     if objective.limit is not None:
         side = "at least" if objective.maximised else "at most"
         share = probability(objective.within[row])
