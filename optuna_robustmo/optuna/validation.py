@@ -69,7 +69,7 @@ def validate(
     if constraints is None and Setup.of(study).has_design_constraints:
         constraints = latest_design_constraints(study) or (lambda _: [])
     front = robust_front(study, design_constraints=constraints, formulas=formulas)
-    model = _Objective(study, objective, predictor_of(front).space, threads, n_runs)
+    model = _Objective(study, objective, predictor_of(front).space, threads)
     return validate_design(
         front, design, model, n_runs, resume=resume, show_progress_bar=show_progress_bar
     )
@@ -79,10 +79,9 @@ class _Objective(Model):
     """Each call of `validate` has one record of its trial numbers, and others of its runs."""
 
     def __init__(
-        self, study: Study, objective: Callable[[Any], Any], space: Space, threads: int, n_runs: int
+        self, study: Study, objective: Callable[[Any], Any], space: Space, threads: int
     ) -> None:
         self._study, self._objective, self._threads = study, objective, threads
-        self._n_runs = n_runs if space.laws else 1
         self._nominal = [
             v.name for v in space.design if isinstance(v, Numeric) and not v.built_on_grid
         ]
@@ -91,7 +90,7 @@ class _Objective(Model):
         self._started = time.monotonic()
         self._n_writes, self._storage_fails = 0, False
 
-    def run(self, proposals: list[Proposal], done: Done) -> None:
+    def run(self, proposals: list[Proposal], done: Done, *, resumed: bool) -> None:
         first, lock = self._claim(len(proposals)), threading.Lock()
         raised: list[bool] = []
         self._started = time.monotonic()
@@ -102,7 +101,10 @@ class _Objective(Model):
             except Exception as error:
                 with lock:
                     raised.append(True)
-                    if sum(raised) == len(raised) >= min(_MOST_RAISED, self._n_runs):
+                    if (
+                        sum(raised) == len(raised) >= min(_MOST_RAISED, len(proposals))
+                        and not resumed
+                    ):
                         raise
                     if sum(raised) == 1:
                         warning = f"A validation run raised {error!r}, and counts as failed."

@@ -65,7 +65,7 @@ class _Problem(Model):
         # What a runner's threads finished of a batch that was interrupted
         self._finished: Finished = problem.__dict__.setdefault("_validating", [])
 
-    def run(self, proposals: list[Proposal], done: Done) -> None:
+    def run(self, proposals: list[Proposal], done: Done, *, resumed: bool) -> None:
         inner = self._problem.problem
         looped = is_looped(inner)
         parallel = inner.elementwise and not looped

@@ -10,11 +10,15 @@ from scipy import stats
 from support import linear, linear_quantiles, optimised
 
 from optuna_robustmo import (
+    Formulas,
     JointQuantile,
     Mean,
     StandardDeviation,
     Superquantile,
+    Tolerance,
     robust_front,
+    suggest_fidelity,
+    suggest_toleranced,
     suggest_uncertain,
     validate,
 )
@@ -168,3 +172,37 @@ def test_runs_are_made_at_the_same_time(study):
 def test_an_objective_that_always_raises_shows_its_error(study):
     with pytest.raises(ZeroDivisionError):
         validate(study, lambda trial: 1 / 0, DESIGN, n_runs=12, n_jobs=2)
+
+
+def test_formulas_and_a_scaled_tolerance_are_checked_at_the_last_fidelity():
+    formulas = Formulas(
+        {"price": lambda v: 1 / v["grade"], "peak": lambda v: v["gain"].max(axis=0)}
+    )
+    levels = []
+
+    def objective(trial, shift=0.0):
+        trial.suggest_float("grade", 0.2, 1)
+        x = suggest_toleranced(trial, "x", 0, 1, Tolerance(stats.norm(0, 0.1), scale="grade"))
+        levels.append(suggest_fidelity(trial, "mesh", {"coarse": 1, "fine": 2}))
+        return formulas.report(trial, {"gain": x + shift + np.array([0.0, 1.0])})
+
+    study = optimised(objective, 16, formulas=formulas, batch_size=8)
+    study.sampler, design = optuna.samplers.RandomSampler(), {"x": 0.5, "grade": 0.5}
+    levels.clear()
+    check = validate(study, objective, design, n_runs=12, formulas=formulas)
+    assert (check.passed, check.design, levels) == (True, design, ["fine"] * 12)
+    assert check.model_quantiles == pytest.approx([2, 1.5 + 0.05 * stats.norm.ppf(0.9)], abs=0.003)
+    moved = validate(study, lambda t: objective(t, 0.05), design, n_runs=12, formulas=formulas)
+    assert "put peak at" in moved.message
+
+
+def test_an_error_of_measurement_is_no_scatter():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return x, 1 - x + np.random.default_rng(trial.number).normal(0, 0.05)
+
+    study = optimised(objective, 30, n_startup_trials=30, measurement_noise=["f2"])
+    for n_runs in (12, 64):
+        check = validate(study, objective, DESIGN, n_runs=n_runs)
+        assert (check.passed, len(check.model_values)) == (True, n_runs)
+        assert check.model_quantiles[1] == pytest.approx(0.5, abs=0.03)

@@ -16,6 +16,7 @@ from ..kriging.kernels import squared_distances
 from ..measures import Quantile, Superquantile
 from ..problem.goals import Criterion
 from ..risk.importance import Mixture, rare_mixtures
+from ..surrogate.learnt import MeasuredOutput
 from .predictor import Predictor
 
 _N_DRAWS = 2**13
@@ -82,6 +83,11 @@ class DesignDraws:
         return self.predictor.space.build(np.tile(self.design, (len(self), 1)), self.sample.draws)
 
     @property
+    def is_certain(self) -> bool:
+        """Whether every draw gives the same run."""
+        return not (self.sample.noise.size or (np.ptp(self.points, axis=0) > 0).any())
+
+    @property
     def failure(self) -> Criterion | None:
         """The criterion of not failing, if a region of the inputs seems to fail."""
         return next((c for c in self.predictor.goals.constraints if c.role == "failure"), None)
@@ -98,6 +104,14 @@ class DesignDraws:
     def shows_signs(self, criterion: Criterion) -> bool:
         """Return whether runs tell only on which side of its limit the output lies."""
         return self.predictor.surrogate.models[criterion.output].is_censored
+
+    def is_measured(self, criterion: Criterion) -> bool:
+        """Return whether runs may show the output with an error that is no part of it."""
+        task, model = self.predictor.task, self.predictor.surrogate.models[criterion.output]
+        through_formulas = task.formulas is not None and not model.is_exact
+        return bool(task.options.measurement_noise) and (
+            through_formulas or isinstance(model, MeasuredOutput)
+        )
 
     def _latent(self, criterion: Criterion) -> Array:
         if criterion.output not in self._latents:

@@ -37,7 +37,10 @@ def validate_design(
     row = read_design(predictor.space, design, front._columns())
     with one_blas_thread():
         many, promise = DesignDraws.many(predictor, row), _promise(front, row)
-        if few:
+        if many.is_certain:
+            # Only an error of measurement makes a second run worth its cost.
+            made = many[np.zeros(n_runs if predictor.task.options.measurement_noise else 1, int)]
+        elif few:
             made = many.deciding(n_runs)
         else:
             made = DesignDraws(predictor, row, validation_sample(predictor, row, n_runs))
@@ -58,7 +61,9 @@ def validate_design(
         model.finish(set(map(key_of, proposals)))
         raise
     with one_blas_thread():
-        validation = _summary(front, promise, many, made, runs, good, few=few)
+        # The runs' own quantiles would count an error of measurement as scatter.
+        indirect = few or bool(predictor.task.options.measurement_noise)
+        validation = _summary(front, promise, many, made, runs, good, indirect=indirect)
     model.finish(set(map(key_of, proposals)))
     return validation
 
@@ -85,20 +90,21 @@ def _summary(
     runs: list[Run],
     good: Array,
     *,
-    few: bool,
+    indirect: bool,
 ) -> Validation:
+    """Return the result. Its measures are those of the runs, or `indirect` ones of the findings."""
     measures, shares = Comparison(front, promise, many, made, runs, good).findings()
     runs, succeeded = list(compress(runs, good)), made[good]
     values = np.array([run.objectives for run in runs], float)
     predicted, promised = _objectives(succeeded.with_noise(0.0)), promise[0].values[promise[1]]
     constraints = [finding for finding in shares if finding.role == "constraint"]
-    weights: Array | None
-    if few:
+    weights = None if made.sample.weights is None else succeeded.weights
+    if len(made) < _LEAST_RANDOM_RUNS and not many.is_certain:
         weights = many.shares(succeeded)
+    if indirect:
         quantiles = np.array([finding.found for finding in measures]), promised.copy()
         reliabilities = {finding.name: finding.found for finding in constraints}
     else:
-        weights = None if made.sample.weights is None else succeeded.weights
         quantiles = (
             _measures(front, promised, runs, values, weights),
             _measures(front, promised, runs, _objectives(succeeded), weights),
@@ -120,7 +126,7 @@ def _summary(
         message=verdict(len(good), measures, shares),
         design=dict(promise[0].designs[promise[1]]),
         _findings=table(measures, shares),
-        _few=few,
+        _indirect=indirect,
     )
 
 

@@ -49,7 +49,7 @@ def corrected(
     heights = np.append(centres, observed - residuals) - many.weights @ centres
     heights /= max(_sd(centres, many.weights), 1e-6 * np.abs(heights).max(), 1e-300)
     trend, nugget_sds = _regression(places, heights, residuals, rng)
-    if criterion.name in getattr(many.predictor.task.options, "measurement_noise", ()):
+    if many.is_measured(criterion):
         return values + trend, True
     return centres + trend + nugget_sds[:, None] * rng.standard_normal(len(many)), False
 

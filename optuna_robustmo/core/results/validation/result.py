@@ -45,12 +45,12 @@ class Validation:
     passed: bool = field(kw_only=True)
     message: str = field(kw_only=True)
     _findings: dict[str, list[str]] = field(kw_only=True)
-    # Whether the runs are too few to speak for themselves
-    _few: bool = field(default=False, kw_only=True)
+    # Whether the runs are too few, or measured too roughly, to speak for themselves
+    _indirect: bool = field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         title = f"Validation by {len(self.model_values)} model runs ({self.n_failed} more failed)."
-        if self._few:
+        if self._indirect:
             return "\n".join([title, *_aligned(self._findings), self.message])
         columns = {
             "objective": list(self.objective_names),

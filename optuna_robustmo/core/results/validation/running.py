@@ -26,8 +26,11 @@ class Model(ABC):
     """A host's way to run the real model, and to keep the runs of a validation."""
 
     @abstractmethod
-    def run(self, proposals: list[Proposal], done: Done) -> None:
-        """Run each proposal, and call `done` as soon as it ends."""
+    def run(self, proposals: list[Proposal], done: Done, *, resumed: bool) -> None:
+        """Run each proposal, and call `done` as soon as it ends.
+
+        If the validation is `resumed`, some of its runs have already succeeded.
+        """
 
     @abstractmethod
     def kept(self) -> list[tuple[str, Outcome]]:
@@ -90,7 +93,7 @@ def outcomes_of(
     reminder.daemon = True
     try:
         reminder.start()
-        model.run([proposals[index] for index in missing], done)
+        model.run([proposals[index] for index in missing], done, resumed=bool(outcomes))
     except KeyboardInterrupt:
         model.say(
             f"The validation was interrupted after {len(outcomes)} of {len(keys)} runs. They are "
