@@ -8,7 +8,7 @@ Figures are in per cent, as `scoring.py` defines them. Exits with 1 if a mark is
 
 import numpy as np
 from field_cases import FIELD
-from harness import FALSE_STOP, OUTSIDE_INTERVAL, Series, load, parser_for, summary
+from harness import FALSE_STOP, OUTSIDE_INTERVAL, UNSAFE_DESIGNS, Series, load, parser_for, summary
 from held_out_field import HELD_OUT_FIELD
 
 # The most runs that a study may make, and the marks of its median and its worst gap.
@@ -36,7 +36,6 @@ MARKS = {
     "coating": (120, 2, 5),
 }
 CASES = FIELD | HELD_OUT_FIELD
-UNSAFE_DESIGNS = 2.0
 FAILED_RUNS = 30.0
 
 

@@ -21,6 +21,9 @@ RESULTS = Path(__file__).with_name("results")
 # "converged" is a false claim.
 OUTSIDE_INTERVAL = 10.0
 FALSE_STOP = 3.0
+UNSAFE_DESIGNS = 2.0
+# A median gap may exceed the one that it must match by this much, which is about its scatter.
+GAP_SLACK = 0.3
 
 
 def parser_for(description, names, n_seeds):
@@ -84,11 +87,11 @@ def measure(case, n_runs, seed, host, *, judge=None, **options):
     }
 
 
-def score_front(case, front, *truth, reference=None):
+def score_front(case, front, *truth, **keywords):
     answer = Answer(front.n_runs, 0, front.designs, front.quantiles, (front.lower, front.upper))
     # An empty front has the largest gap, but makes no false claim.
     return {"error": 100.0, "unsafe": 0.0, "coverage": 100.0} | score(
-        case, answer, *truth, reference=reference
+        case, answer, *truth, **keywords
     )
 
 
@@ -138,6 +141,18 @@ class Series(Marks):
         if self.arguments.store:
             store(self.path, name, figures)
         return {key: np.array(values) for key, values in figures.items()}
+
+
+def compare_with_plain(marks, title, ours, plain, remark=""):
+    """Check that some studies' scores are honest, and their gap that of the `plain` ones."""
+    theirs = np.median([row["gap"] for row in plain])
+    checks = {
+        "gap": (np.median([row["gap"] for row in ours]), round(theirs + GAP_SLACK, 2)),
+        "outside interval": (100 - np.mean([row["coverage"] for row in ours]), OUTSIDE_INTERVAL),
+        "unsafe designs": (np.mean([row["unsafe"] for row in ours]), UNSAFE_DESIGNS),
+    }
+    against = f"the plain gap is {theirs:.3g}, over {len(plain)} studies"
+    marks.check(title, checks, "; ".join(filter(None, [against, remark])))
 
 
 def summary(figures):

@@ -53,7 +53,7 @@ class Answer:
     intervals: tuple[np.ndarray, np.ndarray] | None = None
 
 
-def score(case, answer, true_values=None, reference_name=None, *, reference=None):
+def score(case, answer, true_values=None, reference_name=None, *, reference=None, n_draws=2**15):
     """The answer's scores. It has a coverage only if it has intervals.
 
     `true_values(designs, n_draws=...)` and the name of its reference replace the quantiles.
@@ -73,8 +73,8 @@ def score(case, answer, true_values=None, reference_name=None, *, reference=None
     def hypervolume(points):
         return moocore.hypervolume((points - ideal) / span, ref=CORNER) if len(points) else 0.0
 
-    truth = on_scale(case, true_values(answer.designs, n_draws=2**15))
-    safe = overrun(case, answer.designs) <= UNSAFE
+    truth = on_scale(case, true_values(answer.designs, n_draws=n_draws))
+    safe = overrun(case, answer.designs, n_draws) <= UNSAFE
     counted = truth[safe & [is_feasible(case, design) for design in answer.designs]]
     errors = np.abs(on_scale(case, answer.quantiles) - truth) / span
     shares = {
@@ -86,7 +86,7 @@ def score(case, answer, true_values=None, reference_name=None, *, reference=None
     }
     if answer.intervals is not None:
         # Intervals can be narrow enough for the truth's own sampling error to matter.
-        truth = true_values(answer.designs, n_draws=2**17)
+        truth = true_values(answer.designs, n_draws=4 * n_draws)
         lower, upper = answer.intervals
         # An exact formula's interval has no width, so rounding must not count as a miss.
         rounding = 1e-9 * np.abs(truth)
