@@ -8,6 +8,7 @@ from .core.results.front import Prediction, RobustFront
 from .core.results.metrics import hypervolume_error
 from .core.results.validation import Validation
 from .core.settings import Settings
+from .laboratory import ask_runs
 from .optuna.formulas import Formulas
 from .optuna.importing import add_runs
 from .optuna.results import robust_front
@@ -34,6 +35,7 @@ __all__ = [
     "Tolerance",
     "Validation",
     "add_runs",
+    "ask_runs",
     "hypervolume_error",
     "input_range",
     "robust_front",

@@ -31,9 +31,9 @@ EXAMPLES = {
     "quick_start.py": ([], "Converged"),
     "stock_problem.py": ([], "Converged"),
 }
-SCRIPTS = sorted({path.name for path in ROOT.glob("examples/*.py")} - {"ngspice_amplifier.py"})
-# The pages whose code only describes inputs
-WITHOUT_A_FRONT = {"uncertainty.md"}
+SCRIPTS = sorted(path.name for path in ROOT.glob("examples/*.py"))
+# The pages whose code has no objective to check a front on
+WITHOUT_A_FRONT = {"laboratory.md", "uncertainty.md"}
 WITHOUT_EXTRAS = """
 import sys
 

@@ -1,0 +1,5 @@
+"""The `robustmo` command."""
+
+from .cli import main
+
+__all__ = ["main"]

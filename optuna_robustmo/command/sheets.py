@@ -1,0 +1,61 @@
+"""`robustmo ask` and `robustmo tell`: the runs of a laboratory."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..core.tables.reading import read_table
+from ..laboratory import RUN, SHEET, ask_runs, waiting_runs
+from ..optuna.importing import import_runs
+from ..optuna.standing import standing
+from . import results, terminal
+from .terminal import counted
+from .workspace import FAILURE, FOLDER, Workspace
+
+
+def ask(workspace: Workspace, sheet: Path, n: int, *, again: bool) -> None:
+    file, study, tally = workspace.file, workspace.study, workspace.tally()
+    waiting = waiting_runs(study)
+    kept = sum(again or trial.user_attrs[SHEET] == sheet.name for trial in waiting.values())
+    room, reason = file.max_runs - tally.finished - tally.open, standing(study).reason
+    if max_cost := file.document.study.max_cost:
+        costs = next(iter(file.inputs.fidelity.values()), {"": 1})
+        room = min(room, -((tally.cost - max_cost) // max(costs.values())))
+    n_rows = int(min(n, kept + (0 if reason else max(room, 0))))
+    if n_rows < n:
+        reason = reason or "the study has reached its max_runs or max_cost"
+        terminal.note(f"No further run is asked for: {reason}.")
+    if not n_rows:
+        return
+    workspace.allow_first_design()
+    with terminal.err.status("Choosing the runs"):
+        numbers = ask_runs(
+            study, file.inputs.suggest, sheet, n_rows, results=list(file.sources), again=again
+        )
+    terminal.show(
+        f"{sheet} has {counted(len(numbers), 'run')} to make. Correct any input that you set "
+        f'otherwise, fill in {", ".join(file.sources)} or write "failed", and then use: '
+        f"robustmo tell {terminal.short(file.path)} {sheet}"
+    )
+    if elsewhere := len(waiting.keys() - set(numbers)):
+        terminal.show(f"Earlier sheets still have {counted(elsewhere, 'run')} without a result.")
+
+
+def tell(workspace: Workspace, sheet: Path) -> None:
+    file, study = workspace.file, workspace.study
+    if not any(trial.params for trial in study.get_trials(deepcopy=False)):
+        workspace.declare_inputs()
+    table = read_table(sheet, "the sheet", [RUN, *file.inputs.names, *file.sources])
+    # The numbers in another study's table of runs are not this study's.
+    is_export = FOLDER in table and FAILURE in table
+    ours = not is_export or sheet.resolve() == (file.folder / results.RUNS).resolve()
+    source = sheet if ours else {n: cells for n, cells in table.items() if n not in (RUN, FOLDER)}
+    added = import_runs(study, source, responses=list(file.sources), numbered=ours)
+    counts = {
+        "new": len(added.new) + len(added.completed),
+        "corrected": len(added.corrected),
+        "known already": len(added.known),
+        "still without a result": added.waiting,
+    }
+    parts = [f"{count} {what}" for what, count in counts.items() if count or what == "new"]
+    terminal.show(f"Runs in {sheet}: {', '.join(parts)}.")
