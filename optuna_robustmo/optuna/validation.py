@@ -114,7 +114,7 @@ class _Objective(Model):
             return outcome
 
         try:
-            in_threads(one, len(proposals), self._threads, done)
+            in_threads(one, len(proposals), self._threads, done, self.say)
         finally:
             self._write_runs()
 

@@ -71,7 +71,11 @@ class _Problem(Model):
         parallel = inner.elementwise and not looped
         if self._threads > 1 and not parallel:
             in_threads(
-                lambda i: self._batch([proposals[i]])[0], len(proposals), self._threads, done
+                lambda i: self._batch([proposals[i]])[0],
+                len(proposals),
+                self._threads,
+                done,
+                self.say,
             )
             return
         start, size = 0, 1 if looped else self._batch_size or (_LARGEST_BATCH if parallel else 1)

@@ -206,3 +206,16 @@ def test_an_error_of_measurement_is_no_scatter():
         check = validate(study, objective, DESIGN, n_runs=n_runs)
         assert (check.passed, len(check.model_values)) == (True, n_runs)
         assert check.model_quantiles[1] == pytest.approx(0.5, abs=0.03)
+
+
+def test_one_wrong_prediction_does_not_fail_a_yield_but_many_do():
+    formulas = Formulas({"yield": lambda v: v["stress"] < 1})
+
+    def objective(trial, extra=lambda number: 0.0):
+        x, z = trial.suggest_float("x", 0, 1), suggest_uncertain(trial, "z", stats.norm(0, 0.2))
+        return formulas.report(trial, {"stress": x + z + extra(trial.number)})
+
+    study = optimised(objective, 8, ["maximize"], formulas=formulas, risk=Mean(), batch_size=8)
+    once = validate(study, lambda t: objective(t, lambda n: n % 12 == 5), DESIGN, n_runs=12)
+    often = validate(study, lambda t: objective(t, lambda n: 0.6), DESIGN, n_runs=12)
+    assert (once.passed, often.passed) == (True, False)

@@ -97,6 +97,10 @@ class DesignDraws:
         model = self.predictor.surrogate.models[criterion.output]
         return criterion.sign * model.warp.inverse(self._latent(criterion))
 
+    def span(self, criterion: Criterion) -> float:
+        """Return the range of the criterion's output over the study's runs."""
+        return float(self.predictor.surrogate.models[criterion.output].warp.span)
+
     def broken(self, criterion: Criterion) -> Array:
         model = self.predictor.surrogate.models[criterion.output]
         return self._latent(criterion) > model.threshold
@@ -108,10 +112,9 @@ class DesignDraws:
     def is_measured(self, criterion: Criterion) -> bool:
         """Return whether runs may show the output with an error that is no part of it."""
         task, model = self.predictor.task, self.predictor.surrogate.models[criterion.output]
-        through_formulas = task.formulas is not None and not model.is_exact
-        return bool(task.options.measurement_noise) and (
-            through_formulas or isinstance(model, MeasuredOutput)
-        )
+        if task.formulas is not None:
+            return bool(task.options.measurement_noise) and not model.is_exact
+        return criterion.name in task.options.measurement_noise or isinstance(model, MeasuredOutput)
 
     def _latent(self, criterion: Criterion) -> Array:
         if criterion.output not in self._latents:

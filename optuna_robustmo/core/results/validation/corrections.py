@@ -17,6 +17,10 @@ from ...problem.goals import Criterion
 N_VERSIONS = 64
 # Noise of less than this share of an output's scatter is left to the regression's nugget.
 _LOUD_NOISE = 0.2
+# An output that scatters by less than this share of its range over the study counts as steady.
+_STEADY = 1e-3
+# Before any run, a condition's prediction counts as wrong and right this many times.
+_WRONG, _RIGHT = 0.1, 2.0
 _N_WAVES = 64
 # The variance of the part of the error that follows no input, over that of the part that does
 _NUGGETS = (1e-4, 1e-2, 0.1, 1.0, 10.0)
@@ -43,11 +47,14 @@ def corrected(
     """Return (N_VERSIONS, n_draws) values of the output, and whether noise blurs the runs."""
     values, centres = many.values(criterion), many.with_noise(0.0).values(criterion)
     residuals = observed - runs.with_noise(0.0).values(criterion)
+    if np.isin(np.abs(np.append(values, observed)), (0, 1)).all() and not many.is_certain:
+        return _conditions(values, observed - residuals, observed, rng), True
     if _sd(values - centres, many.weights) > _LOUD_NOISE * _sd(values, many.weights) > 0:
         return centres + _noise(runs, criterion, residuals, values - centres, rng), True
     places = np.vstack([many.coordinates(part.points) for part in (many, runs)])
     heights = np.append(centres, observed - residuals) - many.weights @ centres
-    heights /= max(_sd(centres, many.weights), 1e-6 * np.abs(heights).max(), 1e-300)
+    # The rounding errors of a steady output are no trend that could be extrapolated.
+    heights /= max(_sd(centres, many.weights), _STEADY * many.span(criterion), 1e-300)
     trend, nugget_sds = _regression(places, heights, residuals, rng)
     if many.is_measured(criterion):
         return values + trend, True
@@ -56,6 +63,24 @@ def corrected(
 
 def _sd(values: Array, weights: Array) -> float:
     return float(np.sqrt(weights @ (values - weights @ values) ** 2))
+
+
+def _conditions(
+    values: Array, predicted: Array, observed: Array, rng: np.random.Generator
+) -> Array:
+    """Return versions of an output of 0 or 1, such as a yield's, with some draws turned over.
+
+    How often each of the two predictions is wrong has a beta posterior.
+    """
+    other = np.append(values, observed).sum().clip(-1, 1) - values
+    versions = np.tile(values, (N_VERSIONS, 1))
+    for value in np.unique(values):
+        wrong = observed[predicted == value] != value
+        right = len(wrong) - wrong.sum()
+        rates = rng.beta(_WRONG + wrong.sum(), _RIGHT + right, (N_VERSIONS, 1))
+        turned = (values == value) & (rng.random(len(values)) < rates)
+        versions = np.where(turned, other, versions)
+    return versions
 
 
 def _regression(

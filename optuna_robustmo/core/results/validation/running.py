@@ -112,7 +112,9 @@ def n_threads(n_jobs: Any) -> int:
     return (os.cpu_count() or 1) if n_jobs == -1 else int(n_jobs)
 
 
-def in_threads(run: Callable[[int], Outcome], count: int, threads: int, done: Done) -> None:
+def in_threads(
+    run: Callable[[int], Outcome], count: int, threads: int, done: Done, say: Callable[[str], None]
+) -> None:
     """Call `run` with each index below `count`. After an error, runs under way still end."""
     if threads == 1:
         for index in range(count):
@@ -136,6 +138,10 @@ def in_threads(run: Callable[[int], Outcome], count: int, threads: int, done: Do
         try:
             futures = [pool.submit(work, index) for index in range(count)]
             wait(futures, return_when=FIRST_EXCEPTION)
+        except KeyboardInterrupt:
+            stopping.set()
+            say("Waiting for the runs that are under way, so that they are kept too.")
+            raise
         finally:
             stopping.set()
     for future in futures:
