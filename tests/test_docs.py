@@ -2,10 +2,12 @@
 
 import json
 import os
+import pkgutil
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -180,6 +182,22 @@ def test_the_readme_shows_the_quick_start_and_explains_each_column():
     explained = re.findall(r"`([^`]+)`", " ".join(re.findall(r"^\|[^|]*", README, re.MULTILINE)))
     assert "joint_yield" in columns(shown_output())
     assert set(columns(shown_output())) <= set(explained)
+
+
+def test_the_readme_quotes_the_study_file_that_init_writes(tmp_path):
+    run([sys.executable, "-m", "optuna_robustmo", "init", tmp_path / "beam.toml"], ROOT)
+    written = tomllib.loads((tmp_path / "beam.toml").read_text(encoding="utf-8"))
+    quoted = tomllib.loads(re.search(r"```toml\n(.*?)```", README, re.DOTALL)[1])
+    assert len(quoted) >= 5
+    assert quoted == {name: {k: written[name][k] for k in keys} for name, keys in quoted.items()}
+
+
+def test_the_paper_page_names_code_that_exists():
+    table = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8").split("\n## ")[2]
+    names = re.findall(r"`([\w.]+)`", table)
+    assert len(names) > 10
+    for name in names:
+        pkgutil.resolve_name(f"optuna_robustmo.core.{name}")
 
 
 def test_the_readme_lists_every_page():
