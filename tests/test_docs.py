@@ -1,5 +1,6 @@
 """Every example and every Python block of the manual runs as it stands, and its answer is true."""
 
+import inspect
 import json
 import os
 import pkgutil
@@ -217,6 +218,18 @@ def test_every_picture_is_shown_and_can_be_redrawn():
 def test_the_api_page_lists_every_public_name(module):
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in module.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize("module", [optuna_robustmo, pymoo])
+def test_the_api_page_gives_the_true_parameters(module):
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    section = page.split(f"## `{module.__name__}`\n")[1].split("\n#")[0]
+    calls = [call for call in re.findall(r"`(\w+)\(([^`]*)\)`", section) if call[0] in dir(module)]
+    assert len(calls) >= 5
+    for name, text in calls:
+        listed = set(re.findall(r"(?:^|, )(\w+)", text))
+        true = set(inspect.signature(getattr(module, name)).parameters)
+        assert listed <= true if "..." in text else listed == true, name
 
 
 @pytest.mark.parametrize("kind", [RobustFront, Validation, Settings, problems.Benchmark])
