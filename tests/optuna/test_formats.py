@@ -158,6 +158,22 @@ def test_a_study_pickled_with_its_sampler_in_format_2_goes_on():
     np.testing.assert_allclose(predicted, linear_quantiles(np.array([0.5]), 0.8), atol=0.02)
 
 
+def test_a_study_stored_in_format_3_opens_whole(tmp_path):
+    """Its curve peaks at z - x + 2, and 0.1 higher on the coarse mesh. The grade scales x's error.
+
+    Trial 1 was withdrawn, a formula raised an error in trial 5, and row 14 corrects row 13.
+    """
+    study = load(str(shutil.copy(FIXTURES / "format_3.journal", tmp_path / "s.journal")))
+    runs = runs_in(study)
+    assert [run.number for run in runs] == [0, *range(2, 13), 14]
+    assert [run.inputs["mesh"] for run in runs[-2:]] == ["coarse"] * 2
+    peak = {"peak": lambda v: v["gain"].max(axis=0)}
+    front = robust_front(study, formulas=Formulas({"cost": lambda v: v["x"], **peak}))
+    predicted = front.predict({"x": 0.5, "grade": 0.05}).values[0]
+    truth = [0.5 + 0.05 * Z90, 2.5 + np.hypot(0.05, 0.1) * Z90]
+    np.testing.assert_allclose(predicted, truth, atol=0.03)
+
+
 def test_the_longest_curve_fits_in_mysql(mysql):
     grid = np.linspace(0, 1, 10_000)
     formulas = Formulas(
