@@ -48,7 +48,7 @@ def _stem(name: str) -> str:
 
 
 def restless_error(reader: StudyReader, after: int = -1) -> ValueError | None:
-    """The refusal of a range or law that follows the design, in the trials past number `after`."""
+    """Return the refusal of a range or law that follows the design, past trial `after`."""
     for name, changes in reader.inferred.changes.items():
         recent = [changed for number, changed in changes.items() if number > after]
         if recent and recent[-1] and any(sum(recent[-n:]) >= most for most, n in _RESTLESS):
@@ -61,7 +61,7 @@ def restless_error(reader: StudyReader, after: int = -1) -> ValueError | None:
 
 
 def removal_notes(reader: StudyReader) -> list[str]:
-    """What became of the parameters that the objective has stopped suggesting."""
+    """Return what became of the parameters that the objective has stopped suggesting."""
     inferred = reader.inferred
     consequences = {
         **dict.fromkeys(inferred.removed, "the runs that varied it are blurred by it"),

@@ -54,7 +54,7 @@ class Inferred:
 
 
 def infer_variables(trials: Sequence[Suggestions], ranks: Mapping[str, int]) -> Inferred:
-    """`ranks` gives the order in which the objective suggests its parameters, where known."""
+    """Return the study's variables. `ranks` is the order of their suggestion, where known."""
     forms: dict[str, list[tuple[Suggestions, Variable]]] = {}
     for suggested in sorted(trials, key=lambda s: (s.foreign, not s.complete)):
         for name in suggested.variables:
@@ -99,7 +99,7 @@ def _resolve(
     inferred: Inferred,
     values: list[Array],
 ) -> list[Variable]:
-    """The variables that stand for one parameter: none, one, or one for each of its forms."""
+    """Return the variables that stand for a parameter: none, one, or one for each of its forms."""
     design, forms = inferred.design, [variable for _, variable in seen]
     changes = {now.number: a is not b for (_, a), (now, b) in itertools.pairwise(seen)}
     distinct = list({id(form): form for form in forms}.values())
@@ -132,7 +132,7 @@ def _resolve(
 
 
 def _varied(name: str, seen: list[tuple[Suggestions, Variable]]) -> bool:
-    """Whether it was ever more than a constant."""
+    """Return whether it was ever more than a constant."""
     return any(
         isinstance(form, Uncertain) or form.grid_size > 1 or getattr(form, "tolerance", None)
         for _, form in seen
@@ -146,7 +146,7 @@ def _split(
     design: list[Numeric | Categorical],
     values: list[Array],
 ) -> list[Variable] | None:
-    """Each form under the levels of one categorical, or None if no such rule explains them."""
+    """Return each form under the levels of one categorical, or None if no such rule fits."""
     known = np.array([not s.foreign for s in complete], bool)
     parents = [column[known] for column in values]
     split: list[Variable] = []
@@ -170,7 +170,7 @@ def _by_levels(
     untried: bool = True,
     pairs: bool = True,
 ) -> Condition | None:
-    """The simplest rule on categoricals that fits. `untried` is its answer for levels not seen."""
+    """Return the simplest rule on categoricals that fits. It gives `untried` for new levels."""
     sizes = {i: len(v.levels) for i, v in enumerate(design) if v.levels is not None}
     for size in (1, 2) if pairs else (1,):
         fitting = []
@@ -189,7 +189,7 @@ def _by_levels(
 def _by_interval(
     present: Array, design: list[Numeric | Categorical], values: list[Array]
 ) -> Condition | None:
-    """A rule such as `n_layers > 2`, with its bounds half-way between the runs on either side."""
+    """Return a rule such as `n_layers > 2`, whose bounds lie half-way between the runs."""
     columns = sorted(range(len(design)), key=lambda i: design[i].grid_size)
     for column in (i for i in columns if design[i].levels is None):
         used, unused = values[column][present], values[column][~present]

@@ -17,7 +17,7 @@ def _rng(name: str, *keys: int) -> np.random.Generator:
 
 
 def draw(law: Law, name: str, number: int, seed: int = 0, tail: float = 0.0) -> float:
-    """One draw for a trial. Variables that depend on each other share their random numbers."""
+    """Return one draw for a trial. Variables that depend on each other share random numbers."""
     if isinstance(law, Coupled):
         scores = _rng(law.group, number, seed).standard_normal(len(law.loadings))
         u = special.ndtr(scores @ law.loadings)
@@ -29,7 +29,7 @@ def draw(law: Law, name: str, number: int, seed: int = 0, tail: float = 0.0) -> 
 def spread_values(
     variable: Numeric | Categorical, number: int, position: int, seed: int
 ) -> list[Any]:
-    """Candidates, of which the first differs between trials that start at the same time."""
+    """Return candidates, of which the first differs between trials that start at the same time."""
     rng = _rng(variable.name, seed)
     offset, stride = rng.random(), rng.uniform(0.25, 0.45)
     size = variable.grid_size

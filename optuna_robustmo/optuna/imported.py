@@ -18,7 +18,7 @@ from .messages import say_once
 
 
 def cells_of(record: Mapping[str, Any]) -> dict[str, Any]:
-    """The row behind a record. A result may be an input too, as a length that is minimised."""
+    """Return the row behind a record. A result may be an input too, as a length to minimise."""
     results = {name: _number(value) for name, value in record.get("results", {}).items()}
     return {**results, **dict.fromkeys(record.get("empty", ()), math.nan), **record["inputs"]}
 
@@ -26,7 +26,7 @@ def cells_of(record: Mapping[str, Any]) -> dict[str, Any]:
 def outputs_of(
     trial: FrozenTrial, record: Mapping[str, Any]
 ) -> tuple[list[float] | None, dict[str, float]]:
-    """The objectives and the constraints, of which a failed run may have some."""
+    """Return the objectives and the constraints, of which a failed run may have some."""
     constraints = dict(trial.constraints)
     if trial.values is not None or "objectives" not in record:
         return trial.values, constraints
@@ -51,7 +51,7 @@ class ImportedRuns:
         space: Space,
         own: Iterable[Mapping[str, Any]],
     ) -> list[Run]:
-        """`own` has the inputs of the study's complete runs."""
+        """Return the usable runs. `own` has the inputs of the study's complete trials."""
         if not imported or not space.variables:
             return []
         reader, runs = RowReader(space), []

@@ -48,7 +48,7 @@ class Setup:
 
     @classmethod
     def of(cls, study: Study, otherwise: Keywords | None = None) -> Setup:
-        """As stored. In a study that our sampler has not run yet, `otherwise` applies."""
+        """Return the stored setup, or `otherwise` if our sampler has not run the study yet."""
         if record := stored.read_study(study).get(stored.SETUP):
             tables = record.get("descriptors", {})
             return cls(
@@ -66,7 +66,7 @@ class Setup:
         return cls().updated(otherwise or Keywords())
 
     def updated(self, given: Keywords) -> Setup:
-        """A keyword that was given wins, and the others carry over."""
+        """Return the setup in which the given keywords win, and the others carry over."""
         declared = {
             name: description
             for name, description in self.declared.items()
@@ -103,7 +103,7 @@ class Setup:
         return setup
 
     def changes_since(self, earlier: Setup, n_objectives: int) -> list[str]:
-        """In words, each change that makes this another question."""
+        """Return a sentence for each change that makes this another question."""
         before, now = (_question(setup.options, n_objectives) for setup in (earlier, self))
         if earlier.options.risk is None and self.options.risk is None:
             for question in (before, now):  # Speak of the keyword that the user knows.
@@ -137,7 +137,7 @@ def merge_options(options: Options, given: Mapping[str, Any]) -> Options:
 
 
 def _question(options: Options, n_objectives: int) -> dict[str, Any]:
-    """The options that bear on the answer, and not just on the way to it."""
+    """Return the options that bear on the answer, and not just on the way to it."""
     measures = options.measures(n_objectives)
     return {
         "risk": measures[0] if len(set(measures)) == 1 else list(measures),

@@ -143,7 +143,7 @@ class _Matcher:
         return pairs
 
     def _keys_are_numbers(self) -> bool:
-        """A user's own run numbers may equal trial numbers, but their inputs are then far apart."""
+        """Return whether the keys are trial numbers, and not the user's own for other inputs."""
         keyed, near = [i for i, row in enumerate(self.rows) if row.key is not None], []
         for i in keyed:
             for j in np.flatnonzero(self.own & self._is_number(i)):
@@ -175,7 +175,7 @@ class _Matcher:
         return ~self.asked & self._same_inputs(i) & self.results.equal(i).all(1)
 
     def _is_outdated(self, i: int) -> Array:
-        """An old copy of a sheet lacks results that the study has since been given."""
+        """Return the trials that have the row's results, and others that it lacks."""
         agrees = (self.results.equal(i) | ~self.results.given(i)).all(1)
         return self.rows[i].unfinished & ~self.asked & self._same_inputs(i) & agrees
 
@@ -184,7 +184,7 @@ class _Matcher:
         return (self.asked & fits & bool(self.rows[i].inputs)) * (2 - self._distance(i))
 
     def _fills_in(self, i: int) -> Array:
-        """The row has the results of an imported trial, and some which that trial lacks."""
+        """Return the imported trials whose results the row has, with some that they lack."""
         lacking = np.isnan(self.results.trials)
         more = (lacking & self.results.given(i)).any(1)
         agrees = (self.results.equal(i) | lacking).all(1)
@@ -202,7 +202,7 @@ class _Matcher:
         return self._is_open() & self._has_key(i) & alike & (not self.rows[i].unfinished)
 
     def _corrects_by_likeness(self, i: int, earlier: Array) -> Array:
-        """In a new version of a table, a row takes the place of a like one that has gone."""
+        """Return how like the row each trial is that an earlier version of its table had."""
         equal = np.hstack([self.inputs.equal(i), self.results.equal(i)]).mean(1)
         alike = self._same_inputs(i) | (equal >= 0.5)
         return (self._is_open() & earlier & alike & (not self.rows[i].unfinished)) * (1 + equal)

@@ -35,7 +35,7 @@ def to_variable(
     source: Law | Tolerance | None,
     descriptors: Descriptors | None = None,
 ) -> Variable:
-    """`source` is what `suggest_uncertain` or `suggest_toleranced` declared, if anything."""
+    """Return a parameter's variable. `source` is what our suggest function declared, if any."""
     variable = _plain_variable(name, distribution, source)
     if descriptors is not None:
         return described(variable, descriptors)
@@ -68,7 +68,7 @@ def _plain_variable(
 
 
 def confine(plain: Numeric | Categorical, source: Law | Tolerance) -> Variable:
-    """Make an ordinary parameter uncertain or toleranced. Optuna keeps it within its own domain."""
+    """Return an ordinary parameter made uncertain or toleranced, within its own domain."""
     name = plain.name
     if isinstance(source, Tolerance):
         if isinstance(plain, Categorical):

@@ -109,7 +109,7 @@ class StudyReader:
         return any(trial.values for trial in private.all_trials(self._study))
 
     def variable(self, name: str, distribution: BaseDistribution, own: Any = None) -> Variable:
-        """`own` is the trial's record of the input, if one of our suggest functions made it."""
+        """Return a parameter's variable. `own` is our suggest function's record of it, if any."""
         description = own or self.setup.declared.get(name)
         form = description and (description["key"], str(description.get("tolerance")))
         # Under another sampler, the distribution of an uncertain input is just the value drawn.
@@ -181,13 +181,13 @@ class StudyReader:
         return Entry(trial, suggested, inputs, records, finished, values, responses, lost_laws)
 
     def ranks(self) -> dict[str, int]:
-        """The order of the parameters. A storage need not keep it, so the trials record it."""
+        """Return the order of the parameters, which the trials record as a storage may lose it."""
         orders = (entry.records.get(stored.ORDER, {}) for entry in self.entries.values())
         names = dict.fromkeys(name for order in orders for name in order.get("names", ()))
         return {name: rank for rank, name in enumerate(names)}
 
     def lost_law(self) -> ValueError | None:
-        """The error for an input that only copied trials have shown, without its law."""
+        """Return the error for an input that only copied trials have shown, without its law."""
         lost = {n: error for e in self.entries.values() for n, error in e.lost_laws.items()}
         for entry in self.entries.values() if lost else ():
             if not entry.suggested.foreign:
@@ -195,7 +195,7 @@ class StudyReader:
         return next((error for n, error in lost.items() if n not in self.inferred.removed), None)
 
     def last_refusal(self) -> int:
-        """The last trial that the user has already had a refusal for."""
+        """Return the last trial that the user has already had a refusal for."""
         refusals = {n: entry.records.get(stored.REFUSED) for n, entry in self.entries.items()}
         return max((n + r["later_trials"] for n, r in refusals.items() if r), default=-1)
 
@@ -219,7 +219,7 @@ class StudyReader:
         return self._law_keys.get(id(law))
 
     def distributions(self, excluding: int | None = None) -> dict[str, BaseDistribution]:
-        """The latest distribution of each parameter."""
+        """Return the latest distribution of each parameter."""
         latest: dict[str, BaseDistribution] = {}
         for number, entry in self.entries.items():
             if number != excluding:
@@ -227,7 +227,7 @@ class StudyReader:
         return latest
 
     def inputs(self, entry: Entry, space: Space) -> dict[str, Any]:
-        """For a trial that has not asked for everything, the rest is as proposed."""
+        """Return a trial's inputs. Those that it has not asked for yet are as proposed."""
         if stored.IMPORTED in entry.records:
             return entry.inputs
         if entry.suggested.complete or stored.PROPOSAL not in entry.records:
@@ -238,7 +238,7 @@ class StudyReader:
         return {**proposed, **entry.inputs}
 
     def runs(self, space: Space, skip: Any = ()) -> list[Run]:
-        """The finished runs, except those whose numbers are in `skip`."""
+        """Return the finished runs, except those whose numbers are in `skip`."""
         runs, imported = [], []
         for number, entry in self.entries.items():
             if not entry.finished or number in skip or number in self.withdrawn:
@@ -271,7 +271,7 @@ class StudyReader:
         return str(proposal["reason"])
 
     def pending(self, space: Space, excluding: int) -> list[dict[str, Any]]:
-        """The runs in progress, without those overtaken so often that their worker must be dead."""
+        """Return the runs in progress, bar those so long overtaken that their worker is dead."""
         running = [
             number
             for number, entry in self.entries.items()
@@ -288,7 +288,7 @@ class StudyReader:
         return [inputs for entry in alive if (inputs := self.inputs(entry, space))]
 
     def is_claimed(self, claim: Mapping[str, float], excluding: int) -> bool:
-        """Whether another trial has run this point, or still may."""
+        """Return whether another trial has run this point, or still may."""
         return any(
             entry.records.get(stored.PROPOSAL, {}).get("inputs") == claim
             for number, entry in self.entries.items()

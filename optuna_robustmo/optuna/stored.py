@@ -91,7 +91,7 @@ def record(**content: Any) -> dict[str, Any]:
 
 
 def attributes(key: str, /, **content: Any) -> dict[str, Any]:
-    """The system attributes that hold one record, in the order in which to write them."""
+    """Return the system attributes that hold one record, in the order in which to write them."""
     text = json.dumps(record(**content))
     if len(text) <= 2 * _PART_LENGTH:
         return {PREFIX + key: record(**content)}
@@ -152,7 +152,7 @@ def _digest(text: str) -> str:
 
 
 def description_of(name: str, source: Law | Tolerance) -> dict[str, Any]:
-    """How an input is uncertain, with its law in full."""
+    """Return how an input is uncertain, with its law in full."""
     law = source.law if isinstance(source, Tolerance) else source
     try:
         text = json.dumps(law.to_json(), allow_nan=False)
@@ -170,7 +170,7 @@ def description_of(name: str, source: Law | Tolerance) -> dict[str, Any]:
 
 
 def shorten(study: Study, description: Mapping[str, Any]) -> dict[str, Any]:
-    """A large law is stored once, in the study, and named by its key."""
+    """Return the description with a large law replaced by its key, after storing that once."""
     short = dict(description)
     if len(json.dumps(short.get("law"))) > _MAX_INLINE_LAW:
         law = short.pop("law")
@@ -187,7 +187,7 @@ def describe(study: Study, name: str, source: Law | Tolerance) -> dict[str, Any]
 
 
 def restore(study: Study, name: str, description: Mapping[str, Any]) -> Law | Tolerance:
-    """The inverse of `describe`."""
+    """Return the law or the tolerance that `describe` was given."""
     full = description if "law" in description else read_study(study).get(LAW + description["key"])
     if full is None:
         raise MissingLawError(

@@ -137,21 +137,21 @@ def test_a_dozen_asks_told_in_any_order_and_past_convergence():
 
 def test_a_worker_that_loses_the_race_for_a_point_takes_another(monkeypatch):
     study = optimised(lambda trial: trial.suggest_int("n", 0, 30) ** 2, 8, 1)
-    rivals = [
+    workers = [
         optuna.load_study(study_name="study", storage=study._storage, sampler=sampler())
         for _ in range(2)
     ]
     ask, taken = Optimizer.ask, []
 
-    def ask_while_a_rival_claims(self, *args):
+    def ask_while_another_claims(self, *args):
         proposals = ask(self, *args)
         monkeypatch.undo()
-        assert rivals[1].ask().suggest_int("n", 0, 30) == proposals[0].design["n"]
+        assert workers[1].ask().suggest_int("n", 0, 30) == proposals[0].design["n"]
         taken.append(proposals[0].design["n"])
         return proposals
 
-    monkeypatch.setattr(Optimizer, "ask", ask_while_a_rival_claims)
-    assert [rivals[0].ask().suggest_int("n", 0, 30)] != taken
+    monkeypatch.setattr(Optimizer, "ask", ask_while_another_claims)
+    assert [workers[0].ask().suggest_int("n", 0, 30)] != taken
 
 
 def earlier_runs():

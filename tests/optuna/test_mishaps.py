@@ -1,4 +1,4 @@
-"""Interruptions, dead workers, rivals, and the quirks of storages."""
+"""Interruptions, dead workers, workers that collide, and the quirks of storages."""
 
 import json
 import re
@@ -118,7 +118,7 @@ def test_a_retry_is_judged_by_its_own_outcome():
     assert n_failures(study) == 1
 
 
-def test_a_rival_never_sees_a_parameter_without_its_tolerance():
+def test_another_worker_never_sees_a_parameter_without_its_tolerance():
     seen = []
 
     class Observed(optuna.storages.InMemoryStorage):

@@ -116,6 +116,19 @@ def test_a_withdrawn_row_stays_out_and_a_deleted_one_is_named(study, table, capl
     assert "withdraw_runs(study, [6])" in caplog.text
 
 
+@pytest.mark.parametrize("form", ["file", "frame read from it"])
+def test_a_sheet_as_a_spreadsheet_saves_it(study, tmp_path, form):
+    table, path = sheet(), tmp_path / "runs.csv"
+    summaries = [{**table.sum(), "run": "Total"}, {**table.mean().round(2), "run": "Average"}]
+    saved = pd.concat(
+        [table.assign(Remarks=["chatter", *[None] * 7]), pd.DataFrame([{}, *summaries])]
+    )
+    headings = {"run": "Run No.", "height": "Height [m]", "mass": "mass (kg)", "sag": "SAG / mm"}
+    saved.rename(columns=headings).to_csv(path, index=False)
+    add_runs(study, path if form == "file" else pd.read_csv(path), objectives=RESULTS)
+    assert_learns(study, table)
+
+
 def planned(tmp_path, n=5):
     storage = f"sqlite:///{tmp_path / 'lab.db'}"
     study = new_study(storage=storage)

@@ -64,7 +64,7 @@ class Correlated:
 def _couple(
     names: tuple[Any, ...], marginals: tuple[Law, ...], entries: tuple[float, ...]
 ) -> tuple[Law, ...]:
-    """Cached, since an objective builds its laws anew in each trial."""
+    """Return the coupled laws. They are cached, since an objective builds them in each trial."""
     matrix = np.reshape(entries, (len(names), -1))
     laws = list(marginals)
     n_groups, groups = connected_components(matrix != 0)
@@ -84,7 +84,7 @@ def _couple(
 
 
 def _normal_correlation(names: list[Any], laws: list[Law], target: Array) -> Array:
-    """The correlations of the normal scores that give the variables those of `target`."""
+    """Return the correlations of the normal scores that give the variables those of `target`."""
     if culprits := _not_definite(names, target):
         raise ValueError(
             f"The correlations of {listing(culprits)} are not positive definite: they contradict "
@@ -140,7 +140,7 @@ def _standardised(name: Any, law: Law) -> Array:
 
 
 def _hermite_coefficients(values: Array) -> Array:
-    """(n_laws, n_terms), on the orthonormal polynomials of degree 1 and up."""
+    """Return (n_laws, n_terms) coefficients of the orthonormal polynomials of degree 1 and up."""
     weighted, columns = values * _WEIGHTS, []
     before, current = np.ones_like(_SCORES), _SCORES
     for degree in range(1, _N_TERMS + 1):
@@ -150,7 +150,7 @@ def _hermite_coefficients(values: Array) -> Array:
 
 
 def _not_definite(names: list[Any], matrix: Array) -> list[Any]:
-    """Variables whose correlations are not positive definite, with none to spare. Or nothing."""
+    """Return a least set of variables whose correlations are not positive definite, if any."""
 
     def fails(kept: list[int]) -> bool:
         return bool(np.linalg.eigvalsh(matrix[np.ix_(kept, kept)])[0] < _MIN_EIGENVALUE)
@@ -201,7 +201,7 @@ def _as_matrix(given: Any, names: list[Any]) -> Array:
 
 
 def _pairs_of_frame(frame: Any, names: list[Any]) -> Any:
-    """By its labels, which may be in another order and cover other variables too."""
+    """Return the correlations by the frame's labels, which may cover other variables too."""
     columns = as_columns(frame, "correlation")
     index = index_of(frame)
     rows = list(index) if index is not None and set(index) == set(columns) else list(columns)

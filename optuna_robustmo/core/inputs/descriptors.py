@@ -62,7 +62,7 @@ class Descriptors:
 
 
 def as_descriptors(given: Any) -> dict[Any, Descriptors]:
-    """Check the keyword `descriptors`: a table of properties for each of some categoricals."""
+    """Return the keyword `descriptors` checked: a table of properties for some categoricals."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -74,7 +74,7 @@ def as_descriptors(given: Any) -> dict[Any, Descriptors]:
 
 
 def described(variable: Variable, descriptors: Descriptors) -> Categorical:
-    """The variable with the properties of its levels. The table may list other levels too."""
+    """Return the variable with the properties of its levels. The table may list others too."""
     name = variable.name
     if not isinstance(variable, Categorical):
         raise ValueError(

@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 
 
 def read_designs(space: Space, given: Any, results: Collection[Any] = ()) -> tuple[Array, Array]:
-    """Encoded designs, and whether each lies within what was studied. One outside gets a warning.
+    """Return encoded designs, and whether each lies within what was studied, or else warn.
 
     `given` is a dict, a row of a data frame, a list of either, or a table. The columns named in
     `results` are passed over, as are a data frame's other columns. NaN marks what does not apply.
@@ -48,7 +48,7 @@ def read_designs(space: Space, given: Any, results: Collection[Any] = ()) -> tup
 
 
 def read_design(space: Space, given: Any, results: Collection[Any] = ()) -> Array:
-    """As `read_designs`, where there must be just one."""
+    """Return the one design that is given, encoded as by `read_designs`."""
     rows = read_designs(space, given, results)[0]
     if len(rows) != 1:
         raise ValueError(f"Pass one design, not {len(rows)}: a dict, or one row of a table.")
@@ -73,13 +73,13 @@ def _as_table(space: Space, given: Any) -> dict[Any, list[Any]]:
 
 
 def _holds_columns(space: Space, given: Mapping[Any, Any]) -> bool:
-    """A level may be a tuple or an array itself, and is then no column."""
+    """Return whether a dict holds columns. A level that is a tuple or an array is none."""
     nested = {v.name for v in space.design if any(map(is_column, v.levels or ()))}
     return any(is_column(value) for name, value in given.items() if name not in nested)
 
 
 def _by_position(space: Space, listed: list[Any]) -> list[dict[Any, Any]]:
-    """The rows of an array, for a problem whose variables are its columns."""
+    """Return the rows of an array, for a problem whose variables are its columns."""
     names = [variable.name for variable in space.design]
     rows = [as_cells(row) for row in (listed if is_column(listed[0]) else [listed])]
     if not all(map(is_number, names)) or any(len(row) != len(names) for row in rows):

@@ -77,7 +77,7 @@ def from_distribution(source: Any, what: str) -> Law:
 
 
 def _parameters(source: Any, family: Any) -> list[Any]:
-    """The shapes, `loc` and, for a continuous family, `scale`."""
+    """Return the shapes, `loc` and, for a continuous family, `scale`."""
     names = [*(family.shapes or "").replace(",", " ").split(), "loc"]
     names += ["scale"] * isinstance(family, stats.rv_continuous)
     positional = dict(zip(names, getattr(source, "args", ()), strict=False))
@@ -86,7 +86,7 @@ def _parameters(source: Any, family: Any) -> list[Any]:
 
 
 def _check_valid(ppf: Any, what: str) -> Array:
-    """The median, if there is just one."""
+    """Return the median, if there is just one."""
     try:
         with np.errstate(all="ignore"):
             median = np.asarray(ppf(0.5))
@@ -107,7 +107,7 @@ def _invalid(what: str) -> ValueError:
 
 
 def truncated(law: Law, low: float, high: float) -> tuple[Law, float]:
-    """The law given that it lies within the bounds, and the probability that this cuts off."""
+    """Return the law given that it lies within the bounds, and the probability that is cut off."""
     below, within = _probability_below(law.ppf, np.array([low, np.nextafter(high, np.inf)]))
     within -= below
     if within > 1 - 3 * EXTREME or within <= 0:
@@ -127,7 +127,7 @@ def truncated(law: Law, low: float, high: float) -> tuple[Law, float]:
 
 
 def on_grid(law: Law, grid: list[Any]) -> Law:
-    """The law of the nearest of the increasing values `grid`."""
+    """Return the law of the nearest of the increasing values `grid`."""
     edges = _probability_below(law.ppf, (np.array(grid[:-1]) + grid[1:]) / 2)
     shares = np.diff([0.0, *edges, 1.0])
     kept = np.flatnonzero(shares > 2 * EXTREME)
@@ -136,7 +136,7 @@ def on_grid(law: Law, grid: list[Any]) -> Law:
 
 
 def _probability_below(ppf: Any, values: Array) -> Array:
-    """By bisection, which suits every kind of law."""
+    """Return the probability by bisection, which suits every kind of law."""
     low, high = np.zeros(len(values)), np.ones(len(values))
     for _ in range(44):
         middle = (low + high) / 2

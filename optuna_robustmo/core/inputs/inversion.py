@@ -41,7 +41,7 @@ def is_slow(family: Any) -> bool:
 
 
 def invert(family: Any, shapes: tuple[Any, ...]) -> Quantiles:
-    """The quantile function of a SciPy family with a `loc` of 0 and a `scale` of 1."""
+    """Return the quantile function of a SciPy family with a `loc` of 0 and a `scale` of 1."""
     with np.errstate(all="ignore"):
         if isinstance(family, stats.rv_discrete):
             return _invert_counts(family, shapes)
@@ -89,7 +89,7 @@ def _quantile_table(family: Any, shapes: tuple[Any, ...]) -> Array:
 
 
 def _to_line(x: Array, low: float, high: float) -> Array:
-    """Stretch the support over the whole real line."""
+    """Return the values with their support stretched over the whole real line."""
     if np.isinf(low) and np.isinf(high):
         return x
     if np.isinf(high):
@@ -98,7 +98,7 @@ def _to_line(x: Array, low: float, high: float) -> Array:
 
 
 def _from_line(y: Array, low: float, high: float) -> tuple[Array, Array]:
-    """The inverse of `_to_line`, and its slope."""
+    """Return the inverse of `_to_line`, and its slope."""
     if np.isinf(low) and np.isinf(high):
         return y, np.ones_like(y)
     if np.isinf(high):

@@ -19,7 +19,7 @@ _WHAT = "The table of joint measurements"
 
 
 def as_joint_laws(source: Any) -> dict[Any, Law]:
-    """One law for each variable of a `Correlated`, or for each column of a table."""
+    """Return one law for each variable of a `Correlated`, or for each column of a table."""
     if isinstance(source, Correlated):
         return dict(source.laws)
     refuse_multivariate(source, "The joint law")
@@ -38,7 +38,7 @@ def as_joint_laws(source: Any) -> dict[Any, Law]:
 
 @lru_cache(maxsize=8)
 def _laws_of_table(content: tuple[tuple[Any, tuple[Any, ...], bool, type], ...]) -> dict[Any, Law]:
-    """Cached, since an objective passes its table again in each trial."""
+    """Return the laws. They are cached, since an objective passes its table in each trial."""
     columns = {name: (list(values), labels) for name, values, labels, _ in content}
     ranks = np.column_stack(
         [

@@ -5,6 +5,8 @@ from __future__ import annotations
 import datetime
 import math
 import re
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..tables.cells import is_empty, is_gap, is_number, listing, read_number, suggestion, tidy
@@ -17,16 +19,38 @@ from ..tables.columns import (
     without_unit,
 )
 from ..tables.notes import warn
-from ..tables.reading import Table, read_table
+from ..tables.reading import Table, fingerprint, read_table
 
 _DATE = re.compile(r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d(?::.*)?")
 _DATE_HEADINGS = ("date", "datum", "datetime", "timestamp")
+_LATEST: deque[tuple[Any, Any]] = deque(maxlen=32)
 _SHARES = ("probability", "share", "weight", "frequency", "count", "p")
 
 
 def joint_variables(source: Any) -> dict[Any, list[Any]]:
     """Return the columns of a table that are variables. A file's headings lose their units."""
-    table = read_table(source, "the table of joint measurements")
+    return _remembered(_joint_variables, source, "the table of joint measurements", None)
+
+
+def single_variable(source: Any, what: str, name: Any) -> list[Any] | dict[Any, float]:
+    """Return the measurements of one variable in a table, or its scenarios with their shares."""
+    return _remembered(_single_variable, source, what, name)
+
+
+def _remembered(read: Callable[[Any, str, Any], Any], source: Any, what: str, name: Any) -> Any:
+    """Return what `read` makes of a table, which an objective passes again in each trial."""
+    source = list(source) if isinstance(source, Iterator) else source
+    key = read, name, fingerprint(source, what)
+    for known, result in list(_LATEST):
+        if known == key:
+            return result
+    result = read(source, what, name)
+    _LATEST.append((key, result))
+    return result
+
+
+def _joint_variables(source: Any, what: str, _: Any) -> dict[Any, list[Any]]:
+    table = read_table(source, what)
     columns = _variables(table)
     if not columns or not table.places:
         raise ValueError(
@@ -38,8 +62,7 @@ def joint_variables(source: Any) -> dict[Any, list[Any]]:
     return bare if len(bare) == len(checked) else checked
 
 
-def single_variable(source: Any, what: str, name: Any) -> list[Any] | dict[Any, float]:
-    """Return the measurements of one variable in a table, or its scenarios with their shares."""
+def _single_variable(source: Any, what: str, name: Any) -> list[Any] | dict[Any, float]:
     table = read_table(source, what[0].lower() + what[1:], [] if name is None else [name])
     columns = _variables(table)
     own = None if name is None else find_column(name, table)

@@ -70,7 +70,7 @@ def as_law(source: Any, what: str, name: Any = None) -> Law:
 
 
 def measurements(values: list[Any], what: str) -> tuple[list[Any], bool]:
-    """The values, checked, and whether they are labels."""
+    """Return the values, checked, and whether they are labels."""
     if not values:
         raise ValueError(f"{what} is empty. {_KINDS}")
     kinds = set(map(type, values))
@@ -99,7 +99,7 @@ def measurements(values: list[Any], what: str) -> tuple[list[Any], bool]:
 
 @lru_cache(maxsize=32)
 def _empirical(content: bytes, dtype: str) -> Law:
-    """Cached, since an objective passes its measurements again in each trial."""
+    """Return the law. It is cached, since an objective passes its measurements in each trial."""
     distinct, counts = np.unique(np.frombuffer(content, dtype), return_counts=True)
     probabilities = tuple((counts / counts.sum()).tolist())
     return Discrete(tuple(distinct.tolist()), probabilities, n_measured=int(counts.sum()))
@@ -115,7 +115,7 @@ def _summaries(series: Any) -> Collection[int]:
 
 
 def _shares_by_index(source: Any, values: list[Any], what: str) -> dict[Any, float] | None:
-    """The scenarios in a pandas series of their shares or counts, as from `value_counts`."""
+    """Return the scenarios in a pandas series of their shares or counts, as from `value_counts`."""
     index, total = index_of(source), sum(values)
     if index is None or min(values) < 0 or total <= 0 or not index.is_unique:
         return None

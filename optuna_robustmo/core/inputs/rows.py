@@ -23,7 +23,7 @@ _USUAL = 1e-3
 
 
 def read_value(variable: Variable, cell: Any) -> Any:
-    """The number or the level in a cell, or NaN for none. Anything else is refused."""
+    """Return the number or the level in a cell, or NaN for none. Anything else is refused."""
     if variable.levels is None:
         number = float(cell) if isinstance(cell, bool) else read_number(cell)
         if number is None and is_gap(cell):
@@ -48,7 +48,7 @@ def read_value(variable: Variable, cell: Any) -> Any:
 
 
 def _spells(cell: Any, level: Any) -> bool:
-    """Whether a file could have turned the level into this cell."""
+    """Return whether a file could have turned the level into this cell."""
     if is_empty(cell):
         return level is None and isinstance(cell, str)
     text, name = tidy(str(cell)), tidy(str(level))

@@ -36,7 +36,7 @@ def check_scenarios(source: Mapping[Any, Any], what: str) -> None:
 
 
 def numbers_in_text(texts: list[Any], what: str) -> list[Any] | None:
-    """The measurements in a column that was read as text, or None if it may hold labels."""
+    """Return the measurements in a column that was read as text, or None if it may hold labels."""
     mark = decimal_mark(texts)
     read = {text: read_number(text, mark) for text in texts}
     others = [text for text, number in read.items() if number is None]

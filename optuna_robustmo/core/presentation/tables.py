@@ -60,7 +60,7 @@ def _csv_cell(value: Any) -> Any:
 
 
 def interval_cells(values: Array, lower: Array, upper: Array) -> list[str]:
-    """With enough digits to tell the rows apart, even beside a large offset."""
+    """Return each value and its interval, with enough digits to tell the rows apart."""
     finite = np.isfinite(values)
     size = np.abs(values[finite]).max(initial=0)
     span = np.ptp([*lower[finite], *upper[finite]] or [0])
@@ -91,12 +91,12 @@ def compared(*numbers: float) -> tuple[str, ...]:
 
 
 def rounded_share(share: float) -> float:
-    """With two digits of what it lacks to 1, since those are what a reliability is about."""
+    """Return a share with two digits of what it lacks to 1, which is what matters in it."""
     return round(share, min(max(1 - int(np.floor(np.log10(1 - share + 1e-300))), 3), 7))
 
 
 def _shown(columns: dict[Any, list[Any]]) -> list[list[str]]:
-    """The header and an even selection of rows, each after its index."""
+    """Return the header and an even selection of rows, each after its index."""
     n_rows = len(next(iter(columns.values())))
     rows = np.linspace(0, n_rows - 1, min(n_rows, SHOWN_ROWS)).round().astype(int)
     cells = [["", *columns], *([i, *(column[i] for column in columns.values())] for i in rows)]

@@ -31,7 +31,7 @@ _MAX_LISTED = 12
 
 
 def plain(value: Any) -> Any:
-    """A NumPy scalar as the Python value; anything else as it is."""
+    """Return a NumPy scalar as the Python value; anything else as it is."""
     single = isinstance(value, np.generic) or (type(value) is np.ndarray and not value.ndim)
     return value.item() if single else value
 
@@ -41,7 +41,7 @@ def is_number(value: Any) -> bool:
 
 
 def tidy(text: str) -> str:
-    """Without the differences that nobody sees: padding, invisible marks, composed accents."""
+    """Return the text without padding or invisible marks, and with its accents composed."""
     if text.isascii():
         return " ".join(text.split())
     visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
@@ -55,7 +55,7 @@ def is_empty(cell: Any) -> bool:
 
 
 def is_gap(cell: Any) -> bool:
-    """Whether a cell that should hold a number says that there is none."""
+    """Return whether a cell that should hold a number says that there is none."""
     if not isinstance(cell, str):
         return is_empty(cell)
     text = tidy(cell).translate(_TO_ASCII)
@@ -63,7 +63,7 @@ def is_gap(cell: Any) -> bool:
 
 
 def read_number(cell: Any, mark: str | None = None) -> float | None:
-    """The number in a cell, or None. Without a decimal `mark`, "1,234" could be two, so is none."""
+    """Return the number in a cell, or None. Without a decimal `mark`, "1,234" is not clear."""
     if isinstance(cell, decimal.Decimal):
         return float(cell)
     if not isinstance(cell, str):
@@ -83,6 +83,8 @@ def read_number(cell: Any, mark: str | None = None) -> float | None:
 
 def looks_numeric(cell: Any) -> bool:
     """Return whether a cell holds a number under either decimal mark."""
+    if type(cell) in (float, int):
+        return cell == cell
     return not is_empty(cell) and any(read_number(cell, mark) is not None for mark in ".,")
 
 
@@ -97,7 +99,7 @@ def rounding_of(cell: Any, mark: str | None = None) -> float:
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:
-    """The decimal mark of the numbers written as text, if some show it and none contradicts it."""
+    """Return the decimal mark of numbers in text, if some show it and none contradicts it."""
     shown = set()
     for cell in {cell for cell in cells if isinstance(cell, str)}:
         text = tidy(cell).translate(_TO_ASCII)
@@ -108,14 +110,14 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
 
 
 def listing(values: Sequence[Any]) -> str:
-    """A list for a message, cut short if it is long."""
+    """Return a list for a message, cut short if it is long."""
     if len(values) <= _MAX_LISTED:
         return repr(list(values))
     return f"{repr(list(values[:_MAX_LISTED]))[:-1]}, and {len(values) - _MAX_LISTED} more]"
 
 
 def suggestion(wrong: Any, right: Iterable[Any]) -> str:
-    """A question to end a message with, if one of `right` looks like `wrong`."""
+    """Return a question to end a message with, if one of `right` looks like `wrong`."""
     by_text = {str(value).casefold(): value for value in right}
     close = difflib.get_close_matches(str(wrong).casefold(), by_text, 1, 0.75)
     return f" Did you mean {by_text[close[0]]!r}?" if close else ""

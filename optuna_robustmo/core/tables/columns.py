@@ -25,7 +25,7 @@ _ROW_NUMBERS = re.compile(
 
 
 def find_column(name: Any, columns: Collection[Any], taken: Collection[Any] = ()) -> Any:
-    """The column that plainly stands for `name`, or None. Those `taken` stand for themselves."""
+    """Return the column that plainly stands for `name`, or None. Those `taken` are not free."""
     if name in columns:
         return name
     wanted = tidy(str(name))
@@ -63,7 +63,7 @@ def names_row_numbers(heading: Any) -> bool:
 
 
 def with_numbers(columns: Mapping[Any, list[Any]], labels: Collection[Any]) -> dict[Any, list[Any]]:
-    """Numbers in place of their text, in the columns that are mostly numbers and not `labels`."""
+    """Return the columns with numbers for text, where most cells are numbers, bar `labels`."""
     numeric = [
         name for name, column in columns.items() if name not in labels and is_numeric(column)
     ]

@@ -15,7 +15,7 @@ _FORMS = "a data frame (pandas, Polars or Arrow), a dict of columns or a list of
 
 
 def as_frame(table: Any) -> Any:
-    """The narwhals form of a data frame of any library, and None for anything else."""
+    """Return the narwhals form of a data frame of any library, and None for anything else."""
     frame = nw.from_native(table, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         return frame.collect()
@@ -23,20 +23,20 @@ def as_frame(table: Any) -> Any:
 
 
 def as_series(column: Any) -> Any:
-    """The narwhals form of a series of any library, and None for anything else."""
+    """Return the narwhals form of a series of any library, and None for anything else."""
     series = nw.from_native(column, pass_through=True, allow_series=True)
     return series if isinstance(series, nw.Series) else None
 
 
 def index_of(table: Any) -> Any:
-    """The row labels of a pandas frame or series. Other libraries have none."""
+    """Return the row labels of a pandas frame or series. Other libraries have none."""
     wrapped = as_series(table)
     wrapped = as_frame(table) if wrapped is None else wrapped
     return None if wrapped is None else nw.maybe_get_index(wrapped)
 
 
 def as_cells(column: Any) -> list[Any]:
-    """One column. A library's own mark for a missing value, such as `pandas.NA`, becomes NaN."""
+    """Return a column as a list. A mark for a missing value, such as `pandas.NA`, becomes NaN."""
     if type(column) is np.ndarray and column.ndim == 1 and column.dtype.kind in "fiub":
         return list(column.tolist())
     if (series := as_series(column)) is not None:
@@ -63,7 +63,7 @@ def is_column(value: Any) -> bool:
 
 
 def as_columns(table: Any, what: str) -> dict[Any, list[Any]]:
-    """Equally long lists of Python values. `what` names the table in error messages."""
+    """Return equally long lists of Python values. `what` names the table in error messages."""
     try:
         frame = as_frame(table)
     except nw.exceptions.DuplicateError as error:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 from collections.abc import Collection, Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -54,29 +54,11 @@ def read_table(
     if not is_path(source):
         columns = as_columns(source, what)
         index = None if as_frame(source) is None else index_of(source)
-        rows = list(zip(*columns.values(), strict=True))
-        places = [f"Row {number} of {what}" for number in range(1, len(rows) + 1)]
+        cells = list(zip(*columns.values(), strict=True))
+        places = [f"Row {number} of {what}" for number in range(1, len(cells) + 1)]
         labels = None if index is None else as_cells(list(index))
-        return _data_of(list(columns), rows, places, labels, levels)
-    path = Path(source).expanduser()
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise FileNotFoundError(
-            f"{what[0].upper()}{what[1:]} should be in the file {str(path.absolute())!r}, which "
-            f"cannot be read: {error.strerror}. Check the path, or pass the values themselves."
-        ) from None
-    kept = _read_file(content, str(source), tuple(expected), tuple(map(str, levels)))
-    table = Table({name: list(column) for name, column in kept.items()})
-    vars(table).update(vars(kept))
-    return table
-
-
-@lru_cache(maxsize=8)
-def _read_file(
-    content: bytes, path: str, expected: tuple[Any, ...], levels: tuple[str, ...]
-) -> Table:
-    """Return a file's table. It is cached, since an objective names its file in each trial."""
+        return _data_of(list(columns), cells, places, labels, levels)
+    path, content = str(source), _content(source, what)
     text, guessed = encodings.decode(content, path, [*expected, *levels])
     header, rows, lines = split_csv(text, expected, path)
     if guessed and encodings.looks_garbled(text):
@@ -88,6 +70,26 @@ def _read_file(
     table = _data_of([header[i] for i in named], rows, places, labels, levels)
     table.is_file, table.remedy = True, f" {encodings.REMEDY}" * guessed
     return table
+
+
+def fingerprint(source: Any, what: str) -> bytes:
+    """Return a digest of a table's content, which takes far less time than reading it."""
+    if is_path(source):
+        return hashlib.sha256(_content(source, what)).digest()
+    index = index_of(source)
+    content = as_columns(source, what), None if index is None else list(index)
+    return hashlib.sha256(repr(content).encode()).digest()
+
+
+def _content(source: Any, what: str) -> bytes:
+    path = Path(source).expanduser()
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise FileNotFoundError(
+            f"{what[0].upper()}{what[1:]} should be in the file {str(path.absolute())!r}, which "
+            f"cannot be read: {error.strerror}. Check the path, or pass the values themselves."
+        ) from None
 
 
 def _data_of(
@@ -117,7 +119,7 @@ def _data_of(
 
 
 def _is_blank(cell: Any) -> bool:
-    """A row of dashes is a rule below the header, or says that the columns have no units."""
+    """Return whether a cell is empty or holds only dashes, as in a rule below the header."""
     return is_empty(cell) or (isinstance(cell, str) and not cell.strip(" -="))
 
 

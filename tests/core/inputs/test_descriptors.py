@@ -72,7 +72,7 @@ def test_only_a_categorical_takes_descriptors():
         described(Numeric("part", 0, 1), read(PARTS))
 
 
-def test_descriptors_lift_the_limit_on_levels():
+def test_descriptors_raise_the_limit_on_levels():
     table = read({f"P{i}": {"size": i} for i in range(2001)})
     bare = Categorical("part", table.levels[:2000])
     with pytest.raises(ValueError, match="descriptors"):

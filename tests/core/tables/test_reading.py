@@ -19,6 +19,8 @@ SAVED = {
     "title": "Wind and heat, May 2024,,\nOperator,Ann,\n,,\n" + PLAIN,
     "units in the header": PLAIN.replace("site,wind,heat", "Site,Wind [m/s],heat (°C)"),
     "row of units": PLAIN.replace("heat\n", "heat\n,m/s,°C\n"),
+    "row of dashes": PLAIN.replace("heat\n", "heat\n,-,-\n"),
+    "padded with zeros": PLAIN.replace("a,3.5", "a\0\0,3.5"),
     "blank rows": PLAIN.replace("\nc", "\n,,\n\nc") + ",,\n",
     "remarks": PLAIN.replace("heat", "heat,Remarks").replace("14.5", '14.5,"gusty, 2 masts"'),
     "total": PLAIN + "Total,28.25,59.5\n",
@@ -130,6 +132,11 @@ def test_part_numbers_in_a_file_match_choices_of_either_type(save):
     catalogue = as_descriptors({"steel": save("Steel,yield,maker\n304,215,Acme\n316,205,Acme\n")})
     for levels in [(316, 304), ("316", "304")]:
         assert described(Categorical("steel", levels), catalogue["steel"]).properties == ((205,), (215,))
+
+
+def test_a_file_that_has_changed_is_read_again(save):
+    as_law(save(PLAIN), "The law", "wind")
+    assert 9.5 in as_law(save(PLAIN.replace("3.5", "9.5")), "The law", "wind").values
 
 
 def test_a_missing_file_is_named():
