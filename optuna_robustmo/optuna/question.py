@@ -15,6 +15,7 @@ from ..core.inputs.correlated import Correlated
 from ..core.inputs.laws import Discrete, Fidelities, Law
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, Variable, as_declarations
+from ..core.presentation.tables import compared
 from ..core.problem.runs import Run
 from ..core.settings import Options
 from ..core.tables.cells import is_number, listing, suggestion
@@ -169,7 +170,8 @@ def beyond_the_runs(
         low, high = min(values), max(values)
         margin = _NEAR_THE_RUNS * (high - low)
         if needed and (min(needed) < low - margin or max(needed) > high + margin):
+            least, most, first, last = compared(min(needed), max(needed), low, high)
             yield (
-                f"The answer rests on {name!r} from {min(needed):.4g} to {max(needed):.4g}, and "
-                f"the model has only been run from {low:.4g} to {high:.4g}."
+                f"The answer rests on {name!r} from {least} to {most}, and the model has only "
+                f"been run from {first} to {last}."
             )

@@ -13,6 +13,7 @@ import numpy as np
 from ..core.formulas.responses import as_responses
 from ..core.inputs.rows import Reading, RowReader
 from ..core.inputs.space import Space
+from ..core.presentation.tables import compared
 from ..core.tables.cells import is_empty, is_gap, listing, read_number, suggestion, tidy
 from ..core.tables.columns import find_column, is_numeric, names_row_numbers, with_numbers
 from ..core.tables.curves import joined_curves, read_curves
@@ -193,9 +194,8 @@ def check_inputs(rows: list[Row], space: Space, remedy: str) -> None:
         readings = (row.reading for row in rows)
         values = [r.inputs[name] for r in readings if name in r.inputs and not r.far]
         if len(values) >= _MIN_RUNS_FOR_UNITS and all(reader.is_outside(name, x) for x in values):
-            warn(
-                f"All runs have {name!r} outside its range of {low:g} to {high:g}. Check its units."
-            )
+            ends = " to ".join(compared(low, high))
+            warn(f"All runs have {name!r} outside its range of {ends}. Check its units.")
 
 
 def places_of(rows: Sequence[Row]) -> str:

@@ -184,18 +184,18 @@ def _as_matrix(given: Any, names: list[Any]) -> Array:
             )
     for i in np.flatnonzero(~(np.abs(np.diag(matrix) - 1) <= _ROUNDING)):
         raise ValueError(
-            f"The correlation of {names[i]!r} with itself is {matrix[i, i]:g}, not 1. "
+            f"The correlation of {names[i]!r} with itself is {matrix[i, i]:.12g}, not 1. "
             "If these are covariances, divide each by the two standard deviations."
         )
     for i, j in np.argwhere(~(np.abs(matrix) <= 1 + _ROUNDING)):
         raise ValueError(
-            f"The correlation of {names[i]!r} and {names[j]!r} is {matrix[i, j]:g}. "
+            f"The correlation of {names[i]!r} and {names[j]!r} is {matrix[i, j]:.12g}. "
             "Give a number between -1 and 1."
         )
     for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING):
         raise ValueError(
-            f"The correlation of {names[i]!r} and {names[j]!r} is given as both {matrix[i, j]:g} "
-            f"and {matrix[j, i]:g}. Make it symmetric."
+            f"The correlation of {names[i]!r} and {names[j]!r} is given as both {matrix[i, j]:.12g} "
+            f"and {matrix[j, i]:.12g}. Make it symmetric."
         )
     return ((matrix + matrix.T) / 2).round(10)
 

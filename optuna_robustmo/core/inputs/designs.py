@@ -113,8 +113,8 @@ def _check_inside(space: Space, rows: Array) -> Array:
         if outside.any():
             kind = "an integer " * variable.integer
             reasons.append(
-                f"{variable.name!r} is {values[outside][0]:g}, "
-                f"not {kind}between {variable.low:g} and {variable.high:g}"
+                f"{variable.name!r} is {values[outside][0]:.12g}, "
+                f"not {kind}between {variable.low:.12g} and {variable.high:.12g}"
             )
         inside &= ~outside
     if reasons:

@@ -140,7 +140,7 @@ def _scenarios(source: Mapping[Any, Any], what: str) -> Discrete:
     total = float(sum(source.values()))
     if abs(total - 1) > _ROUNDING:
         raise ValueError(
-            f"{what} has probabilities that sum to {total:g}, not 1. Divide each by their sum. "
+            f"{what} has probabilities that sum to {total:.10g}, not 1. Divide each by their sum. "
             "If they are parameters, pass a law such as stats.norm(mean, sd)."
         )
     possible = {plain(label): float(p) / total for label, p in source.items() if p > 0}

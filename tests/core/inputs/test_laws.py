@@ -105,3 +105,8 @@ def test_input_range_is_the_confidence_space():
     assert input_range(Tolerance(law, clip=True), (1, 2)) == (1, 2)
     relative = input_range(Tolerance(law, relative=True), (1, 2))
     assert relative == pytest.approx([1, 2] * (1 + law.ppf([0.001, 0.999])))
+
+
+def test_a_sum_that_is_nearly_one_is_not_shown_as_one():
+    with pytest.raises(ValueError, match=r"sum to 1\.000002, not 1"):
+        as_law({"inland": 0.800002, "coast": 0.2}, "The law")
