@@ -194,8 +194,8 @@ def _as_matrix(given: Any, names: list[Any]) -> Array:
         )
     for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING):
         raise ValueError(
-            f"The correlation of {names[i]!r} and {names[j]!r} is given as both {matrix[i, j]:.12g} "
-            f"and {matrix[j, i]:.12g}. Make it symmetric."
+            f"The correlation of {names[i]!r} and {names[j]!r} is given as both "
+            f"{matrix[i, j]:.12g} and {matrix[j, i]:.12g}. Make it symmetric."
         )
     return ((matrix + matrix.T) / 2).round(10)
 
