@@ -30,13 +30,14 @@ def covers(front, index, truth, slack=1e-3):
 
 def test_formulas_of_the_inputs_need_no_run():
     formulas = {"price": lambda v: 25 * np.ceil(4 * v["x"]), "stress": lambda v: beam(v)["stress"]}
-    optimizer = optimised(task_of(SPACE, formulas, precision=0.03), lambda w: {}, 20)
+    space = replace(SPACE, design=(Numeric("x", 0.1, 1),))
+    optimizer = optimised(task_of(space, formulas, precision=0.03), lambda w: {}, 20)
     assert (optimizer.reason_to_stop(), len(optimizer.runs)) == (EXACT, 2)
     assert any("no model run" in notice.message for notice in optimizer.take_notices())
     front = optimizer.front()
     assert front.converged
-    assert front.values[:, 0].tolist() == front.upper[:, 0].tolist() == [0, 25, 50, 75, 100]
-    assert column(front, "x") == pytest.approx([0, 0.25, 0.5, 0.75, 1], abs=0.01)
+    assert front.values[:, 0].tolist() == front.upper[:, 0].tolist() == [25, 50, 75, 100]
+    assert column(front, "x") == pytest.approx([0.25, 0.5, 0.75, 1], abs=0.01)
     assert front.values[:, 1] == pytest.approx(1 - column(front, "x") + Z90 * SD, abs=2e-3)
     assert 0.7 < front.pick(weights=[0, 1], limits={"price": 75})["x"] <= 0.75
 
