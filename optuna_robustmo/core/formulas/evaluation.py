@@ -68,6 +68,7 @@ class BoundFormula:
         n_kept: How many points of a long curve are enough, or None for all.
         kind: The floating-point type of those points. Single precision is several times faster.
         read: The names that it has read so far.
+        returned: The kinds of NumPy array that it has returned so far.
     """
 
     formula: Formula
@@ -77,6 +78,7 @@ class BoundFormula:
     n_kept: int | None = None
     kind: Any = np.float64
     read: set[Any] = field(default_factory=set)
+    returned: set[str] = field(default_factory=set)
 
     def __call__(self, points: Points, scores: Mapping[str, Array]) -> Array:
         """Return its value at each point, given the (n_components, n) `scores` of each response."""
@@ -88,7 +90,9 @@ class BoundFormula:
             try:
                 for rows in self._groups(points, width, known):
                     n = len(values[rows])
-                    values[rows] = self.formula(self._arguments(points, scores, rows, n, known), n)
+                    found = self.formula(self._arguments(points, scores, rows, n, known), n)
+                    self.returned.add(found.dtype.kind)
+                    values[rows] = found
             except _MixedLabels:
                 continue
             return values
@@ -97,6 +101,10 @@ class BoundFormula:
     def is_certain(self) -> bool:
         """Whether no input that it has read so far differs between the draws."""
         return not any(self.space.variables[column].name in self.read for column in self.space.laws)
+
+    @property
+    def is_condition(self) -> bool:
+        return self.returned == {"b"}
 
     def notices(self) -> list[str]:
         """Return a warning for each response that it has read, although that is not learnt."""

@@ -61,7 +61,9 @@ class Reading:
         if len(bound.read) == len(responses) == 1 and tables[responses[0]].ndim == 1:
             reading = replace(reading, is_line=_is_line(bound, tables[responses[0]], points[0]))
         few_values = len(np.unique(seen)) <= len(seen) / 2
-        return replace(reading, is_stepwise=few_values and not reading.is_line)
+        return replace(
+            reading, is_stepwise=bound.is_condition or (few_values and not reading.is_line)
+        )
 
     @property
     def name(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -54,6 +54,26 @@ def check_answerable(task: Task, runs: Sequence[Run]) -> None:
     errors = [_recomputed(task, task.formulas, run, sizes)[1] for run in runs if not run.failed]
     if errors and all(errors) and (latest := errors[-1]):
         raise latest
+
+
+def formula_notices(task: Task, data: Data) -> Iterator[str]:
+    """Yield what a user should know about the values of the formulas at the runs."""
+    if task.formulas is None:
+        return
+    keys = dict(zip(task.formulas.objectives, (key for key, _ in data.objectives), strict=True))
+    for name, key in (keys | data.constraints).items():
+        if np.isnan(data.outputs[key].values[~data.failed]).any():
+            yield (
+                f"Some runs lack a response that the formula {name!r} reads, or have it in another "
+                "shape. They count only for the other formulas."
+            )
+    for (name, key), measure in zip(keys.items(), task.measures, strict=True):
+        values = np.abs(data.outputs[key].values)
+        if measure.commutes and set(values[~np.isnan(values)]) == {0, 1}:
+            yield (
+                f"The objective {name!r} is 0 or 1 in every run, and so is its {measure.label}. "
+                "For the share of cases in which a condition holds, give it the measure Mean()."
+            )
 
 
 def usable_responses(data: Data) -> dict[str, Array]:

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from ..formulas.runs import formula_notices
 from ..methods.base import Assessment
 from ..methods.status import Status
 from ..problem.observations import Observation
@@ -62,6 +63,7 @@ def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
                 f"The constraint {name!r} is {how}: some runs show only on which side of 0 they "
                 "lie, and its edge is learnt from that. A signed margin would save runs."
             )
+    yield from formula_notices(task, data)
     yield from (text for each in surrogate.models.values() for text in each.notices())
     yield from doubts(task, surrogate)
 

@@ -108,7 +108,9 @@ class CriterionModel:
             values = criterion.sign * warp.inverse(criterion.sign * (value + change))
             return values if criterion.role == "objective" else values / warp.span
         if criterion.floor is None and not isinstance(criterion.measure, StandardDeviation):
-            return value + change
+            # No doubt takes a yield past 100 %, although a mean plus deviations may lie there.
+            low, high = sorted(criterion.sign * bound for bound in self.model.bounds)
+            return np.clip(value + change, low, np.maximum(high, value))
         # Such a value nears zero by factors, and never crosses it.
         ratio = change / np.where(value == 0, 1e-300, value)
         return np.where(ratio < 0, value * np.exp(np.minimum(ratio, 0)), value + change)

@@ -81,6 +81,8 @@ class OutputModel(ABC):
     is_exact = False
     # Whether `under` is cheap enough for a long search
     is_fast = True
+    # The least and the largest value that it can take, in its own units
+    bounds = (-np.inf, np.inf)
 
     @abstractmethod
     def under(self, sample: Sample) -> Propagation:

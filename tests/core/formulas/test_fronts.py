@@ -50,6 +50,14 @@ def test_a_yield_is_maximised():
     assert truth.min() < 0.05 < 0.98 < truth.max()
     assert front.values[:, 1] == pytest.approx(truth, abs=0.01)
     assert covers(front, 1, truth) > 0.9
+    assert 0 <= front.lower[:, 1].min() < front.upper[:, 1].max() <= 1
+
+
+def test_the_quantile_of_a_condition_gets_a_warning():
+    task = task_of(SPACE, {"met": lambda v: v["stress"] < 0.5})
+    optimizer = told(task, random_runs(task, beam, 8))
+    optimizer.ask(1)
+    assert any("Mean()" in notice.message for notice in optimizer.take_notices())
 
 
 def test_a_limit_on_the_worst_of_two_holds_at_one_in_a_million():
