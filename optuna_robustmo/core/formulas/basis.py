@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import linalg
 from ..arrays import Array
 
 MAX_COMPONENTS = 16
+JOINED = "(all together)"
 # The first components that are left out stand for all the others, as a doubt.
 _N_UNLEARNT = 2
 # A first fit leaves out this share of a curve's variance, or stops at this many components.
@@ -32,6 +34,7 @@ class Basis:
         shapes: (n_points, n_shapes), by falling variance.
         scores: (n_shapes, n_runs), which is NaN for a run without the whole response.
         size: How many of the shapes are learnt.
+        members: If it joins several responses, the point or the points of each.
         is_denoised: Whether the others are taken for errors of measurement.
     """
 
@@ -43,6 +46,7 @@ class Basis:
     is_curve: bool = True
     is_log: bool = False
     is_pointwise: bool = False
+    members: Mapping[str, int | slice] = field(default_factory=dict)
     is_denoised: bool = False
 
     @classmethod
@@ -85,6 +89,32 @@ class Basis:
         scores[:, whole] = (signs * singular[:rank])[:, None] * right[:rank]
         return cls(name, centre, shapes, scores, rank, is_log=is_log).resized(size)
 
+    @classmethod
+    def joined(cls, tables: Mapping[str, Array], size: int | None = None) -> Basis:
+        """Return the principal components of several responses together, whatever their units."""
+        members: dict[str, int | slice] = {}
+        units, start = [], 0
+        for name, table in tables.items():
+            rows = np.ma.masked_invalid(np.atleast_2d(table))
+            members[name] = slice(start, start + len(rows)) if table.ndim > 1 else start
+            units += [rows.std(1).filled(0).max() or 1.0] * len(rows)
+            start += len(rows)
+        unit = np.array(units)[:, None]
+        basis = cls.principal(JOINED, np.vstack(list(tables.values())) / unit, size)
+        if basis.is_log:
+            return replace(basis, centre=basis.centre + np.log(units), members=members)
+        return replace(
+            basis, centre=basis.centre * units, shapes=basis.shapes * unit, members=members
+        )
+
+    def member(self, name: str) -> Basis:
+        """Return the basis of one of the `members`, which has the same components."""
+        place = self.members[name]
+        rows = place if isinstance(place, slice) else slice(place, place + 1)
+        return replace(
+            self, centre=self.centre[rows], shapes=self.shapes[rows], is_curve=rows is place
+        )
+
     def resized(self, size: int) -> Basis:
         return replace(self, size=min(max(size, 1), len(self.scores), MAX_COMPONENTS))
 
@@ -94,7 +124,7 @@ class Basis:
     @property
     def keys(self) -> list[str]:
         """The names of the learnt components, as outputs."""
-        if not self.is_curve:
+        if self.is_pointwise and not self.is_curve:
             return [f"response {self.name!r}"] * self.size
         if self.is_pointwise:
             return [f"response {self.name!r}, point {i}" for i in self.shapes.argmax(0)]
@@ -117,7 +147,7 @@ class Basis:
 
         It has the precision of the scores.
         """
-        if not self.is_curve and len(scores):
+        if self.is_pointwise and not self.is_curve and len(scores):
             return scores[0].copy()
         values = self.shapes[points, : len(scores)].astype(scores.dtype) @ scores
         values += self.centre[points, None].astype(scores.dtype)

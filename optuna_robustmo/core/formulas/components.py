@@ -13,8 +13,8 @@ from ..surrogate.learnt import LearntOutput
 from ..surrogate.models import OutputModel, Propagation
 from .basis import Basis
 
-# A propagation keeps a number for each run and draw. Past this many in all, none is kept.
-_MOST_KEPT = 2**23
+# A propagation keeps a number for each run and draw. Past this many in all, no more are kept.
+_MOST_KEPT = 2**24
 _MOST_SAMPLES = 6
 
 
@@ -52,7 +52,6 @@ class ComponentDraws:
 
     def __init__(self, models: Mapping[str, LearntOutput], sample: Sample) -> None:
         self._models, self.sample = models, sample
-        self._keeps = sum(len(model.rows) for model in models.values()) * len(sample) <= _MOST_KEPT
         self._propagations: dict[str, Propagation] = {}
         self._latest: tuple[bytes, dict[tuple[str, str], Array]] = (b"", {})
 
@@ -86,7 +85,9 @@ class ComponentDraws:
         return known[what, key]
 
     def _propagation(self, key: str) -> Propagation:
-        propagation = self._propagations.get(key) or self._models[key].under(self.sample)
-        if self._keeps:
-            self._propagations[key] = propagation
+        if (propagation := self._propagations.get(key)) is None:
+            propagation = self._models[key].under(self.sample)
+            n_runs = sum(len(self._models[kept].rows) for kept in [key, *self._propagations])
+            if n_runs * len(self.sample) <= _MOST_KEPT:
+                self._propagations[key] = propagation
         return propagation

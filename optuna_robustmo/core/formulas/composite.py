@@ -22,6 +22,7 @@ from ..arrays import Array
 from ..inputs.draws import Sample
 from ..surrogate.learnt import LearntOutput
 from ..surrogate.models import AverageError, LeftOut, Lookahead, OutputModel, Propagation
+from ..tables.cells import listing
 from .components import ComponentDraws, Components
 from .evaluation import BoundFormula, Points
 from .exact import Scale
@@ -30,7 +31,9 @@ _STEP = np.sqrt(3)
 # A component with less than this share of a criterion's variance has no say in the next run.
 _NEGLIGIBLE_SHARE = 1e-3
 # The scores of all components under all draws are held for at most this many numbers at a time.
-_MOST_SCORES = 2**21
+_MOST_SCORES = 2**23
+# The variance of an average costs the square of its draws, so about this many stand for them all.
+_MOST_DRAWS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +96,10 @@ class CompositeOutput(OutputModel):
         return np.sqrt(variance)
 
     def error_of(self, points: Array, shares: Array, noise: Array) -> AverageError:
-        flat, rows = points.reshape(-1, points.shape[2]), noise.reshape(shares.size, -1)
+        if (stride := shares.shape[1] // _MOST_DRAWS) > 1:
+            points, shares, noise = (x[:, stride // 2 :: stride] for x in (points, shares, noise))
+            shares = stride * shares
+        flat, rows = points.reshape(-1, points.shape[2]), noise.reshape(shares.size, noise.shape[2])
         latent, steps = {}, {}
         for key, model in self.parts.items():
             latent[key] = model.at(flat, rows)
@@ -144,7 +150,7 @@ class CompositeOutput(OutputModel):
         return [(at_end(i, 0), at_end(i, 1)) for i in range(max(map(len, own.values()), default=0))]
 
     def difficulty(self, what: str) -> str:
-        names = ", ".join(map(repr, self.bound.bases))
+        names = listing([name for name in self.bound.fixed if name in self.bound.read])
         return (
             f"{what} reads {names}, which {'is noisy' if self.is_noisy else 'is poorly predicted'}"
         )

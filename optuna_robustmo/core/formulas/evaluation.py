@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from .thinned import ThinnedCurve
 
 # A call costs more than its arithmetic unless it gets a few columns.
 _LEAST_COLUMNS = 16
+# Each response costs a call of its own, so a chunk does not shrink until there are this many.
+_MANY_RESPONSES = 8
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,8 @@ class BoundFormula:
     def __call__(self, points: Points, scores: Mapping[str, Array]) -> Array:
         """Return its value at each point, given the (n_components, n) `scores` of each response."""
         values = np.empty(points.size)
-        longest = max((len(basis.centre) for basis in self.bases.values()), default=1)
-        width = min(longest, self.n_kept or longest)
+        sizes = [min(len(b.centre), self.n_kept or len(b.centre)) for b in self.responses.values()]
+        width = max([1, *sizes, sum(sizes) // _MANY_RESPONSES])
         while True:
             known = frozenset(self.read)
             try:
@@ -96,6 +98,15 @@ class BoundFormula:
             except _MixedLabels:
                 continue
             return values
+
+    @cached_property
+    def responses(self) -> dict[str, Basis]:
+        """The basis of each response on its own."""
+        return {
+            name: basis.member(name) if basis.members else basis
+            for basis in self.bases.values()
+            for name in basis.members or [basis.name]
+        }
 
     @property
     def is_certain(self) -> bool:
@@ -112,7 +123,7 @@ class BoundFormula:
             f"The formula {self.formula.name!r} reads {name!r} only for rare combinations of its "
             "inputs. Until a run has one of those, a typical value stands in for the response."
             for name in self.fixed
-            if name in self.read and name not in self.bases
+            if name in self.read and name not in self.responses
         ]
 
     def _groups(self, points: Points, width: int, known: frozenset[Any]) -> Iterator[Any]:
@@ -145,11 +156,11 @@ class BoundFormula:
             self.read.add(name)
             if name in columns:
                 return self._input(columns[name], points.column(columns[name])[rows], name in known)
-            if name in self.bases:
-                return self._response(self.bases[name], scores[name][:, rows])
+            if basis := self.responses.get(name):
+                return self._response(basis, scores[basis.name][:, rows])
             return np.repeat(self.fixed[name][..., None], n, -1)
 
-        return Arguments({**columns, **self.bases, **self.fixed}, compute)
+        return Arguments({**columns, **self.responses, **self.fixed}, compute)
 
     def _input(self, column: int, values: Array, is_shared: bool) -> Any:
         variable = self.space.variables[column]

@@ -16,7 +16,7 @@ from ..problem.task import Task
 from ..surrogate.fit import fit_surrogate
 from ..surrogate.models import OutputModel
 from ..surrogate.surrogate import Surrogate
-from .basis import Basis
+from .basis import JOINED, Basis
 from .components import Components
 from .composite import CompositeOutput
 from .exact import ExactOutput, Scale
@@ -36,6 +36,8 @@ _USUAL_RATIO, _RATIO_WITH_INPUTS, _RATIO_WITH_NOISE = 0.7, 1.25, 2.0
 _MOST_RETRIAL_GROWTH = 1.6
 # So early a verdict is soon outdated, and a trial is cheap.
 _EARLY_RUNS_AN_INPUT = 3
+# Each component costs a Kriging model. Responses that need more than this are learnt as one curve.
+_MOST_COMPONENTS, _USUAL_COMPONENTS = 32, 5
 # For a curve that is learnt only to be shown
 _MOST_DRAWN_COMPONENTS = 10
 
@@ -69,7 +71,7 @@ def fit_formulas(
     return _Fit(task, data, warm).run(thorough)
 
 
-def fit_curves(task: Task, surrogate: Surrogate) -> list[tuple[Basis, Components, int]]:
+def fit_curves(task: Task, surrogate: Surrogate) -> dict[str, tuple[Basis, Components, int]]:
     """Return each curve's basis and components, with the columns of noise that their draws need.
 
     A curve that no formula is predicted from is learnt now.
@@ -78,9 +80,9 @@ def fit_curves(task: Task, surrogate: Surrogate) -> list[tuple[Basis, Components
         name: (basis, model.components, len(surrogate.noisy))
         for model in surrogate.models.values()
         if isinstance(model, CompositeOutput)
-        for name, basis in model.bound.bases.items()
+        for name, basis in model.bound.responses.items()
     }
-    data, curves = surrogate.data, []
+    data, curves = surrogate.data, {}
     for name, table in usable_responses(data).items():
         if table.ndim > 1 and name not in used:
             basis = basis_of(name, table, min(len(data.points) // 3, _MOST_DRAWN_COMPONENTS))
@@ -90,7 +92,7 @@ def fit_curves(task: Task, surrogate: Surrogate) -> list[tuple[Basis, Components
             basis = basis.denoised() if is_measured else basis
             used[name] = basis, Components(fit.learnt), len(fit.noisy)
         if table.ndim > 1:
-            curves.append(used[name])
+            curves[name] = used[name]
     return curves
 
 
@@ -116,6 +118,13 @@ class _Fit:
         self._measured = set(options.measurement_noise)
         for reading in (r for r in self._readings if r.name in options.measurement_noise):
             self._measured.update(reading.responses)
+        self._joined = self._too_many()
+        if self._joined:
+            self._measured |= {JOINED} if self._measured.issuperset(self._joined) else set()
+            self._readings = [
+                replace(r, responses=(JOINED,)) if r.responses and not r.only_way() else r
+                for r in self._readings
+            ]
 
     def run(self, thorough: bool) -> tuple[Surrogate, WarmStart]:
         learnt = [reading for reading in self._readings if reading.responses]
@@ -157,6 +166,14 @@ class _Fit:
         )
         return self._assembled(surrogate, used, trials), warm
 
+    def _too_many(self) -> dict[str, Array]:
+        """Return the responses behind the formulas, if they are too many to learn one by one."""
+        read = {name for r in self._readings if not r.only_way() for name in r.responses}
+        tables = {name: table for name, table in self._tables.items() if name in read}
+        points = [len(np.atleast_2d(table)) for table in tables.values()]
+        needed = sum(n if n <= _MOST_POINTWISE else _USUAL_COMPONENTS for n in points)
+        return tables if needed > _MOST_COMPONENTS else {}
+
     def _way(self, reading: Reading, thorough: bool) -> bool | None:
         """Return whether it is learnt directly, or None if both ways are to be tried."""
         if (only := reading.only_way()) is not None:
@@ -166,6 +183,8 @@ class _Fit:
 
     def _bases(self, readings: Collection[Reading]) -> dict[str, Basis]:
         names = dict.fromkeys(name for reading in readings for name in reading.responses)
+        if JOINED in names:
+            return {JOINED: Basis.joined(self._joined, self._memory.sizes.get(JOINED))}
         return {k: basis_of(k, self._tables[k], self._memory.sizes.get(k)) for k in names}
 
     def _idle(self, ways: Mapping[Reading, bool | None], bases: Mapping[str, Basis]) -> set[str]:

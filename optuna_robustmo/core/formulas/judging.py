@@ -173,7 +173,7 @@ def _thinned(
     errors: Array,
 ) -> tuple[BoundFormula, float]:
     """Return the cheapest way to evaluate it that gives the whole curve's values, and its error."""
-    longest = max(len(basis.centre) for basis in bound.bases.values())
+    longest = max(len(basis.centre) for basis in bound.responses.values())
     whole = scale(bound(points, scores))
     allowed = max(_THIN_ERROR * np.sqrt(_size(errors)), _LEAST_THIN_ERROR * whole.std())
     for n_kept, kind in product([n for n in _KEPT_POINTS if n < longest], [np.float32, np.float64]):
@@ -184,7 +184,7 @@ def _thinned(
             _logger.debug("The formula %r needs every point of its curves.", reading.name)
             break
         if reading.is_stepwise:
-            drawn = (_is_drawn(basis(scores[name]), thinned) for name, basis in bound.bases.items())
+            drawn = (_is_drawn(b(scores[b.name]), thinned) for b in bound.responses.values())
             if not misses.any() and all(drawn):
                 return thinned, 0.0
         elif (error := float(np.sqrt(np.mean(misses**2)))) <= allowed:

@@ -76,7 +76,7 @@ class Reading:
 
     @property
     def reads_inputs(self) -> bool:
-        return len(self.bound.read) > len(self.responses)
+        return not self.bound.read <= self.bound.fixed.keys()
 
     def only_way(self) -> bool | None:
         """Return True if it must be learnt directly, False if by its parts, and else None."""

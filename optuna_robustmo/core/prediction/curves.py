@@ -45,9 +45,9 @@ def curves_of(predictor: Predictor, design: Array, level: float = 0.9) -> dict[s
         if "_curves" not in vars(predictor):
             vars(predictor)["_curves"] = fit_curves(predictor.task, predictor.surrogate)
         curves = {}
-        for basis, components, n_noisy in vars(predictor)["_curves"]:
+        for name, (basis, components, n_noisy) in vars(predictor)["_curves"].items():
             sample = predictor.task.sample(_N_DRAWS, n_noisy)
-            curves[basis.name] = _curve(predictor, basis, components, sample, design, level)
+            curves[name] = _curve(predictor, basis, components, sample, design, level)
         return curves
 
 

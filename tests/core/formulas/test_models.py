@@ -52,6 +52,22 @@ def test_each_formula_gets_the_model_that_suits_it():
         assert np.abs(errors_of(model, formula, smooth)).mean() < 3e-3
 
 
+def test_very_many_responses_are_learnt_together_whatever_their_units():
+    units = 10.0 ** (np.arange(50) % 7)
+
+    def many(w):
+        numbers = smooth(w)["c"][::20] * units
+        return {"c": 1e-9 * smooth(w)["c"][::10], **{f"r{i}": x for i, x in enumerate(numbers)}}
+
+    def worst(v):
+        usage = np.array([v[f"r{i}"] / unit for i, unit in enumerate(units)])
+        return np.abs(usage - 1).max(axis=0) + np.abs(1e9 * v["c"][50] - 1)
+
+    (model,) = fitted(task_of(SPACE, {"worst": worst}), many, 20)
+    assert len(model.parts) == 2
+    assert np.abs(errors_of(model, worst, many)).mean() < 3e-3
+
+
 def test_a_resonance_that_moves_is_learnt_as_its_peak():
     def resonance(w):
         return {"c": (1 + w["y"] + w["z"]) / (1 + ((T - 0.1 - 0.8 * w["x"]) / 0.03) ** 2)}
