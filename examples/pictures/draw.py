@@ -85,6 +85,10 @@ def figures(page):
         save_figure(page, plot(front), name)
 
 
+def formulas(page):
+    save_figure(page, run_page("docs/formulas.md", 2)["figure"], "curve.png")
+
+
 class Server(socketserver.ThreadingMixIn, WSGIServer):
     daemon_threads = True
 
@@ -124,7 +128,9 @@ def benchmarks(_):
     subprocess.run([sys.executable, HERE.parent / "benchmarks" / "compare.py", "plot"], check=True)
 
 
-PARTS = {f.__name__: f for f in (readme, report, figures, dashboard, measures, benchmarks)}
+PARTS = {
+    f.__name__: f for f in (readme, report, figures, formulas, dashboard, measures, benchmarks)
+}
 
 
 def main():

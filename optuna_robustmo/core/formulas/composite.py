@@ -22,7 +22,6 @@ from ..arrays import Array
 from ..inputs.draws import Sample
 from ..surrogate.learnt import LearntOutput
 from ..surrogate.models import AverageError, LeftOut, Lookahead, OutputModel, Propagation
-from ..tables.cells import listing
 from .components import ComponentDraws, Components
 from .evaluation import BoundFormula, Points
 from .exact import Scale
@@ -150,10 +149,9 @@ class CompositeOutput(OutputModel):
         return [(at_end(i, 0), at_end(i, 1)) for i in range(max(map(len, own.values()), default=0))]
 
     def difficulty(self, what: str) -> str:
-        names = listing([name for name in self.bound.fixed if name in self.bound.read])
-        return (
-            f"{what} reads {names}, which {'is noisy' if self.is_noisy else 'is poorly predicted'}"
-        )
+        names = [name for name in self.bound.fixed if name in self.bound.read]
+        source = f"the response {names[0]!r}" if len(names) == 1 else "a response"
+        return f"{source} behind {what} is {'noisy' if self.is_noisy else 'poorly predicted'}"
 
     def notices(self) -> list[str]:
         return self.bound.notices()
