@@ -24,7 +24,7 @@ from ..presentation.question import required_reliability
 from ..presentation.report.page import render
 from ..presentation.subject import Subject
 from ..presentation.summary import report_content
-from ..presentation.wording import distinct_cells, share_cell, spending_in_words
+from ..presentation.wording import distinct_cells, share_cell, spending_in_words, variable_name
 from ..problem.task import Task, by_objective
 from .history import Cycle
 from .notices import doubts, summary, why_empty
@@ -92,7 +92,10 @@ class Prediction:
         names = [variable.name for variable in self._predictor.task.space.design]
         columns = tables.design_columns(self.designs, names)
         if compact:
-            columns = {name: distinct_cells(cells) for name, cells in columns.items()}
+            columns = {
+                variable_name(name) if isinstance(name, int) else name: distinct_cells(cells)
+                for name, cells in columns.items()
+            }
         for name, *parts in zip(
             self.objective_names, self.quantiles.T, self.lower.T, self.upper.T, strict=True
         ):
