@@ -240,11 +240,6 @@ class Kriging(RegressorMixin, BaseEstimator):
         precision = np.maximum(np.diag(self.projection()), 1e-300)
         return self.latent_ - self.weights_ / precision, np.sqrt(self.variance_ / precision)
 
-    def surprises(self) -> Array:
-        """The error of each run's prediction from the earlier ones, in standard deviations."""
-        residuals = self.latent_ - self.trend_(self.features_) @ self.coefficients_
-        return self.root_ @ residuals / np.sqrt(self.variance_ + 1e-300)
-
     def is_exact(self, tolerance: float) -> bool:
         """Whether the other runs predict the typical one, and the latest, within `tolerance`."""
         errors = np.abs(self.latent_ - self.leave_one_out()[0])

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..effort import CYCLE, Effort
 from ..formulas.fit import fit_formulas
-from ..infill.coverage import FrontProbes
+from ..infill.audit import Audit
 from ..infill.plan import Infill
-from ..infill.probes import BoundProbe, LevelProbes
+from ..infill.reach import Reach
 from ..infill.replicates import NoiseTest, Retry
 from ..infill.variance import VarianceReduction
 from ..infill.weights import infill_weights
@@ -21,7 +21,7 @@ from ..problem.task import Stream
 from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from ..search.candidates import CandidateSearch
-from ..search.selection import Selection, select_front
+from ..search.selection import select_front
 from ..surrogate.surrogate import Surrogate
 from .base import Assessment, Method
 from .status import Status
@@ -60,15 +60,15 @@ class DefaultMethod(Method):
         front, optimistic = select_front(estimate, effort.prudence), estimate.scores(optimism)
         weights = infill_weights(front, optimistic)
         status = Status.of(front, optimistic, weights, task.options.precision)
-        enough = data.n_completed >= max(20, 3 * task.space.n_varying)
-        if status.is_precise and not enough:
-            status = replace(status, obstacle="there are too few runs to trust that")
+        rough = Evaluator.sized(task, surrogate, CYCLE.n_search_draws)
+        rare = {key: drawn.head(len(rough.sample)) for key, drawn in evaluator.rare.items()}
+        rough = Evaluator(evaluator.goals, rough.drawn, rare)
+        rng = task.rng(Stream.AUDIT, len(data.points))
         infills: list[Infill] = [
             Retry(surrogate),
             NoiseTest(surrogate),
-            BoundProbe(surrogate, self.n_initial),
-            self._probes(surrogate, evaluator, front, effort, status.is_precise and enough),
-            FrontProbes(surrogate, front, status.is_precise),
+            Reach(task, surrogate, evaluator.goals, front, status.is_precise),
+            Audit(surrogate, rough, front, dict(warm.tested), status.is_precise, rng),  # type: ignore[arg-type]
             VarianceReduction(surrogate, estimate.designs, weights),
         ]
         if status.reached <= max(status.threshold or 0, _NEARLY_KNOWN):
@@ -93,21 +93,3 @@ class DefaultMethod(Method):
         least = _FINAL_OPTIMISM if strict else _LEAST_OPTIMISM
         sds = max(_OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), least)
         return Caution(-sds, -_CONSTRAINT_OPTIMISM, -_FAILURE_OPTIMISM)
-
-    def _probes(
-        self, surrogate: Surrogate, fine: Evaluator, front: Selection, effort: Effort, urgent: bool
-    ) -> LevelProbes:
-        rough = Evaluator.sized(self.task, surrogate, CYCLE.n_search_draws)
-        rare = {key: own.head(len(rough.sample)) for key, own in fine.rare.items()}
-        candidates = front.estimate.candidates[front.rows]
-        return LevelProbes(
-            surrogate,
-            urgent,
-            Evaluator(fine.goals, rough.drawn, rare),
-            np.hstack([candidates.designs, candidates.shifts]),
-            front.scale,
-            least_gain=0.06 if effort.is_final else 0.03,
-            n_initial=self.n_initial,
-            tail=self.task.options.run_tail,
-            rng=self.task.rng(Stream.PROBES, len(surrogate.data.points)),
-        )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,12 @@ from ..inputs.space import Space
 from ..kriging.priors import Hyperparameters
 
 # Raise this when a field changes its meaning, so that stored ones are ignored.
-_VERSION = 4
+_VERSION = 5
 
 
 @dataclass(frozen=True)
 class WarmStart:
-    """Where the last fit and the last search ended. Without it a cycle only takes longer.
+    """Where the last fit and the last search ended. Without it a cycle starts afresh.
 
     Attributes:
         layout: What must stay the same for the rest to apply.
@@ -31,6 +32,9 @@ class WarmStart:
         exact: The outputs that the last fit followed exactly.
         outer_size: The designs behind the outer surrogate.
         formulas: How each formula is learnt.
+        seen: The numbers of the latest runs that the last fit saw.
+        scores: By output, the error of each of the latest predictions, in its own sds.
+        tested: The number of each run that was predicted beforehand, and whether it surprised.
     """
 
     layout: list[Any] = field(default_factory=list)
@@ -43,42 +47,23 @@ class WarmStart:
     exact: Sequence[str] = ()
     outer_size: int | None = None
     formulas: Mapping[str, Any] = field(default_factory=dict)
+    seen: Sequence[int] = ()
+    scores: Mapping[str, list[float]] = field(default_factory=dict)
+    tested: Sequence[Sequence[Any]] = ()
 
     def designs(self, space: Space) -> Array:
-        """The last designs, moved into today's space."""
+        """Return the last designs, moved into today's space."""
         return space.designs_from_unit(np.array(self.genes, float).reshape(-1, len(space.design)))
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "version": _VERSION,
-            "layout": self.layout,
-            "hyperparameters": dict(self.hyperparameters),
-            "steps": [list(step) for step in self.steps],
-            "restarted": self.restarted,
-            "genes": [list(row) for row in self.genes],
-            "nearly_known": self.nearly_known,
-            "slack": list(self.slack),
-            "exact": list(self.exact),
-            "outer_size": self.outer_size,
-            "formulas": dict(self.formulas),
-        }
+        return {"version": _VERSION, **json.loads(json.dumps(asdict(self)))}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any] | None) -> WarmStart:
+        """Return the stored warm start, or an empty one if it has another version."""
         if not stored or stored.get("version") != _VERSION:
             return cls()
-        return cls(
-            layout=stored["layout"],
-            hyperparameters=stored["hyperparameters"],
-            steps=stored["steps"],
-            restarted=stored["restarted"],
-            genes=stored["genes"],
-            nearly_known=stored["nearly_known"],
-            slack=stored["slack"],
-            exact=stored["exact"],
-            outer_size=stored["outer_size"],
-            formulas=stored.get("formulas", {}),
-        )
+        return cls(**{key: value for key, value in stored.items() if key != "version"})
 
 
 def genes_of(space: Space, designs: Array) -> list[list[float]]:

@@ -34,7 +34,7 @@ _SHIFT_RANGE = 2.0
 class Stream(IntEnum):
     """The uses of randomness, each of which has a stream of its own."""
 
-    FILLING, SEARCH, SENSITIVITY, NOMINAL, PROBES, IMPORTANCE = range(6)
+    FILLING, SEARCH, SENSITIVITY, NOMINAL, AUDIT, IMPORTANCE = range(6)
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,108 @@
-"""How much larger the surrogate's errors are than its Kriging variance says."""
+"""How much larger the surrogate's errors are than its Kriging variance says.
+
+Leave-one-out errors flatter a fit, whose hyperparameters have seen every run. So each run is
+compared with the prediction that was made *before* it, in that prediction's standard deviations z:
+
+    factor = (prior weight * prior factor + sum(decay^age * z^2)) / (prior weight + sum(decay^age))
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from ..problem.outputs import Output
+from ..arrays import Array
+from ..problem.outputs import Data, Output
 from ..problem.state import WarmStart
-from .features import Encoder
 from .learnt import LearntOutput
-from .tuner import Tuner
+from .tuner import WARM_ITERATIONS, Tuner
 
-_CENSORED_INFLATION, _INFLATION, _EARLY_INFLATION, _RECENT_RUNS = 1.3, 3.1, 31.0, 10
+# Before any test, a fit is taken to understate its variance by this factor, as if by so many runs.
+_PRIOR_FACTOR, _PRIOR_WEIGHT = 3.0, 2.0
+# The fit changes with each run, so older predictions count less and are finally dropped.
+_DECAY, _N_KEPT = 0.88, 16
+# One wild miss teaches the fit, and says little of the fit that follows.
+_LARGEST_Z = 5.0
+# A run surprises if it misses by this many calibrated sds, and by this share of the output's span.
+_SURPRISE_SDS, _SURPRISE_SHARE = 3.0, 0.01
+# Without a record of predictions, this many of the latest runs are left out of a fit and predicted.
+_N_HELD_OUT = 5
+# Parallel runs end out of order, but not by more than this many.
+_N_REMEMBERED = 128
 
 
+def calibration_factor(scores: list[float]) -> float:
+    """Return the factor on the Kriging variance, from the z of each prediction, the latest last."""
+    weights = _DECAY ** np.arange(len(scores))[::-1]
+    squares = np.minimum(np.abs(scores), _LARGEST_Z) ** 2
+    factor = (_PRIOR_WEIGHT * _PRIOR_FACTOR + weights @ squares) / (_PRIOR_WEIGHT + weights.sum())
+    return max(float(factor), 1.0)
+
+
+@dataclass(frozen=True)
 class Calibration:
-    def __init__(self, tuner: Tuner, encoder: Encoder, warm: WarmStart) -> None:
-        self._tuner, self._encoder, self._warm = tuner, encoder, warm
+    """Tests the last cycle's fit on the runs that are `new` since, and keeps the `scores`.
 
-    def factor(self, output: Output, model: LearntOutput) -> float:
-        if model.is_censored:
-            return _CENSORED_INFLATION
-        usual = _INFLATION + _EARLY_INFLATION / len(model.rows)
-        recent = np.mean(model.kriging.surprises()[-_RECENT_RUNS:] ** 2)
-        return usual * max(float(recent), 1.0)
+    `surprised` marks the runs that some output missed by far more than it allowed for.
+    """
+
+    data: Data
+    tuner: Tuner
+    warm: WarmStart
+    new: Array
+    surprised: Array
+    scores: dict[str, list[float]]
+
+    @classmethod
+    def of(cls, data: Data, tuner: Tuner, warm: WarmStart) -> Calibration:
+        numbers = np.array([run.number for run in data.runs])
+        if warm.seen:
+            oldest = warm.seen[0] if len(warm.seen) == _N_REMEMBERED else -np.inf
+            new = (numbers > oldest) & ~np.isin(numbers, warm.seen)
+        else:
+            new = np.arange(len(numbers)) >= len(numbers) - min(_N_HELD_OUT, len(numbers) // 5)
+        return cls(data, tuner, warm, new, np.zeros(len(new), bool), dict(warm.scores))
+
+    def applied_to(self, model: LearntOutput, output: Output) -> LearntOutput:
+        """Return the `model` with its factor, once the new runs have been scored."""
+        scores = self.scores.get(output.name, [])
+        is_new = self.new[model.rows]
+        old, new = model.rows[~is_new], model.rows[is_new & self.data.is_fine[model.rows]]
+        if len(old) > 2 and len(new):
+            z, errors = self._misses(model, output, old, new)
+            allowed = _SURPRISE_SDS * np.sqrt(calibration_factor(scores))
+            self.surprised[new] |= (np.abs(z) > allowed) & (np.abs(errors) > _SURPRISE_SHARE)
+            scores = [*scores, *np.clip(z, -99, 99).round(2).tolist()][-_N_KEPT:]
+            self.scores[output.name] = scores
+        # A hidden value's posterior is cut off at its signs, so it is wide enough as it is.
+        return (
+            model if model.is_censored else replace(model, calibration=calibration_factor(scores))
+        )
 
     def remembered_in(self, warm: WarmStart) -> WarmStart:
-        return warm
+        runs = self.data.runs
+        tested = np.flatnonzero(self.new & self.data.is_fine & ~self.data.failed)
+        outcomes = [[int(runs[row].number), bool(self.surprised[row])] for row in tested]
+        seen = [int(run.number) for run in runs[-_N_REMEMBERED:]]
+        return replace(
+            warm, seen=seen, scores=self.scores, tested=[*warm.tested, *outcomes][-_N_REMEMBERED:]
+        )
+
+    def _misses(
+        self, model: LearntOutput, output: Output, old: Array, new: Array
+    ) -> tuple[Array, Array]:
+        """Return the z and the latent error of each of the rows `new`, predicted from the `old`."""
+        start = self.warm.hyperparameters.get(output.name)
+        fit = self.tuner.fit(
+            model.encoder, output, old, start, 0 if self.warm.seen else WARM_ITERATIONS
+        )
+        features = model.encoder(self.data.points[new])
+        signs = output.signs[new]
+        errors = fit.warp_.forward(np.where(signs, 0, output.values[new])) - fit.mean(features)
+        # A sign misses only by as much as the prediction lay on the wrong side.
+        errors[signs * errors < 0] = 0
+        variance = fit.pointwise_variance(features) + fit.nugget(features)
+        # A constant output makes no claim that a run could test.
+        z = errors / np.sqrt(variance + 1e-24) * (not fit.is_constant_)
+        return z, errors

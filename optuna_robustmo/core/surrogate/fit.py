@@ -63,11 +63,10 @@ class _Fit:
     def run(self, thorough: bool) -> tuple[Surrogate, WarmStart]:
         data = self._data
         encoder, fits = self._krigings(thorough)
-        calibration = Calibration(self._tuner, encoder, self._warm)
+        calibration = Calibration.of(data, self._tuner, self._warm)
         learnt = {}
         for name, output in data.outputs.items():
-            model = self._model(encoder, output, fits[name])
-            learnt[name] = replace(model, calibration=calibration.factor(output, model))
+            learnt[name] = calibration.applied_to(self._model(encoder, output, fits[name]), output)
         learnt |= self._with_shared_noise(learnt)
 
         failures = Failures.find(self._positions, data.failed)
@@ -153,7 +152,7 @@ class _Fit:
             encoder, output, rows, start, TRIAL_ITERATIONS // 2, n_crashes=n_crashes
         )
         assert isinstance(fit, CensoredKriging)
-        return CensoredOutput(fit, encoder, rows, 0.9)
+        return CensoredOutput(fit, encoder, rows)
 
     def _next_start(self, encoder: Encoder, learnt: dict[str, LearntOutput]) -> WarmStart:
         hyperparameters = {
