@@ -74,7 +74,7 @@ def runs_of(model, inputs, constraints=lambda w: {}):
 
 def surrogate_of(space, runs, flexible=True, **options):
     task = Task(space, np.ones(len(runs[0].objectives)), Options(**options), 0)
-    data = Data.from_runs(space, runs, task.signs)
+    data = Data.from_runs(task, runs)
     fit = fit_surrogate(space, data, task.options, WarmStart(), thorough=True, flexible=flexible)
     return task, fit[0]
 

@@ -46,11 +46,11 @@ class RiskMeasure(ABC):
 
     @abstractmethod
     def of(self, values: Array, weights: Array | None = None) -> Array:
-        """The measure along the last axis."""
+        """Return the measure along the last axis."""
 
     @abstractmethod
     def influence(self, values: Array, weights: Array | None, size: int) -> Influence:
-        """For (n_designs, n_draws) values, with at most `size` draws for each design."""
+        """Return it for (n_designs, n_draws) values, with at most `size` draws for each design."""
 
     @property
     @abstractmethod
@@ -88,7 +88,7 @@ class Quantile(RiskMeasure):
         return quantile(values, self.alpha, weights)
 
     def influence(self, values: Array, weights: Array | None, size: int) -> Influence:
-        """The draws ranked next to the quantile."""
+        """Return the draws ranked next to the quantile."""
         n_draws = values.shape[1]
         if weights is not None:
             order, beyond = _worst_first(values, weights)
@@ -138,8 +138,9 @@ class Superquantile(RiskMeasure):
         return start + _expected(excess, weights) / (1 - self.alpha)
 
     def influence(self, values: Array, weights: Array | None, size: int) -> Influence:
-        draws = _strata(values, weights, 1 - self.alpha, size)
-        return Influence.even(self.of(values, weights), draws)
+        start = quantile(values, self.alpha, weights)[:, None]
+        each = (values >= start) * (1.0 if weights is None else weights)
+        return Influence(self.of(values, weights), *_representatives(values - start, each, size))
 
 
 @dataclass(frozen=True)
@@ -162,12 +163,12 @@ class Mean(RiskMeasure):
         return f"mean worsened by {self.k:g} sd" if self.k else "mean"
 
     def of(self, values: Array, weights: Array | None = None) -> Array:
-        mean = _expected(values, weights)
+        mean = _mean(values, weights)
         return mean + self.k * _deviation(values, weights) if self.k else mean
 
     def influence(self, values: Array, weights: Array | None, size: int) -> Influence:
-        draws = _strata(values, weights, 1.0, size)
-        shares = 1 / draws.shape[1] + self.k * _deviation_shares(_take(values, draws))
+        draws, shares = _representatives(values - _mean(values, weights)[:, None], weights, size)
+        shares += self.k * _deviation_shares(_take(values, draws), shares)
         return Influence(self.of(values, weights), draws, shares)
 
 
@@ -185,8 +186,9 @@ class StandardDeviation(RiskMeasure):
         return _deviation(values, weights)
 
     def influence(self, values: Array, weights: Array | None, size: int) -> Influence:
-        draws = _strata(values, weights, 1.0, size)
-        return Influence(self.of(values, weights), draws, _deviation_shares(_take(values, draws)))
+        draws, shares = _representatives(values - _mean(values, weights)[:, None], weights, size)
+        shares = _deviation_shares(_take(values, draws), shares)
+        return Influence(self.of(values, weights), draws, shares)
 
 
 MEASURES = (Quantile, Mean, StandardDeviation, Superquantile, JointQuantile)
@@ -202,7 +204,7 @@ def per_cent(share: float) -> str:
 
 
 def rank_of(level: float, n_draws: int) -> int:
-    """The index of the first sorted draw that at least the share `level` of them do not exceed."""
+    """Return the index of the first sorted draw that the share `level` of them do not exceed."""
     return int(np.clip(math.ceil(level * n_draws - 1e-9) - 1, 0, n_draws - 1))
 
 
@@ -219,7 +221,7 @@ def _take(values: Array, indices: Array) -> Array:
 
 
 def _worst_first(values: Array, weights: Array) -> tuple[Array, Array]:
-    """The order of the draws, and the probability of each together with all worse ones."""
+    """Return the order of the draws, and the probability of each together with all worse ones."""
     order = _order(-values)
     ordered = weights[order] if weights.ndim == 1 else _take(weights, order)
     return order, ordered.cumsum(-1)
@@ -231,7 +233,7 @@ def _weighted_rank(beyond: Array, level: float) -> Array:
 
 
 def _tagged(values: Array) -> tuple[Array, int]:
-    """The values with their indices in their last bits: sorting is far faster than `argsort`."""
+    """Return the values with their indices in their last bits, as sorting beats `argsort`."""
     mask = 2 ** (values.shape[-1] - 1).bit_length() - 1
     bits = np.asarray(values, float).view(np.int64) & ~mask
     bits |= np.arange(values.shape[-1])
@@ -245,32 +247,41 @@ def _order(values: Array) -> Array:
 
 
 def _ranked(values: Array, first: int, size: int) -> Array:
-    """The indices of the values of ranks `first` to `first + size - 1` in each row, in order."""
+    """Return the indices of the `size` values from rank `first` on in each row, in order."""
     tagged, mask = _tagged(values)
     tagged.partition(first, axis=1)
     return np.sort(tagged[:, first:], axis=1)[:, :size].view(np.int64) & mask
 
 
-def _strata(values: Array, weights: Array | None, share: float, size: int) -> Array:
-    """The middle draw of each of `size` equally likely strata of the worst `share`."""
-    n_draws = values.shape[1]
-    middles = share * (np.arange(min(size, n_draws)) + 0.5) / min(size, n_draws)
-    if weights is None:
-        return _order(-values)[:, (middles * n_draws).astype(int)]
-    order, beyond = _worst_first(values, weights)
-    ranks = np.array([np.searchsorted(row, middles) for row in beyond])
-    return _take(order, np.minimum(ranks, n_draws - 1))
+def _representatives(excess: Array, weights: Array | None, size: int) -> tuple[Array, Array]:
+    """Return `size` draws that stand for all, worst first, and the share of the weight each has.
+
+    They are spread half by weight and half by weight times `excess`, so a rare loss is among them.
+    """
+    order = _order(-excess)
+    sizes = np.abs(_take(excess, order))
+    each = _take(np.broadcast_to(1.0 if weights is None else weights, excess.shape), order)
+    emphasis = 1 + sizes / (_mean(sizes, each)[:, None] + 1e-300)
+    cumulative = (each * emphasis).cumsum(1)
+    middles = (np.arange(size := min(size, excess.shape[1])) + 0.5) / size
+    ranks = np.array([np.searchsorted(row, middles * row[-1]) for row in cumulative])
+    shares = 1 / _take(emphasis, ranks)
+    return _take(order, ranks), shares / shares.sum(1, keepdims=True)
 
 
 def _expected(values: Array, weights: Array | None) -> Array:
     return values.mean(-1) if weights is None else (values * weights).sum(-1)
 
 
+def _mean(values: Array, weights: Array | None) -> Array:
+    return _expected(values, weights) / (1 if weights is None else weights.sum(-1))
+
+
 def _deviation(values: Array, weights: Array | None) -> Array:
-    return np.sqrt(_expected((values - _expected(values, weights)[..., None]) ** 2, weights))
+    return np.sqrt(_mean((values - _mean(values, weights)[..., None]) ** 2, weights))
 
 
-def _deviation_shares(values: Array) -> Array:
-    """The derivative of the standard deviation of these values by each of them."""
-    centred = values - values.mean(1, keepdims=True)
-    return centred / (values.shape[1] * values.std(1, keepdims=True) + 1e-300)
+def _deviation_shares(values: Array, shares: Array) -> Array:
+    """Return the derivative of the weighted standard deviation of these values by each of them."""
+    centred = values - _mean(values, shares)[:, None]
+    return shares * centred / (_deviation(values, shares)[:, None] + 1e-300)

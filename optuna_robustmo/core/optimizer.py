@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -108,34 +109,35 @@ class Optimizer:
     def ask(
         self, size: int, pending: Sequence[Mapping[Any, Any]] = (), key: int = 0
     ) -> list[Proposal]:
-        """`pending` holds the inputs of the runs in progress. `key` sets workers apart."""
-        task, space = self.task, self.task.space
+        """Return `size` runs to make, or fewer if `max_cost` is then spent.
+
+        `pending` holds the inputs of the runs in progress. `key` sets workers apart.
+        """
+        space, tail = self.task.space, self.task.options.run_tail
         with one_blas_thread():
             running = space.encode(pending)
             taken = np.vstack([self.data.points, running])
-            rng = task.rng(Stream.FILLING, len(taken), key)
-            filler = Filler(space, task.options.run_tail)
+            rng, filler = self.task.rng(Stream.FILLING, len(taken), key), Filler(space, tail)
+            batch, cycle = Batch.empty(space), None
             if len(taken) < self.n_initial:
-                n_missing = max(self.n_initial - len(taken), size)
-                return as_proposals(space, filler.hypercube(taken, n_missing, rng)[:size])
-
-            batch = Batch.empty(space)
-            if cycle := self.advance(early=True):
+                batch = filler.initial(taken, self.n_initial, size, rng)
+            elif cycle := self.advance(early=True):
                 later = [run.inputs for run in self.runs[self._n_assessed :]]
                 unseen = np.vstack([space.encode(later), running])
-                request = Request(size, taken, unseen, task.options.run_tail)
-                batch = choose_runs(space, cycle.infills, request)
+                batch = choose_runs(space, cycle.infills, Request(size, taken, unseen, tail))
                 if len(batch) < size:
                     self._announce(
                         "The surrogate has no preference, so runs go where there are fewest."
                     )
             if len(batch) < size:
-                taken = np.vstack([taken, batch.points(space)])
-                batch += filler.farthest(taken, size - len(batch), rng)
-            return as_proposals(space, batch)
+                others = np.vstack([taken, batch.points(space)])
+                success = cycle.surrogate.chance_of_success if cycle else None
+                batch += filler.farthest(others, size - len(batch), rng, success)
+            costs = space.fidelities.cost_of(batch.points(space)).cumsum()
+            return as_proposals(space, batch[: max((costs <= self._unspent(taken)).sum(), 1)])
 
     def advance(self, *, early: bool = False) -> Assessment | None:
-        """The current cycle, run anew if a batch has come in. None while there are too few runs.
+        """Return the cycle, run anew if a batch has come in, or None while the runs are too few.
 
         An `early` cycle does not wait for the rest of the initial design, as a free worker cannot.
         """
@@ -150,9 +152,12 @@ class Optimizer:
             self.history.append(Cycle.of(self._cycle))
         return self._cycle
 
-    def reason_to_stop(self) -> str | None:
-        """Why no further run is needed, or None."""
-        n_runs = len(self.runs)
+    def reason_to_stop(self, pending: Sequence[Mapping[Any, Any]] = ()) -> str | None:
+        """Return why no further run should be started, or None. `pending` is as for `ask`."""
+        n_runs, space = len(self.runs), self.task.space
+        taken = np.vstack([self.data.points, space.encode(pending)])
+        if self._unspent(taken) < space.fidelities.costs[-1]:
+            return SPENT
         if n_runs >= _STOP_AFTER_FAILURES and not self.n_completed:
             return FAILING
         if self.task.options.precision is None:
@@ -171,6 +176,8 @@ class Optimizer:
             if (status := self._final().status).converged:
                 return CONVERGED + "".join(f", and {check}" for check in status.checked)
             self._next_look = int(_LOOK_GROWTH * n_runs)
+            # The cycles go on from the designs that the longer search has found.
+            self.warm_start = replace(self.warm_start, genes=self._final().warm_start.genes)
         least = _INFEASIBLE_RUNS + _INFEASIBLE_RUNS_AN_INPUT * self.task.space.n_varying
         if cycle.status.infeasible and n_runs >= least and self._final().status.infeasible:
             return INFEASIBLE
@@ -184,7 +191,7 @@ class Optimizer:
         return len(new_rows(space.build(*space.all_runs), taken))
 
     def current_front(self) -> tuple[list[dict[Any, Any]], Array]:
-        """The designs and quantiles of the last cycle's front: rough, but at hand."""
+        """Return the designs and values of the last cycle's front, which are rough but at hand."""
         if self._cycle is None:
             return [], np.empty((0, self.task.n_objectives))
         front = self._cycle.front
@@ -230,6 +237,10 @@ class Optimizer:
         if is_exact := needs_no_run(self.task, self.data):
             self._announce(f"{EXACT.capitalize()}.")
         return is_exact
+
+    def _unspent(self, points: Array) -> float:
+        most = self.task.options.max_cost or np.inf
+        return float(most * (1 + 1e-9) - self.task.space.fidelities.cost_of(points).sum())
 
     @property
     def _least_runs(self) -> int:

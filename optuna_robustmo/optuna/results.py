@@ -13,7 +13,6 @@ from ..core.inputs.space import DesignConstraints
 from ..core.measures import RiskMeasure
 from ..core.problem.task import Task
 from ..core.results.front import RobustFront, predictor_of
-from ..core.results.notices import doubts, past_the_runs
 from . import checks, private, stored
 from .answers import Answers
 from .formulas import as_formulas

@@ -24,12 +24,12 @@ def data_of(task: Task, runs: Sequence[Run]) -> Data:
     that response, the others are left out, so that the study first makes some that do.
     """
     if task.formulas is None:
-        return Data.from_runs(task.space, runs, task.signs)
+        return Data.from_runs(task, runs)
     sizes = _usual_sizes(runs)
     results = [_recomputed(task, task.formulas, run, sizes) for run in runs]
     if sum(not (run.failed or lacks) for run, lacks in results) < task.space.n_varying + 2:
         results = [(run, lacks) for run, lacks in results if not lacks]
-    data = Data.from_runs(task.space, [run for run, _ in results], task.signs)
+    data = Data.from_runs(task, [run for run, _ in results])
     partial = [run.number for run, lacks in results if lacks]
     failed = data.failed & ~np.isin([run.number for run in data.runs], partial)
     # Two formulas may agree at every run so far and still differ, so they share no output.

@@ -50,7 +50,7 @@ class Audit(Infill):
     def obstacle(self) -> str | None:
         if self._n_missing <= 0:
             return None
-        return f"it awaits {self._n_missing} more runs that check the surrogate away from the front"
+        return "the surrogate has yet to be checked by runs that it did not choose"
 
     @property
     def checked(self) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
@@ -15,10 +17,17 @@ from ..search.nsga2 import feasible_designs
 
 # Measures are decided in the tails, so the initial runs spread this much wider than the laws.
 _INITIAL_WIDENING = 1.3
+_INITIAL = "initial design"
 _POOL = 256
 _SWAPS_PER_RUN = 12
 _MAX_SWAPS = 1500
+_SAFE = 0.9
 _GRID = (np.arange(256) + 0.5) / 256
+
+
+def n_paired(space: Space) -> int:
+    """Return the number of initial runs at the finest of several fidelities."""
+    return 2 + space.n_varying // 3
 
 
 class Filler:
@@ -42,8 +51,36 @@ class Filler:
         )
         self._lead_values = [space.laws[c].ppf(_widen(space.laws[c], _GRID)) for c in self._leads]
 
+    def initial(self, taken: Array, n_initial: int, size: int, rng: np.random.Generator) -> Batch:
+        """Return the next `size` runs of an initial design of `n_initial`.
+
+        With fidelities, the coarse levels take turns, and the last few runs repeat some of their
+        points at the finest. Only such pairs show how the levels differ.
+        """
+        space, levels = self._space, self._space.fidelities
+        n_missing = max(n_initial - len(taken), size)
+        if not levels:
+            return self.hypercube(taken, n_missing, rng)[:size]
+        is_fine = levels.is_fine(taken)
+        n_fine = min(max(n_paired(space) - is_fine.sum(), 0), n_missing)
+        batch = (
+            self.hypercube(taken, n_missing - n_fine, rng)
+            if n_missing > n_fine
+            else Batch.empty(space)
+        )
+        turns = (len(taken) + np.arange(len(batch))) % levels.finest
+        batch = Batch.of(batch.designs, levels.at(turns, batch.draws), _INITIAL)
+        coarse = np.vstack([taken[~is_fine], batch.points(space)])
+        fine = taken[is_fine]
+        for _ in range(n_fine if len(coarse) else 0):
+            far = self._distances(self._to_unit(coarse), self._to_unit(fine)).min(1, initial=np.inf)
+            fine = np.vstack([fine, levels.at(levels.finest, coarse[[far.argmax()]])])
+            design, draw = space.split(fine[-1])
+            batch += Batch.of(design, space.clip_draws(draw, self._tail), _INITIAL)
+        return batch[:size]
+
     def hypercube(self, taken: Array, size: int, rng: np.random.Generator) -> Batch:
-        """Runs that complete the `taken` points to an optimised Latin hypercube."""
+        """Return runs that complete the `taken` points to an optimised Latin hypercube."""
         fixed = self._to_unit(taken)
         fresh = np.empty((size, len(self._n_levels)))
         for axis, n_levels in enumerate(self._n_levels):
@@ -64,10 +101,19 @@ class Filler:
             others = np.vstack([taken, points[good]])
             instead = self.farthest(others, int((~good).sum()), rng)
             designs[~good], draws[~good] = instead.designs, instead.draws
-        return Batch.of(designs, draws, "initial design")
+        return Batch.of(designs, draws, _INITIAL)
 
-    def farthest(self, taken: Array, size: int, rng: np.random.Generator) -> Batch:
-        """Allowed runs far from the `taken` points, which recur only if nothing else is left."""
+    def farthest(
+        self,
+        taken: Array,
+        size: int,
+        rng: np.random.Generator,
+        success: Callable[[Array], Array] | None = None,
+    ) -> Batch:
+        """Return allowed runs far from the `taken` points, which recur only if none else is left.
+
+        Runs that are unlikely to have `success` come last.
+        """
         space = self._space
         if space.all_runs is not None and len(space.all_runs[0]):
             designs, draws = space.all_runs
@@ -84,9 +130,9 @@ class Filler:
         designs, draws, untried = designs[pool], draws[pool], untried[pool]
         unit = self._to_unit(space.build(designs, draws))
         distance = self._distances(unit, self._to_unit(taken)).min(1, initial=len(unit.T))
-        chosen = []
+        chosen, safe = [], success(space.build(designs, draws)) > _SAFE if success else True
         for _ in range(size):
-            best = int(np.argmax(distance + untried * (len(unit.T) + 1)))
+            best = int(np.argmax(safe * distance + untried * (len(unit.T) + 1)))
             chosen.append(best)
             untried[best] = False
             distance = np.minimum(distance, self._distances(unit, unit[[best]])[:, 0])
@@ -111,7 +157,7 @@ class Filler:
         return unit
 
     def _distances(self, a: Array, b: Array) -> Array:
-        """Squared distances, in which two different levels are half an axis apart."""
+        """Return squared distances, in which two different levels are half an axis apart."""
         levels = self._n_levels > 0
         squared = cdist(a[:, ~levels], b[:, ~levels], "sqeuclidean")
         if levels.any():
@@ -144,7 +190,7 @@ class Filler:
 
 
 def _widen(law: Law, u: Array) -> Array:
-    """Probabilities that reach further into a law's tails, and visit its labels equally often."""
+    """Return probabilities that reach further into the tails, and visit all labels alike."""
     if isinstance(law, Column):
         return u
     if law.levels is not None and law.atoms is not None:
@@ -153,7 +199,7 @@ def _widen(law: Law, u: Array) -> Array:
 
 
 def _unlike(variable: Categorical, taken: Array, size: int, rng: np.random.Generator) -> Array:
-    """Levels of a catalogue whose properties differ most from each other's, and from the taken."""
+    """Return the levels of a catalogue that differ most from each other and from the taken."""
     start = np.unique(taken[~np.isnan(taken)]).astype(int)
     first = start if len(start) else rng.integers(len(variable.levels), size=1)
     more = spread_out(variable.coordinates, len(start) + size, first)[len(start) :]
@@ -161,7 +207,7 @@ def _unlike(variable: Categorical, taken: Array, size: int, rng: np.random.Gener
 
 
 def _emptiest(taken: Array, size: int, n_levels: int, rng: np.random.Generator) -> Array:
-    """`size` shuffled positions on one axis, in the strata that hold the fewest runs."""
+    """Return `size` shuffled positions on one axis, in the strata that hold the fewest runs."""
     n_strata = n_levels or len(taken) + size
     strata = np.clip(taken * n_strata, 0, n_strata - 1).astype(int)
     counts = np.bincount(strata, minlength=n_strata) + rng.random(n_strata) / 2

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..inputs.variables import Numeric, Uncertain
+from ..problem.outputs import FAILURE
 from ..problem.runs import Batch
-from ..surrogate.replicates import REPLICATE_OFFSET, SUSPICIOUS_NUGGET, originals
+from ..surrogate.censored import CensoredOutput
+from ..surrogate.learnt import LearntOutput, MeasuredOutput
+from ..surrogate.replicates import REPLICATE_OFFSET, originals
 from ..surrogate.surrogate import Surrogate
 from .plan import Infill, Request
 
 _MOST_TRIED = 20
 # Before this many runs, in all and for each input, any model leaves much unexplained.
 _NOISE_TEST_RUNS, _NOISE_TEST_RUNS_AN_INPUT = 15, 2.5
-# A prediction error of this share of the standard deviation calls for a test, also a further one.
-_SUSPICIOUS_ERROR, _RECENT_RUNS = 0.08, 10
+# Errors could be noise that matters past this share of an output's standard deviation, and, before
+# a stop, past this share of what the uncertain inputs make it scatter.
+_SUSPICIOUS_ERROR, _SCATTER_SHARE = 0.05, 0.3
+# A side that the other runs gave less than this chance may be due to noise.
+_SUSPICIOUS_SIDE = 0.1
 # Each further test waits for the runs to grow by this factor.
 _MAX_NOISE_TESTS, _NOISE_TEST_GROWTH = 3, 1.5
 # Once a retry has failed, only failures that the other runs gave less than this chance get one,
@@ -31,43 +38,69 @@ _RUNS_A_LOST_RETRY = 25
 class NoiseTest(Infill):
     """A run next to the one that noise would best explain.
 
-    One pair that agrees proves little, as counts often do, so the test recurs ever more rarely.
+    `scatters` is empty until a stop is near. Then it holds the latent standard deviation of each
+    output on the front, since slighter noise than that decides nothing.
     """
 
     surrogate: Surrogate
+    scatters: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def obstacle(self) -> str | None:
+        points = self.surrogate.data.points
+        untested = not self._tests.any() and len(self.runs(Request(1, points, points[:0], 0.0)))
+        return "no run has been repeated yet to test for noise" if untested else None
 
     def runs(self, request: Request) -> Batch:
-        return _next_to(self.surrogate, self._suspects(), request, "test for noise")
+        return _next_to(self.surrogate, self._suspects, request, "test for noise")
 
+    @cached_property
+    def _tests(self) -> Array:
+        # A replicate that failed was a test too, or a model that refuses them would get no other.
+        first = self.surrogate.originals
+        return (first < np.arange(len(first))) & ~self.surrogate.data.failed[first]
+
+    @cached_property
     def _suspects(self) -> Array:
-        surrogate = self.surrogate
+        surrogate, n_tests = self.surrogate, int(self._tests.sum())
         data, first = surrogate.data, surrogate.originals
         least = max(_NOISE_TEST_RUNS, _NOISE_TEST_RUNS_AN_INPUT * surrogate.space.n_varying)
-        # A replicate that failed was a test too, or a model that refuses them would get no other.
-        n_tests = int(((first < np.arange(len(first))) & ~data.failed[first]).sum())
-        if n_tests >= _MAX_NOISE_TESTS:
-            return np.empty(0, int)
-        is_due = len(first) >= least * _NOISE_TEST_GROWTH**n_tests
+        is_due = data.is_fine.sum() >= least * _NOISE_TEST_GROWTH**n_tests
         oddness = np.zeros(len(first))
-        for model in surrogate.learnt.values():
-            if model.is_censored or model.is_constant or not (is_due or model.is_noisy):
-                continue
-            rows, observed, mean, _ = model.left_out()
-            errors, nugget = (
-                x / observed.std() for x in (np.abs(observed - mean), model.nugget_sd)
-            )
-            # Short length scales can hide noise from the nugget, but not from a prediction.
-            error = np.median(errors[-_RECENT_RUNS:])
-            if model.is_noisy:
-                # A pair that differs little, by luck, makes the noise look smaller than it is.
-                suspect = n_tests < 2 or nugget < error / 2
-            else:
-                least_nugget = _SUSPICIOUS_ERROR if n_tests else SUSPICIOUS_NUGGET
-                suspect = error > _SUSPICIOUS_ERROR or nugget > least_nugget
-            if suspect:
-                oddness[rows] = np.maximum(oddness[rows], errors)
-        oddness[data.failed | (np.bincount(first)[first] > 1)] = 0
+        for name, model in surrogate.learnt.items() if n_tests < _MAX_NOISE_TESTS else ():
+            if name != FAILURE and not model.is_constant and not isinstance(model, MeasuredOutput):
+                rows, own = self._oddness(name, model, is_due)
+                oddness[rows] = np.maximum(oddness[rows], own)
+        oddness[data.failed | ~data.is_fine | (np.bincount(first)[first] > 1)] = 0
         return np.argsort(-oddness, kind="stable")[: (oddness > 0).sum()]
+
+    def _oddness(self, name: str, model: LearntOutput, is_due: bool) -> tuple[Array, Array]:
+        """Return the model's rows and how odd each is, or zeros if no test is called for."""
+        n_tests, is_last_chance = self._tests.sum(), bool(self.scatters) and not self._tests.any()
+        if isinstance(model, CensoredOutput):
+            odd = is_due and model.foreseen[model.signs != 0].min() < _SUSPICIOUS_SIDE
+            suspect = not model.is_noisy and (odd or (is_last_chance and name in self.scatters))
+            return model.rows, suspect * (model.signs != 0) * (1 - model.foreseen)
+        rows, observed, mean, _ = model.left_out()
+        errors = np.abs(observed - mean)
+        # Short length scales can hide noise from the nugget, but not from a prediction.
+        error = np.median(errors[len(errors) // 2 :])
+        if model.is_noisy:
+            # A pair that differs little, by luck, makes the noise look smaller than it is.
+            suspect = n_tests < 2 or model.nugget_sd < error / 2
+        elif is_last_chance and name in self.scatters:
+            suspect = error > _SCATTER_SHARE * self.scatters[name] + 1e-5
+        else:
+            # Counts often agree by chance, so a pair that was equal to the last digit proves little.
+            values = self.surrogate.data.outputs.get(name)
+            pairs = (
+                values
+                and values.values[[self._tests.nonzero()[0], self.surrogate.originals[self._tests]]]
+            )
+            settled = n_tests and (pairs is None or np.ptp(pairs, axis=0).any())
+            size = max(error, model.nugget_sd) / observed.std()
+            suspect = is_due and not settled and size > _SUSPICIOUS_ERROR
+        return rows, suspect * errors / observed.std()
 
 
 @dataclass(frozen=True)

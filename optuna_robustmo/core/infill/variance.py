@@ -1,6 +1,6 @@
 """Choose the runs that most reduce the uncertainty of the criteria that matter.
 
-worth of a run = chance that it succeeds^2 * sum(weight * share of the variance removed)
+worth of a run = chance that it succeeds^2 * sum(weight * share of the variance removed) / cost
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class VarianceReduction(Infill):
 
     def runs(self, request: Request) -> Batch:
         space = self.surrogate.space
-        candidates = self._candidates(request.tail)
+        candidates = self._at_each_level(self._candidates(request.tail))
         candidates = candidates[new_rows(candidates.points(space), request.taken)]
         if not len(candidates):
             return candidates
@@ -49,7 +49,7 @@ class VarianceReduction(Infill):
                 lookahead.assume_run(len(points) + index)
 
         # A run that fails teaches nothing about the other outputs.
-        worth = self.surrogate.failures.chance_of_success(points) ** 2
+        worth = self.surrogate.chance_of_success(points) ** 2 / space.fidelities.cost_of(points)
         chosen = []
         for _ in range(min(request.size, len(points)) if lookaheads else 0):
             gains = sum(lookahead.gains()[: len(points)] for lookahead in lookaheads)
@@ -58,6 +58,13 @@ class VarianceReduction(Infill):
             for lookahead in lookaheads:
                 lookahead.assume_run(best)
         return self._with_step_probed(candidates[chosen], request)
+
+    def _at_each_level(self, runs: Batch) -> Batch:
+        levels = self.surrogate.space.fidelities
+        for level in range(levels.finest):
+            fine = runs[levels.is_fine(runs.draws)]
+            runs += Batch.of(fine.designs, levels.at(level, fine.draws), REASON)
+        return runs
 
     def _lookaheads(self, points: Array) -> list[Lookahead]:
         lookaheads = []

@@ -40,9 +40,15 @@ class Law(ABC):
         return False
 
     @property
-    def atoms(self) -> Array | None:
-        """One probability for each value of a law with finitely many, such that `ppf` yields it."""
+    def masses(self) -> Array | None:
+        """The probability of each value, in the order of `ppf`, if there are finitely many."""
         return None
+
+    @cached_property
+    def atoms(self) -> Array | None:
+        """One probability for each of the `masses`, such that `ppf` yields its value."""
+        masses = self.masses
+        return None if masses is None else (np.cumsum(masses) - masses / 2)[masses > 0]
 
     @property
     def is_continuous(self) -> bool:
@@ -124,11 +130,11 @@ class ScipyLaw(Law):
         return isinstance(self._family, stats.rv_discrete) and self.typical.is_integer()
 
     @cached_property
-    def atoms(self) -> Array | None:
+    def masses(self) -> Array | None:
         low, high = self._family.support(*self.parameters)
         if not isinstance(self._family, stats.rv_discrete) or high - low > MAX_ATOMS:
             return None
-        return _midpoints(self._family.pmf(np.arange(low, high + 1), *self.parameters))
+        return np.asarray(self._family.pmf(np.arange(low, high + 1), *self.parameters))
 
 
 @dataclass(frozen=True)
@@ -177,8 +183,8 @@ class Discrete(Law):
         return self._numbers[np.searchsorted(self._cumulative, np.maximum(u, EXTREME))]
 
     @property
-    def atoms(self) -> Array:
-        return _midpoints(np.array(self.probabilities))
+    def masses(self) -> Array:
+        return np.array(self.probabilities)
 
     @property
     def typical(self) -> float:
@@ -277,8 +283,8 @@ class Fidelities(Law):
         return np.full(np.shape(u), len(self.values) - 1.0)
 
     @property
-    def atoms(self) -> Array:
-        return np.array([0.5])
+    def masses(self) -> Array:
+        return np.ones(1)
 
     def bounds(self, tail: float) -> tuple[float, float]:
         return 0.0, len(self.values) - 1.0
@@ -287,10 +293,6 @@ class Fidelities(Law):
 @lru_cache(maxsize=128)
 def _inverted(family: Any, shapes: tuple[float, ...]) -> Quantiles:
     return invert(family, shapes)
-
-
-def _midpoints(probabilities: Array) -> Array:
-    return (np.cumsum(probabilities) - probabilities / 2)[probabilities > 0]
 
 
 def law_from_json(stored: Mapping[str, Any]) -> Law:

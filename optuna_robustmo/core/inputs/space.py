@@ -174,7 +174,7 @@ class Space:
     def n_varying(self) -> int:
         """The paper's M: the number of inputs that are not constants."""
         varying = {i for i, variable in enumerate(self.design) if variable.grid_size > 1}
-        return max(len(varying.difference(self.scales) | set(self.laws)), 1)
+        return max(len(varying.difference(self.scales) | set(self.laws)) - bool(self.fidelities), 1)
 
     @cached_property
     def typical_draw(self) -> Array:

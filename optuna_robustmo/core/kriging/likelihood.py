@@ -21,7 +21,7 @@ class Likelihood:
     """The loss of a vector of hyperparameters, each in standard deviations of its prior.
 
     `groups` gives the input of each feature that the stationary kernels see; any further features
-    only have a main effect. `main` marks those that have one. The trend coefficients and the
+    only have a main effect. `main` is as for `Kriging`. The trend coefficients and the
     process variance are profiled out. `outputs` lie in [0, 1].
     """
 
@@ -38,7 +38,8 @@ class Likelihood:
         shortest: tuple[float, float] = SHORTEST_SCALES,
         main: Array | None = None,
     ) -> None:
-        self._main = np.zeros(features.shape[1]) if main is None else 1.0 * main
+        kinds = np.zeros(features.shape[1]) if main is None else main
+        self._main = 1.0 * (kinds[:, None] == [1, 2])
         self._features, self._outputs, self._basis, self._groups = features, outputs, basis, groups
         self._kernel, self._cross_validation = kernel, cross_validation
         self._is_level = np.bincount(groups)[groups] > 1
@@ -81,7 +82,7 @@ class Likelihood:
         rates = np.minimum(np.exp(-np.array([log_scale, detail])), self._most_rates)
         weights = np.array([1.0, np.exp(p["detail"][0])])
         rates = self._padded(rates)
-        slopes = np.exp(p["linear"]) * rates[0] ** 2 + np.exp(p["main"]) * self._main
+        slopes = np.exp(p["linear"]) * rates[0] ** 2 + self._main @ np.exp(p["main"])
         return Covariance(self._kernel, rates, weights, slopes)
 
     def _padded(self, rates: Array) -> Array:

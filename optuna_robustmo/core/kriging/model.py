@@ -60,7 +60,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         kernel, trend, estimator: As in `Settings`.
         groups: The input that each feature belongs to. The one-hot features of a categorical share
             one. By default each feature is an input. Further features have only a main effect.
-        main: Marks the features that have a main effect.
+        main: For each feature, 1 or 2 if it has a main effect. Each kind shares one variance.
         flexible: Add priors, a second length scale, a linear kernel, a nugget and an output warp.
             Without, this is the paper's model.
         warp: Whether a flexible model warps its output.

@@ -12,7 +12,7 @@ SHORTEST_SCALES = (0.0025, 0.0025)
 # A narrow upper margin squeezes the good values together, and hides what is unknown there.
 UPPER_MARGIN = -2.5
 # Where a fit starts that takes the output for a power law
-POWER_LAW_START = {"main": [4.0], "common": [1.0]}
+POWER_LAW_START = {"main": [4.0, -4.0], "common": [1.0]}
 # Where one starts that takes it for linear, or for mostly noise
 LINEAR_START = {"linear": [11.0], "margin": [7.0, 7.0], "nugget": [-10.0]}
 NOISY_START = {"nugget": [-1.0]}
@@ -57,7 +57,8 @@ def flexible_blocks(
         "detail": Block(1, -3.5, 2.0, -20.0, 3.0),
         "linear": Block(1, -1.0, 2.0, -12.0, 12.0),
         # Main effects, of logarithms where an input is positive: with the warp, any power law.
-        "main": Block(1, -2.0, 4.0, -12.0, 12.0),
+        # The second variance is that of the curvatures.
+        "main": Block(2, -2.0, 4.0, -12.0, 12.0),
         "nugget": Block(1, -13.0, 4.0, -24.0, 3.0, start=-7.0),
         "noise_slope": Block(n_noise, 0.0, 1.5, -8.0, 8.0),
         "margin": Block(2 * warp, 0.5, 2.5, (-24.0, upper_margin)[: 2 * warp], 7.0),
@@ -90,7 +91,7 @@ def censored_blocks(n_inputs: int, n_levels: int, *, exact: bool, warp: bool) ->
     return {
         **flexible_blocks(n_inputs, n_levels, 0, warp=False),
         # A sign says little, so the edge is taken to be simple until the runs show otherwise.
-        "main": Block(1, 1.0, 3.0, -12.0, 12.0),
+        "main": Block(2, 1.0, 3.0, -12.0, 12.0),
         "nugget": Block(1, -11.0, 3.0, -16.0, 3.0),
         "variance": Block(1, -3.0, 4.0, -24.0, 4.0) if exact else Block(1, 0.0, 1e-3, 0.0, 0.0),
         "bend": Block(int(warp), -1.5, 2.5, -12.0, 5.0),

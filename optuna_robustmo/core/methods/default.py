@@ -9,6 +9,7 @@ import numpy as np
 from ..effort import CYCLE, Effort
 from ..formulas.fit import fit_formulas
 from ..infill.audit import Audit
+from ..infill.initial import n_paired
 from ..infill.plan import Infill
 from ..infill.reach import Reach
 from ..infill.replicates import NoiseTest, Retry
@@ -18,10 +19,11 @@ from ..problem.goals import Caution
 from ..problem.outputs import Data
 from ..problem.state import WarmStart
 from ..problem.task import Stream
+from ..risk.criteria import SCATTER_DRAWS
 from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from ..search.candidates import CandidateSearch
-from ..search.selection import select_front
+from ..search.selection import Selection, select_front
 from ..surrogate.surrogate import Surrogate
 from .base import Assessment, Method
 from .status import Status
@@ -45,6 +47,8 @@ class DefaultMethod(Method):
             variable.coordinates.shape[1] - 1 for variable in space.catalogues.values()
         )
         usual = round(_INITIAL_RUNS_AN_INPUT * n_inputs) + _EXTRA_INITIAL_RUNS
+        if space.fidelities:
+            usual = 2 * usual + n_paired(space)
         own = (v for column, v in enumerate(space.variables) if column not in space.catalogues)
         return max([usual, *(len(variable.levels or ()) + 1 for variable in own)])
 
@@ -66,7 +70,7 @@ class DefaultMethod(Method):
         rng = task.rng(Stream.AUDIT, len(data.points))
         infills: list[Infill] = [
             Retry(surrogate),
-            NoiseTest(surrogate),
+            NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),
             Reach(task, surrogate, evaluator.goals, front, status.is_precise),
             Audit(surrogate, rough, front, dict(warm.tested), status.is_precise, rng),  # type: ignore[arg-type]
             VarianceReduction(surrogate, estimate.designs, weights),
@@ -93,3 +97,12 @@ class DefaultMethod(Method):
         least = _FINAL_OPTIMISM if strict else _LEAST_OPTIMISM
         sds = max(_OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), least)
         return Caution(-sds, -_CONSTRAINT_OPTIMISM, -_FAILURE_OPTIMISM)
+
+
+def _scatters(front: Selection) -> dict[str, float]:
+    """Return the least latent standard deviation of each output along the front."""
+    scatters = {}
+    for part in front.estimate.parts:
+        output, few = part.criterion.output, part.model.drawn.head(SCATTER_DRAWS)
+        scatters[output] = float(few.values(output, front.designs).std(1).min())
+    return scatters

@@ -46,7 +46,7 @@ def curves_of(predictor: Predictor, design: Array, level: float = 0.9) -> dict[s
             vars(predictor)["_curves"] = fit_curves(predictor.task, predictor.surrogate)
         curves = {}
         for name, (basis, components, n_noisy) in vars(predictor)["_curves"].items():
-            sample = predictor.task.sample(_N_DRAWS, n_noisy)
+            sample = predictor.task.sample(_N_DRAWS, n_noisy, even=True)
             curves[name] = _curve(predictor, basis, components, sample, design, level)
         return curves
 

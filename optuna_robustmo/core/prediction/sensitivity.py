@@ -87,7 +87,7 @@ def _total_indices(
     predictor: Predictor, design: Array, criteria: list[Criterion]
 ) -> dict[str, Array]:
     # Jansen's estimator: E[(y - y with one source drawn anew)^2] / (2 var y)
-    base = predictor.evaluator.sample.head(_SOBOL_DRAWS)
+    base = predictor.task.sample(_SOBOL_DRAWS, len(predictor.surrogate.noisy), even=True)
     order = predictor.task.rng(Stream.SENSITIVITY).permutation(len(base))
 
     def outcomes(sample: Sample) -> Array:
@@ -134,7 +134,10 @@ def _values(predictor: Predictor, design: Array, halved: tuple[int, ...] | None 
     All use the same random numbers. A rare level gets weighted draws for the narrower laws.
     """
     space, sample, designs = predictor.space, predictor.evaluator.sample, design[None]
-    means = {column: float(sample.draws[:, column].mean()) for column in halved or ()}
+    means = {
+        column: np.average(sample.draws[:, column], weights=sample.weights)
+        for column in halved or ()
+    }
     narrowed = _Narrowed(space.design, space.environment, space.held, space.constraints, means)
     task = replace(predictor.task, space=narrowed)
     evaluator = Evaluator.of(task, predictor.surrogate, len(sample)).with_goals(predictor.goals)

@@ -124,9 +124,17 @@ def _tops_decades(size: float, others: Array) -> bool:
 
 
 def _one_input_explains(own: Array, others: Array, code: bool) -> bool:
-    """Such as a level with its price, or a bound. Only a round input gives a code by chance."""
-    shared = own[0, (own == own[0]).all(0) & ~(others == own[0]).any(0)]
-    return any(not code or x == round(x) or x == float(f"{x:.3g}") for x in shared)
+    """Return whether the `own` runs alone have some value or some levels of one input.
+
+    Such as parts with their price, or a bound. Only a round input gives a code by chance.
+    """
+    for ours, theirs in zip(own.T, others.T, strict=True):
+        if not np.isin(ours, theirs).any() and not np.isnan(ours).any():
+            is_round = all(x == round(x) or x == float(f"{x:.3g}") for x in ours)
+            is_level = is_round and len(np.unique(theirs)) <= _MANY_VALUES
+            if is_level or (not np.ptp(ours) and (is_round or not code)):
+                return True
+    return False
 
 
 def _is_code(value: float) -> bool:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..inputs.space import Space
 from .observations import LEAST_REPEATS, Observation, observation_of, penalties, signs_of
 from .runs import Run, check_constraint_count
+from .task import Task
 
 FAILURE = "failure"
 
@@ -41,7 +41,7 @@ class Data:
     Attributes:
         objectives: The output behind each objective, and the sign that makes less of it better.
         constraints: The output behind each constraint, by the user's name.
-        penalties: The constants that were taken for failures.
+        penalties: The constants that were guessed to be failures.
         runs: The runs themselves, in the order of the arrays.
         is_fine: Whether each run was made with the model that counts, and no coarser one.
         spending: If the model has several fidelities, the runs and their cost at each level.
@@ -62,7 +62,8 @@ class Data:
         return int((~self.failed).sum())
 
     @classmethod
-    def from_runs(cls, space: Space, runs: Sequence[Run], signs: Array) -> Data:
+    def from_runs(cls, task: Task, runs: Sequence[Run]) -> Data:
+        space, signs, options = task.space, task.signs, task.options
         runs = sorted(runs, key=lambda run: run.number)
         points = space.encode([run.inputs for run in runs])
         nothing = [np.nan] * len(signs)
@@ -73,8 +74,11 @@ class Data:
         margins = np.array([[r.constraints.get(n, np.nan) for n in names] for r in runs], float)
         margins = margins.reshape(len(runs), len(names))
 
-        penalised = penalties(results, points)
-        codes = tuple(np.unique(results[penalised]).tolist())
+        if options.failure_values is None:
+            penalised = penalties(results, points)
+            codes = tuple(np.unique(results[penalised]).tolist())
+        else:
+            penalised, codes = np.isin(np.hstack([results, margins]), options.failure_values), ()
         failed = np.array([run.failed for run in runs], bool) | penalised.any(1)
         # What else a penalised run returns is as likely to be a placeholder.
         results[penalised.any(1, keepdims=True) | ~np.isfinite(results)] = np.nan
@@ -88,16 +92,19 @@ class Data:
             column[huge] = np.copysign(np.inf, column[huge])
 
         outputs: dict[str, Output] = {}
-        objectives = [
-            _shared(outputs, f"objective {index}", column)
-            for index, column in enumerate((signs * results).T)
-        ]
+        objectives, measured = [], set(options.measurement_noise)
+        for index, (name, column) in enumerate(zip(task.objective_names, results.T, strict=True)):
+            is_measured = not measured.isdisjoint([name, index])
+            output = Output(
+                f"objective {index}", signs[index] * column, np.zeros(len(runs)), is_measured
+            )
+            objectives.append(_shared(outputs, output))
         constraints = {}
         for name, column in zip(names, margins.T, strict=True):
             if not np.isnan(column).all():
                 column = _met_where_absent(column, failed)
                 constraints[name] = key = f"constraint {name!r}"
-                outputs[key] = Output(key, column, signs_of(column))
+                outputs[key] = Output(key, column, signs_of(column), name in measured)
         levels = space.fidelities
         return cls(
             points,
@@ -128,12 +135,12 @@ def _placeholders(values: Array, failed: Array) -> Array:
     return failed & np.isin(values, lost[(counts > 1) | (lost == np.round(lost))])
 
 
-def _shared(outputs: dict[str, Output], name: str, values: Array) -> tuple[str, float]:
-    """The output with these values, or their negatives. It is added if there is none."""
-    if len(np.unique(values[~np.isnan(values)])) >= LEAST_REPEATS:
+def _shared(outputs: dict[str, Output], new: Output) -> tuple[str, float]:
+    """Return the output with the same values, or their negatives. `new` is added if none has."""
+    if len(np.unique(new.values[~np.isnan(new.values)])) >= LEAST_REPEATS:
         for output in outputs.values():
             for sign in (1.0, -1.0):
-                if np.array_equal(sign * values, output.values, equal_nan=True):
+                if np.array_equal(sign * new.values, output.values, equal_nan=True):
                     return output.name, sign
-    outputs[name] = Output(name, values, np.zeros(len(values)))
-    return name, 1.0
+    outputs[new.name] = new
+    return new.name, 1.0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -16,6 +15,7 @@ from ..arrays import Array
 from ..checks import LOWER_TAIL
 from ..inputs.draws import Sample, draw_sample, sample_at, sobol_unit
 from ..inputs.space import DesignConstraints, Space
+from ..inputs.strata import BLOCK, Strata, scenario_strata, tail_strata
 from ..inputs.variables import Numeric
 from ..measures import USUAL_TAIL, RiskMeasure, StandardDeviation
 from ..settings import MAX_DRAWS, Options
@@ -71,6 +71,8 @@ class Task:
                 raise ValueError(
                     f'StandardDeviation() must be minimised, but {name!r} has "maximize".'
                 )
+        if self.options.method == "paper" and self.space.fidelities:
+            raise ValueError('method="paper" has no fidelities. Use the default method.')
         if self.options.method == "paper" and self.space.catalogues:
             raise ValueError('method="paper" has no descriptors. Use the default method.')
 
@@ -95,9 +97,9 @@ class Task:
         """Whether the measure is estimated from weighted draws."""
         if self.options.method == "paper" or not 1 - measure.level < RARE_TAIL:
             return False
-        # Plain draws give each value of a discrete law its share exactly.
-        continuous = any(law.is_continuous for law in self.space.laws.values())
-        return continuous or (bool(self.space.laws) and measure.tail < LOWER_TAIL / 2)
+        others = [x for s, x in enumerate(self.space.sources) if s not in self.scenarios]
+        continuous = any(self.space.laws[columns[0]].is_continuous for columns in others)
+        return continuous or (bool(others) and measure.tail < LOWER_TAIL / 2)
 
     def rng(self, stream: Stream, *keys: int) -> np.random.Generator:
         """Randomness depends on the seed and on where it is used, never on what ran before."""
@@ -109,32 +111,37 @@ class Task:
         rarity = max([1, *(USUAL_TAIL / m.tail for m in measures if not self.is_rare(m))])
         return min(usual * 2 ** round(_DRAW_GROWTH * np.log2(rarity)), MAX_DRAWS)
 
-    def sample(self, n_draws: int, n_noisy: int, *, crude: bool = False) -> Sample:
-        key, tail = (n_draws, n_noisy, crude), self.options.draw_tail
+    def sample(
+        self, n_draws: int, n_noisy: int, *, crude: bool = False, even: bool = False
+    ) -> Sample:
+        """Return the common draws. Unless `even`, scenarios and a mean's tails give them weights."""
+        key, space = (n_draws, n_noisy, crude, even), self.space
         if key not in self._samples:
-            size = n_draws if crude else n_draws + -n_draws % self._draws_a_share
+            tails = {} if all(m.commutes for m in self.measures) else tail_strata(space)
             self._samples[key] = draw_sample(
-                self.space, size, n_noisy=n_noisy, tail=tail, seed=self.seed, crude=crude
+                space,
+                n_draws,
+                n_noisy=n_noisy,
+                tail=self.options.draw_tail,
+                seed=self.seed,
+                crude=crude,
+                strata=None if crude or even or n_draws < BLOCK else self.scenarios | tails,
             )
         return self._samples[key]
 
     @cached_property
-    def _draws_a_share(self) -> int:
-        """The fewest draws of which each level in whole per cent is a whole number.
-
-        With half a draw too many, a scenario of exactly 10 % would set the 90 % quantile.
-        """
-        if all(law.is_continuous for law in self.space.laws.values()):
-            return 1
-        per_cents = [100 * m.level for m in (*self.measures, *self.options.reliabilities)]
-        whole = [round(x) for x in per_cents if abs(x - np.round(x)) < 1e-9]
-        return 100 // math.gcd(100, *whole)
+    def scenarios(self) -> dict[int, Strata]:
+        return scenario_strata(self.space)
 
     def widened_sample(self, size: int, n_noisy: int, factor: float) -> Sample:
-        """Draws whose standard normal scores are `factor` times the usual ones."""
+        """Return draws with `factor` times the usual normal scores, and all scenarios alike."""
         if (key := (size, n_noisy, "widened", factor)) not in self._samples:
-            scores = special.ndtri(self.unit_points(size, len(self.space.sources) + n_noisy))
-            self._samples[key] = sample_at(self.space, factor * scores, self.options.draw_tail)
+            unit = self.unit_points(size, len(self.space.sources) + n_noisy)
+            scores = factor * special.ndtri(unit)
+            for source, strata in self.scenarios.items():
+                index = (unit[:, source] * len(strata.masses)).astype(int)
+                scores[:, source] = special.ndtri(strata.middles[index])
+            self._samples[key] = sample_at(self.space, scores, self.options.draw_tail)
         return self._samples[key]
 
     def unit_points(self, size: int, n_columns: int) -> Array:

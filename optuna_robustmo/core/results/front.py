@@ -27,7 +27,7 @@ from ..presentation.summary import report_content
 from ..presentation.wording import distinct_cells, share_cell, spending_in_words, variable_name
 from ..problem.task import Task, by_objective
 from .history import Cycle
-from .notices import doubts, summary, why_empty
+from .notices import doubts, slips, summary, why_empty
 from .sensitivity import Sensitivity
 
 
@@ -294,6 +294,7 @@ def make_front(
     settled = exhausted and target is not None and status.reached <= target
     converged = len(order) > 0 and (status.converged or settled)
     message = summary(status, target, converged) if len(order) else why_empty(task, answer)
+    named = () if status.is_precise else slips(task, answer.surrogate)
     return RobustFront(
         **predictor.report(front.estimate, order),
         objective_names=task.objective_names,
@@ -305,7 +306,7 @@ def make_front(
         relative=tuple(part.criterion.floor is not None for part in front.estimate.objectives),
         directions=tuple("minimize" if sign > 0 else "maximize" for sign in task.signs),
         history=tuple(history),
-        message=" ".join([message, *doubts(task, answer.surrogate)]),
+        message=" ".join([message, *doubts(task, answer.surrogate), *named]),
         checked=status.checked if converged else (),
         _predictor=predictor,
     )

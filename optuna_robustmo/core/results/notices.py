@@ -9,10 +9,11 @@ from typing import NamedTuple
 from ..formulas.runs import formula_notices
 from ..methods.base import Assessment
 from ..methods.status import Status
+from ..presentation.tables import compared
 from ..problem.observations import Observation
 from ..problem.task import Task
 from ..risk.estimate import SURELY_FEASIBLE
-from ..settings import Options
+from ..surrogate.diagnosis import contradicting_runs, misleading_levels
 from ..surrogate.surrogate import Surrogate
 from ..surrogate.tuner import MAX_EXACT_RUNS, MAX_TUNING_RUNS
 
@@ -40,11 +41,6 @@ def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
             f"Past {MAX_EXACT_RUNS} runs, Kriging keeps the latest runs and an even selection of "
             "the earlier ones."
         )
-    for code in data.penalties:
-        yield (
-            f"The value {code:g} lies far from all other results, so runs that return it count as "
-            "failed. Return NaN for a failed run; if the value is real, report its logarithm."
-        )
     for name, key in data.constraints.items():
         output, model = data.outputs[key], surrogate.learnt.get(key)
         pairs = zip(output.signs, data.runs, strict=True)
@@ -64,13 +60,28 @@ def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
                 "lie, and its edge is learnt from that. A signed margin would save runs."
             )
     yield from formula_notices(task, data)
+    for output, level in misleading_levels(surrogate):
+        yield (
+            f"The fidelity {task.space.fidelities.levels[level]!r} says little about "
+            f"{_in_words(task, surrogate, output)}, so it is hardly relied on for that."
+        )
     yield from (text for each in surrogate.models.values() for text in each.notices())
     yield from doubts(task, surrogate)
 
 
 def doubts(task: Task, surrogate: Surrogate) -> Iterator[str]:
-    """What the answer cannot vouch for, however many runs are made."""
+    """Yield what the answer cannot vouch for, however many runs are made."""
     options, known = task.options, list(surrogate.data.constraints)
+    for code in surrogate.data.penalties:
+        yield (
+            f"The value {code:g} lies far from all other results, so runs that return it count as "
+            f"failed. Pass failure_values=[{code:g}] to confirm that, or [] if the value is real."
+        )
+    outputs = [*task.objective_names, *range(task.n_objectives), *known]
+    outputs += [name for run in surrogate.data.runs[-5:] for name in run.responses]
+    for name in (name for name in options.measurement_noise if name not in outputs):
+        names = [*task.objective_names, *known]
+        yield f"measurement_noise names {name!r}, but the model's outputs are {names}."
     for name in options.reliability if isinstance(options.reliability, Mapping) else ():
         if name not in known:
             yield f"reliability names {name!r}, but the model's constraints are {known}."
@@ -84,15 +95,20 @@ def doubts(task: Task, surrogate: Surrogate) -> Iterator[str]:
             )
 
 
-def past_the_runs(task: Task, surrogate: Surrogate, ran_with: Options) -> str | None:
-    """Why runs that were made for another question cannot settle this one, if they cannot."""
-    rarest, tail = _rarest(task, surrogate), ran_with.run_tail
-    continuous = any(law.is_continuous for law in task.space.laws.values())
-    if not continuous or rarest >= min(tail, ran_with.rarest) * (1 - 1e-6):
-        return None
-    return (
-        f"Not converged: a probability of {rarest:.2g} is extrapolated from runs that left out the "
-        f"outer {tail:.2g} of each law. Give the sampler this question, and optimise further."
+def slips(task: Task, surrogate: Surrogate) -> Iterator[str]:
+    """Yield a sentence on each run that contradicts all the others."""
+    for output, row in contradicting_runs(surrogate).items():
+        number = surrogate.data.runs[row].number
+        yield (
+            f"Run {number} contradicts all the other runs in {_in_words(task, surrogate, output)}. "
+            f"If its result is a mistake, take it out: withdraw_runs(study, [{number}])."
+        )
+
+
+def _in_words(task: Task, surrogate: Surrogate, output: str) -> str:
+    objectives = zip(task.objective_names, surrogate.data.objectives, strict=True)
+    return "the " + next(
+        (f"objective {k!r}" for k, (own, _) in objectives if own == output), output
     )
 
 
@@ -102,7 +118,10 @@ def _rarest(task: Task, surrogate: Surrogate) -> float:
 
 
 def summary(status: Status, target: float | None, converged: bool) -> str:
-    known = f"known to {status.reached:.1%}"
+    # Two figures that round alike would make the sentence look wrong.
+    digits = 2 if target and f"{status.reached:.1%}" == f"{target:.1%}" and not converged else 1
+    reached = f"{status.reached:.{digits}%}"
+    known = f"known to {reached}" if status.reached >= 5e-4 else "known to better than 0.1%"
     if converged:
         checked = f" Checked: {'; '.join(status.checked)}." if status.checked else ""
         return f"Converged: {known} (target {target:.1%}).{checked}"
@@ -111,10 +130,10 @@ def summary(status: Status, target: float | None, converged: bool) -> str:
     cause = f" Above all, {status.obstacle}." if status.obstacle else ""
     if status.reached <= target:
         return (
-            f"Not converged: the front seems {known}, but it takes more runs to trust that.{cause}"
+            f"Not converged: the front seems {known}, but "
+            f"{status.obstacle or 'it takes more runs to trust that'}."
         )
-    reached = status.reached
-    return f"Not converged: the front is uncertain by {reached:.1%} (target {target:.1%}).{cause}"
+    return f"Not converged: the front is uncertain by {reached} (target {target:.1%}).{cause}"
 
 
 def why_empty(task: Task, answer: Assessment) -> str:
@@ -126,7 +145,7 @@ def why_empty(task: Task, answer: Assessment) -> str:
         row = scores.excess[allowed].argmin()
         values = task.signs * estimate.values()[allowed][row]
         nearest = ", ".join(
-            f"{name} {value:.4g} against a limit of {sign * limit:.4g}"
+            "{} {} against a limit of {}".format(name, *compared(value, sign * limit))
             for name, value, sign, limit in zip(
                 task.objective_names, values, task.signs, task.limits, strict=True
             )

@@ -15,6 +15,7 @@ from scipy import special
 
 from ..arrays import Array, spread_out
 from ..inputs.draws import Sample, sample_at
+from ..inputs.strata import stratified
 from ..kriging.kernels import squared_distances
 from ..problem.task import Task
 from .criteria import CriterionModel
@@ -30,6 +31,8 @@ _CLIMB_ITERATIONS, _CLIMB_STEP, _CLIMB_TOLERANCE = 5, 0.4, 0.1
 _MAX_CENTRES, _CENTRE_SPACING = 12, 0.8
 # The share of the draws that catch what the centres have missed
 _DEFENSIVE_SHARE = 0.15
+# Climbs are made under at most this many scenarios, the rarest first.
+_MOST_SCENARIOS = 6
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Mixture:
 
     @classmethod
     def round(cls, centres: Array, shares: Array, beta: float) -> Mixture:
-        """With the inputs' own law and a wide one, which catch what the centres have missed."""
+        """Return a mixture with the inputs' own law and a wide one, for what the centres miss."""
         n_columns, rest = centres.shape[1], _DEFENSIVE_SHARE
         return cls(
             np.vstack([centres, np.zeros((2, n_columns))]),
@@ -61,60 +64,94 @@ class Mixture:
         )
 
     def sample(self, task: Task, size: int, tail: float) -> Sample:
+        """Return weighted draws. Scenarios are drawn by their own strata, whatever the centres."""
         n_columns = self.centres.shape[1]
         unit = task.unit_points(size, n_columns + 1)
         part = np.searchsorted(self.shares.cumsum()[:-1], unit[:, 0])
         scores = self.centres[part] + self.sds[part, None] * special.ndtri(unit[:, 1:])
-        squared = squared_distances(scores, self.centres) / self.sds**2
-        ratios = np.exp(((scores**2).sum(1, keepdims=True) - squared) / 2) / self.sds**n_columns
-        return sample_at(task.space, scores, tail, 1 / (ratios @ self.shares) / size)
+        free = ~np.isin(np.arange(n_columns), list(task.scenarios))
+        squared = squared_distances(scores[:, free], self.centres[:, free]) / self.sds**2
+        own = (scores[:, free] ** 2).sum(1, keepdims=True)
+        ratios = np.exp((own - squared) / 2) / self.sds ** free.sum()
+        probabilities, weights = stratified(unit[:, 1:], task.scenarios)
+        scores[:, ~free] = special.ndtri(probabilities[:, ~free])
+        return sample_at(task.space, scores, tail, weights / (ratios @ self.shares))
 
 
 def mixture_for(task: Task, model: CriterionModel, designs: Array) -> Mixture:
-    """Each design climbs the sphere from several starts, so that a second region is not lost."""
+    """Return a mixture round the worst points of a few of the `designs`.
+
+    Each climbs its sphere under each scenario, and from several starts, so that no region is lost.
+    """
     space, criterion = task.space, model.criterion
-    beta = float(special.ndtri(criterion.measure.level))
     n_columns = len(space.sources) + model.sample.noise.shape[1]
     designs = designs[:, : len(space.design)]
     unit = np.nan_to_num(space.designs_to_unit(designs))
     designs = designs[spread_out(unit, _N_REFERENCE_DESIGNS, np.zeros(1, int))]
+    pinned, radii = _spheres(task, 1 - criterion.measure.level, n_columns)
+    # A climber is one design on one sphere.
+    design_of, sphere_of = np.divmod(np.arange(len(designs) * len(radii)), len(radii))
+    free = ~np.isin(np.arange(n_columns), list(task.scenarios))
 
-    def worth(owners: Array, scores: Array) -> Array:
-        """The output at (n, n_points, n_columns) scores, for the design that owns each row."""
+    def height(climbers: Array, directions: Array, steps: Array | float = 0.0) -> Array:
+        """Return the output in each of the (n_climbers, n, n_columns) directions."""
+        spheres = sphere_of[climbers]
+        scores = radii[spheres, None, None] * directions + steps + pinned[spheres, None]
         sample = sample_at(space, scores.reshape(-1, n_columns), task.options.draw_tail)
-        points = space.build(np.repeat(designs[owners], scores.shape[1], axis=0), sample.draws)
-        values = model.model.at(points, sample.noise)
+        repeated = np.repeat(designs[design_of[climbers]], scores.shape[1], axis=0)
+        values = model.model.at(space.build(repeated, sample.draws), sample.noise)
         return criterion.sign * values.reshape(scores.shape[:2])
 
-    axes = np.eye(n_columns)
-    scattered = special.ndtri(task.unit_points(_N_SPHERE_POINTS, n_columns))
-    directions = _unit(np.vstack([axes, -axes, scattered]))
-    seen = worth(np.arange(len(designs)), np.tile(beta * directions, (len(designs), 1, 1)))
+    axes = np.eye(n_columns) * free
+    scattered = special.ndtri(task.unit_points(_N_SPHERE_POINTS, n_columns)) * free
+    directions = _unit(np.vstack([axes[free], -axes[free], scattered]))
+    seen = height(np.arange(len(design_of)), directions[None])
     starts = [_apart(directions, values, _N_CLIMBS, _CLIMB_SPACING) for values in seen]
-    owners = np.repeat(np.arange(len(designs)), [len(rows) for rows in starts])
+    climbers = np.repeat(np.arange(len(design_of)), [len(rows) for rows in starts])
     current = directions[np.concatenate(starts)]
     best, highest = current, np.full(len(current), -np.inf)
     # The advanced mean value method, damped. Wide differences also follow a discrete law.
-    steps = np.vstack([0 * axes[:1], _CLIMB_STEP * axes, -_CLIMB_STEP * axes])
+    steps = _CLIMB_STEP * np.vstack([0 * axes[:1], axes, -axes])
     for climb in range(_CLIMB_ITERATIONS):
-        values = worth(owners, beta * current[:, None] + steps)
+        values = height(climbers, current[:, None], steps)
         best = np.where((values[:, 0] > highest)[:, None], current, best)
         highest = np.maximum(highest, values[:, 0])
         slope = _unit(values[:, 1 : n_columns + 1] - values[:, n_columns + 1 :])
         last, current = current, _unit(slope + (0.5 if climb else 0.1) * current)
-        if beta * np.abs(current - last).max() < _CLIMB_TOLERANCE:
+        if radii.max() * np.abs(current - last).max() < _CLIMB_TOLERANCE:
             break
 
     # A region counts by how near its height comes to the highest of the same design.
+    owners = design_of[climbers]
     top = np.array([highest[owners == owner].max() for owner in owners])
-    middle = np.median(seen, axis=1)[owners]
+    middle = np.median(seen.reshape(len(designs), -1), axis=1)[owners]
     standing = np.clip((highest - middle) / np.maximum(top - middle, 1e-300), 0.5, 1)
-    rows = _apart(best, standing, _MAX_CENTRES, _CENTRE_SPACING / beta)
-    return Mixture.round(beta * best[rows], standing[rows] ** 4, beta)
+    centres = radii[sphere_of[climbers], None] * best
+    rows = _apart(centres, standing, _MAX_CENTRES, _CENTRE_SPACING)
+    return Mixture.round(centres[rows], standing[rows] ** 4, radii.max())
+
+
+def _spheres(task: Task, tail: float, n_columns: int) -> tuple[Array, Array]:
+    """Return the scores that pin each scenario, and the radius at which it alone uses the `tail`.
+
+    A scenario of probability p leaves the other inputs the tail probability `tail` / p.
+    """
+    usual = np.zeros(n_columns)
+    for source, strata in task.scenarios.items():
+        usual[source] = special.ndtri(strata.middles[strata.masses.argmax()])
+    spheres = [
+        (mass, np.where(np.arange(n_columns) == source, special.ndtri(middle), usual))
+        for source, strata in task.scenarios.items()
+        for mass, middle in zip(strata.masses, strata.middles, strict=True)
+        if mass > tail
+    ]
+    spheres = [(1.0, usual), *sorted(spheres, key=lambda sphere: sphere[0])[:_MOST_SCENARIOS]]
+    radii = [-special.ndtri(min(tail / mass, 0.5)) for mass, _ in spheres]
+    return np.array([scores for _, scores in spheres]), np.array(radii)
 
 
 def rare_mixtures(task: Task, evaluator: Evaluator, designs: Array) -> dict[str, Mixture]:
-    """By criterion. Joint bounds share their draws, so they share a mixture too."""
+    """Return a mixture by criterion. Joint bounds share their draws, so they share a mixture too."""
     rare = [c for c in evaluator.goals.criteria if task.is_rare(c.measure)]
     mixtures = {c.key: mixture_for(task, evaluator[c], designs) for c in rare}
     joint = [c for c in rare if task.options.is_joint and c.measure == task.measures[0]]
@@ -138,7 +175,7 @@ def _unit(vectors: Array) -> Array:
 
 
 def _apart(points: Array, values: Array, size: int, spacing: float) -> Array:
-    """The rows of the highest values whose points keep their distance from each other."""
+    """Return the rows of the highest values whose points keep their distance from each other."""
     chosen: list[int] = []
     left = values.astype(float)
     while len(chosen) < size and left.max() > -np.inf:

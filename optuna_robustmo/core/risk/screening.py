@@ -21,11 +21,14 @@ _SCREENING_LEVEL, _SCREENING_DRAWS, _SCREENING_SDS = 0.97, 128, 2.5
 def slack_outputs(
     task: Task, evaluator: Evaluator, designs: Array, constraints: Iterable[Criterion]
 ) -> set[str]:
-    """The outputs of those `constraints` that all `designs` meet with much room to spare.
+    """Return the outputs of those `constraints` that all `designs` meet with much room to spare.
 
     The laws are widened until a quantile that a few draws can show lies well past the level asked.
     """
-    level, n_noisy = Quantile(_SCREENING_LEVEL), evaluator.sample.noise.shape[1]
+    # No single scenario may hide in the share that the quantile leaves out.
+    most = max([len(strata.masses) for strata in task.scenarios.values()], default=1)
+    level = Quantile(max(_SCREENING_LEVEL, 1 - 0.25 / most))
+    size, n_noisy = max(_SCREENING_DRAWS, 8 * most), evaluator.sample.noise.shape[1]
     candidates = Candidates.of(task.space, designs)
     screens: dict[float, Evaluator] = {}
     slack: set[str] = set()
@@ -35,7 +38,7 @@ def slack_outputs(
         tail = min(1 - criterion.measure.level, USUAL_TAIL) / (30 if task.options.is_joint else 1)
         if tail not in screens:
             factor = special.ndtri(tail) / special.ndtri(USUAL_TAIL)
-            sample = task.widened_sample(_SCREENING_DRAWS, n_noisy, factor)
+            sample = task.widened_sample(size, n_noisy, factor)
             screens[tail] = evaluator.under(sample)
         model = screens[tail][replace(criterion, measure=level)]
         band = model.band(candidates, 2)

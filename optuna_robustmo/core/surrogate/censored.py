@@ -46,6 +46,10 @@ class CensoredOutput(LearntOutput):
         return self.kriging.probability_above(self.encoder(points))
 
     @property
+    def signs(self) -> Array:
+        return self.kriging.signs_
+
+    @property
     def foreseen(self) -> Array:
         """The probability that all the other runs give to the sign of each of `rows`."""
         return self.kriging.foreseen_

@@ -7,6 +7,7 @@ settles it, and if that succeeds it was not even wasted.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,28 +35,24 @@ class Failures:
     region: CensoredOutput | None = None
 
     @classmethod
-    def find(cls, positions: Array, failed: Array) -> Failures:
+    def find(cls, positions: Array, failed: Array, is_fine: Any = True) -> Failures:
+        """Return what the fine runs show. A coarse model may fail where the fine one runs."""
+        failed = failed & is_fine
         first = originals(positions) if failed.any() else np.arange(len(failed))
         is_crash = failed & np.isin(first, first[~failed])
         # Where crashes happen, two in a row happen too.
         enough = np.bincount(first, failed)[first] >= 2 + is_crash.any()
-        rows = np.flatnonzero(~is_crash)
+        rows = np.flatnonzero(~is_crash & is_fine)
         distinct = np.sort(rows[np.unique(first[rows], return_index=True)[1]])
         n_lost = int((failed & ~is_crash).sum() - failed[distinct].sum())
         is_evidence = np.isin(np.arange(len(failed)), distinct)
-        rate = float(is_crash.sum() / max(is_crash.sum() + (~failed).sum(), 1))
+        rate = float(is_crash.sum() / max(is_crash.sum() + (~failed & is_fine).sum(), 1))
         return cls(failed, is_crash, failed & ~is_crash & enough, is_evidence, n_lost, rate)
 
     def beside(self, region: CensoredOutput) -> Failures:
         """Return the same with a `region`, whose fit has also counted the crashes anew."""
         rate = region.kriging.crash_rate_ if self.is_crash.any() else 0.0
         return replace(self, crash_rate=rate, region=region)
-
-    def chance_of_success(self, points: Array) -> Array:
-        """Return the probability that each point lies outside the failing region."""
-        if self.region is None:
-            return np.ones(len(points))
-        return 1 - np.minimum(self.region.chance_above(points), 0.999)
 
     @property
     def is_untested(self) -> Array:

@@ -12,6 +12,8 @@ from ..inputs.space import Space
 from ..inputs.variables import Numeric, Uncertain
 
 _LEVEL_HEIGHT = np.sqrt(0.5)  # Two different levels are then a distance of 1 apart.
+# A square spans one unit too.
+SQUARE = 4.0
 _MAX_LOG_RATIO = 20.0
 _MAX_TAIL_RATIO = 6.0
 # The levels of a catalogue that get a feature of their own: the latest that were run
@@ -37,7 +39,7 @@ class Axis:
         return np.arcsinh(2 * scaled) / 4 if self.shape == "asinh" else scaled
 
     def nudged(self, value: float, distance: float) -> float:
-        """A value at most `distance` nearer to the centre, as a feature."""
+        """Return a value at most `distance` nearer to the centre, as a feature."""
         change = -np.copysign(distance, self(np.array(value))) * self.width
         return float(value * np.exp(change) if self.shape == "log" else value + change)
 
@@ -59,7 +61,8 @@ class Step:
 @dataclass(frozen=True)
 class Encoder:
     """The features are those of each input, the properties of catalogues, a flag for each of
-    `missing`, and the steps. Last come the logarithms `logs`, which have only a main effect.
+    `missing`, and the steps. Last come the logarithms `logs` and the `squares`, which have only a
+    main effect.
 
     Of a catalogue's levels, only those in `seen` have a feature of their own. The rest share one.
     A tolerance's scale has none, since the model sees only the value that results from it.
@@ -115,7 +118,7 @@ class Encoder:
 
     @cached_property
     def groups(self) -> Array:
-        """For each feature but the `logs`, the index of its length scale."""
+        """For each feature but the logarithms and squares, the index of its length scale."""
         widths = [*self._widths.values()] + [1] * len(self._extra)
         return np.repeat(np.arange(len(widths)), widths)
 
@@ -123,14 +126,26 @@ class Encoder:
     def columns(self) -> Array:
         """For each feature, the input that it comes from."""
         inputs = np.array([*self._widths, *self._extra])[self.groups]
-        return np.concatenate([inputs, list(self.logs)]).astype(int)
+        return np.concatenate([inputs, list(self.logs), inputs[self.squares]]).astype(int)
+
+    @cached_property
+    def squares(self) -> list[int]:
+        """The features whose squares are features too. A design variable often has a best value."""
+        starts = np.cumsum([0, *self._widths.values()]).tolist()
+        design = range(len(self.space.design))
+        return [
+            i for i, c in zip(starts, self._widths, strict=False) if c in self.axes and c in design
+        ]
 
     @cached_property
     def main(self) -> Array:
-        """Marks the features with a main effect. A logarithm or properties take an input's over."""
+        """For each feature: 1 for a main effect, 2 for a curvature, and otherwise 0.
+
+        A logarithm or properties take an input's main effect over.
+        """
         taken = [i for i, column in enumerate(self._widths) if column in {*self.logs, *self.seen}]
         own = ~np.isin(self.groups, taken)
-        return np.concatenate([own, np.ones(len(self.logs), bool)])
+        return np.concatenate([own, np.ones(len(self.logs), int), np.full(len(self.squares), 2)])
 
     @cached_property
     def is_separable(self) -> bool:
@@ -168,12 +183,13 @@ class Encoder:
         more += [absent[:, column] for column in self.missing]
         more += [(points[:, step.column] > step.threshold) - 0.5 for step in self.steps]
         more += [np.where(absent[:, c], 0, axis(points[:, c])) for c, axis in self.logs.items()]
+        more += list(SQUARE * features[:, self.squares].T ** 2)
         for index, values in enumerate(more, start):
             features[:, index] = values
         return features
 
     def positions(self, points: Array) -> Array:
-        """The features by which runs are near to each other."""
+        """Return the features by which runs are near to each other."""
         return self(points)[:, : len(self.groups)]
 
 

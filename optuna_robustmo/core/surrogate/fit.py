@@ -29,6 +29,8 @@ from .tuner import THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS, Tuner
 _EXACT_ERROR = 2e-5
 # Fewer runs fall into two groups by chance.
 _LEAST_RUNS_FOR_MODES = 20
+# Noise alone gives a pair a difference of this many nuggets, or more, nine times in ten.
+_NOISE_IN_NUGGET = 0.18
 
 
 def fit_surrogate(
@@ -69,7 +71,7 @@ class _Fit:
             learnt[name] = calibration.applied_to(self._model(encoder, output, fits[name]), output)
         learnt |= self._with_shared_noise(learnt)
 
-        failures = Failures.find(self._positions, data.failed)
+        failures = Failures.find(self._positions, data.failed, data.is_fine)
         if failures.suggest_a_region:
             learnt[FAILURE] = region = self._failing_region(encoder, failures)
             failures = failures.beside(region)
@@ -113,8 +115,15 @@ class _Fit:
         if isinstance(fit, CensoredKriging):
             scatters = noisy and not output.is_measured
             return (NoisyCensoredOutput if scatters else CensoredOutput)(fit, encoder, rows)
-        if output.is_measured or not noisy:
-            return (MeasuredOutput if noisy else LearntOutput)(fit, encoder, rows)
+        if output.is_measured:
+            return MeasuredOutput(fit, encoder, rows)
+        if not noisy:
+            # Slight noise is the nugget only once that holds little else.
+            plain, slight = LearntOutput(fit, encoder, rows), self._replicates.slight
+            is_noise = (
+                slight.get(output.name, 0) > _NOISE_IN_NUGGET * plain.nugget_sd * fit.warp_.span
+            )
+            return NoisyOutput(fit, encoder, rows) if is_noise else plain
 
         def refit(usual: Array) -> Kriging:
             start = self._starts.get(USUAL + output.name)

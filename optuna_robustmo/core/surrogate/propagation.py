@@ -21,10 +21,12 @@ from scipy.linalg import blas
 from ..arrays import Array, chunks
 from ..kriging.kernels import LEAST_EXPONENT, correlation, squared_distances
 from ..kriging.model import Kriging
-from .features import Encoder
+from .features import SQUARE, Encoder
 
 # Past this, the separate factors could overflow although their product is below 1.
 _MAX_EXPONENT = 100.0
+# At this squared distance, in length scales, a correlation is lost in rounding.
+_NEGLIGIBLE_SQUARE = 60.0
 # Draw factors larger than this are recomputed in blocks instead of kept.
 _MAX_KEPT_ELEMENTS = 2**22
 # Each clipped tolerance doubles the products for a design near its bounds.
@@ -83,6 +85,11 @@ class ProductPath(DirectPath):
         self._powers: dict[int, Array] = {}
         self._toleranced[list(self._own_logs)] = False
         self._shifts[:, list(self._own_logs)] = 0
+        # A square is that of the design's part, that of the draw's, and twice their product.
+        first = len(encoder.columns) - len(encoder.squares)
+        self._squares, self._roots = slice(first, None), encoder.squares
+        self._toleranced[self._squares] = False
+        self._shifts[:, self._squares] = SQUARE * self._shifts[:, self._roots] ** 2
         self._reach = np.abs(self._shifts[:, self._toleranced]).max(0)
         self._blocks = [slice(i, i + 1024) for i in range(0, len(draws), 1024)]
         size = len(draws) * len(model.features_) * len(model.covariance_.weights)
@@ -97,11 +104,24 @@ class ProductPath(DirectPath):
         part[:, self._of_draw] = 0
         return part
 
-    def _is_safe(self, part: Array) -> bool:
+    def _is_safe(self, part: Array) -> Array:
+        """Return, for each term of the kernel, whether its factors stay far from overflow."""
         columns = self._toleranced
         extent = np.abs(np.vstack([part[:, columns], self._model.features_[:, columns]])).max(0)
         exponents = self._model.covariance_.rates[:, columns] ** 2 @ (self._reach * extent)
-        return bool(exponents.max() < _MAX_EXPONENT)
+        return exponents < _MAX_EXPONENT
+
+    def _add_short_term(self, part: Array, term: int, mean: Array) -> None:
+        """A term too short to split reaches only a few runs from each design, taken one by one."""
+        model, rates = self._model, self._model.covariance_.rates[term]
+        shifts, offsets = self._shifts * rates, (part[:, None] - model.features_) * rates
+        gaps = np.maximum(
+            np.abs(offsets + (shifts.max(0) + shifts.min(0)) / 2) - np.ptp(shifts, axis=0) / 2, 0
+        )
+        for row, near in enumerate((gaps**2).sum(2) < _NEGLIGIBLE_SQUARE):
+            if near.any():
+                values = correlation("gaussian", squared_distances(-offsets[row, near], shifts))
+                mean[row] += model.covariance_.weights[term] * model.weights_[near] @ values
 
     def _design_factor(self, part: Array, term: int) -> Array:
         """(n_designs, n_runs)"""
@@ -170,8 +190,6 @@ class ProductPath(DirectPath):
 
     def mean(self, designs: Array) -> Array:
         model, part = self._model, self._design_part(designs)
-        if not self._is_safe(part):
-            return super().mean(designs)
         design_trend = model.trend_(part) @ model.coefficients_ + part @ self._linear
         # With thousands of draws, this is several times faster than `np.add.outer`.
         mean = np.tile(self._draw_trend, (len(designs), 1))
@@ -179,7 +197,13 @@ class ProductPath(DirectPath):
         self._add_log_effects(designs, mean)
         if model.trend_.degree == 2:
             mean += part @ model.trend_.hessian(model.coefficients_, part.shape[1]) @ self._shifts.T
-        for term in range(len(model.covariance_.weights)):
+        if self._reach.any():
+            slopes = 2 * SQUARE * self._linear[self._squares] * part[:, self._roots]
+            mean += slopes @ self._shifts[:, self._roots].T
+        for term, is_safe in enumerate(self._is_safe(part)):
+            if not is_safe:
+                self._add_short_term(part, term, mean)
+                continue
             weighted = self._design_factor(part, term) * model.weights_
             if self._kept is not None and not self._reach.any():
                 # Adding in place takes no longer than the product alone.
@@ -203,7 +227,7 @@ class ProductPath(DirectPath):
 
     def variance(self, designs: Array) -> Array:
         model, part = self._model, self._design_part(designs)
-        if not self._is_safe(part):
+        if not self._is_safe(part).all():
             return super().variance(designs)
         if len(model.covariance_.weights) > 1:
             rows = chunks(len(designs), len(self._shifts) * len(model.features_))
@@ -226,6 +250,7 @@ class ProductPath(DirectPath):
         model, features = self._model, part[:, None] + self._shifts
         for index in self._own_logs:
             features[:, :, index] += self._log_shift(designs, index)
+        features[:, :, self._squares] = SQUARE * features[:, :, self._roots] ** 2
         cross = features @ (model.features_ * model.covariance_.slopes).T
         for term in range(len(model.covariance_.weights)):
             by_design = self._design_factor(part, term)[:, None]

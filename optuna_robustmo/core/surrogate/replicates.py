@@ -16,21 +16,22 @@ from ..kriging.kernels import squared_distances
 from ..problem.outputs import Output
 
 # A replicate lies this far from its original, as a feature: a cache cannot answer it.
-REPLICATE_OFFSET = 2e-4
+REPLICATE_OFFSET = 1e-5
+# Runs within this distance count as replicates, so that a sheet may round their inputs.
+_NEXT_TO = 6e-4
 # No deterministic output moves by more of its standard deviations over one unit of a feature.
 _STEEPEST_SLOPE = 15.0
-# The share of an output's standard deviation past which a nugget could be noise that matters
-SUSPICIOUS_NUGGET = 0.01
+# Noise under this share of an output's standard deviation hides no detail from the fit.
+SLIGHT_NOISE = 0.005
 # One pair can straddle a jump, so more than this share of the pairs must differ.
 _NOISY_SHARE = 0.24
 
 
 def originals(features: Array) -> Array:
-    """For each row, the first row that lies next to it, which may be itself."""
+    """Return, for each row, the first row that lies next to it, which may be itself."""
     first = np.arange(len(features))
     for part in chunks(len(features), len(features)):
-        close = squared_distances(features[part], features) < (3 * REPLICATE_OFFSET) ** 2
-        first[part] = close.argmax(1)
+        first[part] = (squared_distances(features[part], features) < _NEXT_TO**2).argmax(1)
     return first
 
 
@@ -38,12 +39,14 @@ def originals(features: Array) -> Array:
 class Replicates:
     """`is_replicate` marks the runs next to an earlier one, and `noisy` the outputs that differ.
 
-    `originals` holds, for each run, the first run that lies next to it.
+    `originals` holds, for each run, the first run that lies next to it. `slight` holds the typical
+    difference of each output that differs too little to be called noisy.
     """
 
     originals: Array
     is_replicate: Array
     noisy: frozenset[str]
+    slight: dict[str, float]
 
     @classmethod
     def find(cls, features: Array, outputs: Mapping[str, Output]) -> Replicates:
@@ -57,15 +60,13 @@ class Replicates:
         is_replicate[rows[later]] = ~np.isnan(values[partner[later]]).any(1)
 
         distance = np.linalg.norm(features[later] - features[partner[later]], axis=1)
-        noisy = set()
-        for name, column in zip(outputs, values.T, strict=True):
+        noisy, slight = set(), {}
+        for name, column in zip(outputs, values.T if len(later) else (), strict=False):
             difference = np.abs(column[later] - column[partner[later]])
-            spread = np.nanstd(column - np.nanmin(column)) if len(later) else 0.0
-            allowed = (_STEEPEST_SLOPE * distance + 1e-9) * spread
-            if (difference <= allowed).any():
-                # Then a steep slope explains a small difference better than noise does.
-                allowed = np.maximum(allowed, SUSPICIOUS_NUGGET * spread)
-            # A single pair can straddle a jump, so among many pairs one is not enough.
-            if (difference > allowed).sum() > len(later) * _NOISY_SHARE:
+            spread = np.nanstd(column - np.nanmin(column))
+            unexplained = difference * (difference > (_STEEPEST_SLOPE * distance + 1e-9) * spread)
+            if np.mean(unexplained > SLIGHT_NOISE * spread) > _NOISY_SHARE:
                 noisy.add(name)
-        return cls(first, is_replicate, frozenset(noisy))
+            elif np.mean(unexplained > 0) > _NOISY_SHARE:
+                slight[name] = float(np.nanmax(unexplained))
+        return cls(first, is_replicate, frozenset(noisy), slight)

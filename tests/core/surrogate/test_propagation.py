@@ -70,7 +70,7 @@ def test_the_fast_path_equals_plain_predictions(space, options, flexible, scale,
     start = {
         "scale": [np.log(scale)],
         "detail": [-1.0],
-        "main": [0.5],
+        "main": [0.5, 0.2],
         "nugget": [-5.0],
         "noise_slope": np.linspace(-2, 3, len(encoder.groups)),
     }

@@ -131,7 +131,10 @@ def test_an_unknown_encoding_gets_a_remedy(save):
 def test_part_numbers_in_a_file_match_choices_of_either_type(save):
     catalogue = as_descriptors({"steel": save("Steel,yield,maker\n304,215,Acme\n316,205,Acme\n")})
     for levels in [(316, 304), ("316", "304")]:
-        assert described(Categorical("steel", levels), catalogue["steel"]).properties == ((205,), (215,))
+        assert described(Categorical("steel", levels), catalogue["steel"]).properties == (
+            (205,),
+            (215,),
+        )
 
 
 def test_a_file_that_has_changed_is_read_again(save):
