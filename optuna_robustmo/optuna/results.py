@@ -13,6 +13,7 @@ from ..core.inputs.space import DesignConstraints
 from ..core.measures import RiskMeasure
 from ..core.problem.task import Task
 from ..core.results.front import RobustFront, predictor_of
+from ..core.results.notices import doubts
 from . import checks, private, stored
 from .answers import Answers
 from .formulas import as_formulas
@@ -86,13 +87,10 @@ def robust_front(
     with saying_while(f"Working out the front from {len(runs)} runs"):
         front = answers.front()
 
-    surrogate = predictor_of(front).surrogate
-    warning = past_the_runs(task, surrogate, setup.options) if len(front) else None
     if far := list(beyond_the_runs(space, own_space, runs, front.designs, options.rarest)):
         remedy = "Give the objective these laws, and optimise further."
-        warning = " ".join([warning or "Not converged: it is extrapolated.", *far, remedy])
-    if warning:
-        rest = doubts(task, surrogate) if len(front) else [front.message]
+        warning = " ".join(["Not converged: it is extrapolated.", *far, remedy])
+        rest = doubts(task, predictor_of(front).surrogate) if len(front) else [front.message]
         front = replace(front, message=" ".join([warning, *rest]), converged=False)
     message = " ".join([front.message, *checks.removal_notes(reader)])
     return replace(
