@@ -34,6 +34,7 @@ INFEASIBLE = "no design is likely to meet the model constraints"
 FAILING = "every run has failed"
 SPENT = "one more run at the last fidelity would cost more than max_cost allows"
 
+_FEWEST_RUNS = 3
 _WARN_AFTER_FAILURES, _STOP_AFTER_FAILURES = 5, 20
 # The answer is slow. Once it has refused a stop, the runs grow by this factor before the next.
 _LOOK_GROWTH = 1.1
@@ -141,7 +142,10 @@ class Optimizer:
 
         An `early` cycle does not wait for the rest of the initial design, as a free worker cannot.
         """
-        if self.n_completed < self._least_runs or (len(self.runs) < self.n_initial and not early):
+        is_initial = len(self.runs) < self.n_initial
+        # Once the initial design is in, even a poor surrogate keeps runs out of a failing region.
+        least = self._least_runs if is_initial else min(self._least_runs, _FEWEST_RUNS)
+        if self.n_completed < least or (is_initial and not early):
             return None
         if self._cycle is None or len(self.runs) >= self._next_cycle:
             self._last_cycle = {"n_runs": len(self.runs), "warm_start": self.warm_start.to_json()}
@@ -169,7 +173,7 @@ class Optimizer:
         if seen_all and self._is_exact:
             return EXACT
         cycle = self.advance()
-        if cycle is None or n_runs > self._n_assessed:
+        if cycle is None or n_runs > self._n_assessed or self.n_completed < self._least_runs:
             return None
         # A cycle is a quick look. Only the answer itself can end the study.
         if cycle.status.converged and n_runs >= self._next_look:
@@ -246,7 +250,9 @@ class Optimizer:
     def _least_runs(self) -> int:
         space = self.task.space
         n_points = np.inf if space.all_runs is None else len(space.all_runs[0])
-        return int(min(max(min(space.n_varying + 2, self.n_initial), 3), max(n_points, 1)))
+        return int(
+            min(max(min(space.n_varying + 2, self.n_initial), _FEWEST_RUNS), max(n_points, 1))
+        )
 
     @property
     def _layout(self) -> list[Any]:

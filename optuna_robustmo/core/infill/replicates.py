@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.variables import Numeric, Uncertain
+from ..kriging.kernels import squared_distances
 from ..problem.outputs import FAILURE
 from ..problem.runs import Batch
 from ..surrogate.censored import CensoredOutput
@@ -24,10 +25,11 @@ _NOISE_TEST_RUNS, _NOISE_TEST_RUNS_AN_INPUT = 15, 2.5
 # Errors could be noise that matters past this share of an output's standard deviation, and, before
 # a stop, past this share of what the uncertain inputs make it scatter.
 _SUSPICIOUS_ERROR, _SCATTER_SHARE = 0.05, 0.3
-# A side that the other runs gave less than this chance may be due to noise.
-_SUSPICIOUS_SIDE = 0.1
+# A side that the other runs gave less than this chance may be due to noise, and so may an edge
+# that lies between two runs this near to each other.
+_SUSPICIOUS_SIDE, _SHARP_EDGE = 0.1, 0.05
 # Each further test waits for the runs to grow by this factor.
-_MAX_NOISE_TESTS, _NOISE_TEST_GROWTH = 3, 1.5
+_MAX_NOISE_TESTS, _NOISE_TEST_GROWTH = 4, 1.5
 # Once a retry has failed, only failures that the other runs gave less than this chance get one,
 _SURPRISING_FAILURE = 0.1
 # and one more retry may be lost for each so many runs.
@@ -78,9 +80,9 @@ class NoiseTest(Infill):
         """Return the model's rows and how odd each is, or zeros if no test is called for."""
         n_tests, is_last_chance = self._tests.sum(), bool(self.scatters) and not self._tests.any()
         if isinstance(model, CensoredOutput):
-            odd = is_due and model.foreseen[model.signs != 0].min() < _SUSPICIOUS_SIDE
-            suspect = not model.is_noisy and (odd or (is_last_chance and name in self.scatters))
-            return model.rows, suspect * (model.signs != 0) * (1 - model.foreseen)
+            return model.rows, _odd_signs(
+                model, n_tests, is_due, is_last_chance and name in self.scatters
+            )
         rows, observed, mean, _ = model.left_out()
         errors = np.abs(observed - mean)
         # Short length scales can hide noise from the nugget, but not from a prediction.
@@ -91,7 +93,7 @@ class NoiseTest(Infill):
         elif is_last_chance and name in self.scatters:
             suspect = error > _SCATTER_SHARE * self.scatters[name] + 1e-5
         else:
-            # Counts often agree by chance, so a pair that was equal to the last digit proves little.
+            # Counts often agree by chance, so a pair equal to the last digit proves little.
             values = self.surrogate.data.outputs.get(name)
             pairs = (
                 values
@@ -101,6 +103,22 @@ class NoiseTest(Infill):
             size = max(error, model.nugget_sd) / observed.std()
             suspect = is_due and not settled and size > _SUSPICIOUS_ERROR
         return rows, suspect * errors / observed.std()
+
+
+def _odd_signs(model: CensoredOutput, n_tests: int, is_due: bool, is_last_chance: bool) -> Array:
+    """Return how much each run of a censored output calls for a test.
+
+    Halving the gap between a met and a broken run closes in on a sharp edge, even under noise. One
+    repeated value settles that, but a repeated sign only does so half of the time.
+    """
+    signs, places = model.signs, model.kriging.features_
+    if model.is_noisy:
+        return np.zeros(len(signs))
+    if not signs.all():
+        return (signs == 0) * 1.0 * (not n_tests and (is_due or is_last_chance))
+    gap = squared_distances(places[signs > 0], places[signs < 0]).min() ** 0.5
+    is_odd = is_due and model.foreseen.min() < _SUSPICIOUS_SIDE
+    return (1 - model.foreseen) * (is_last_chance or is_odd or gap < _SHARP_EDGE)
 
 
 @dataclass(frozen=True)

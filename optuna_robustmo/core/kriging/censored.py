@@ -142,6 +142,7 @@ class CensoredKriging(Kriging):
             (np.bincount(groups)[groups] > 1).sum(),
             exact=bool(exact.any()),
             warp=exact.sum() > 2 and unit[exact].min() > 0,
+            noisy=self.noisy,
         )
         likelihood = _CensoredLikelihood(
             features,

@@ -86,13 +86,15 @@ def noisy_blocks(blocks: dict[str, Block]) -> dict[str, Block]:
     }
 
 
-def censored_blocks(n_inputs: int, n_levels: int, *, exact: bool, warp: bool) -> dict[str, Block]:
+def censored_blocks(
+    n_inputs: int, n_levels: int, *, exact: bool, warp: bool, noisy: bool = False
+) -> dict[str, Block]:
     """Signs alone say nothing of the variance; `exact` values do."""
     return {
         **flexible_blocks(n_inputs, n_levels, 0, warp=False),
         # A sign says little, so the edge is taken to be simple until the runs show otherwise.
         "main": Block(2, 1.0, 3.0, -12.0, 12.0),
-        "nugget": Block(1, -11.0, 3.0, -16.0, 3.0),
+        "nugget": Block(1, -1.0, 1.5, -8.0, 3.0) if noisy else Block(1, -11.0, 3.0, -16.0, 3.0),
         "variance": Block(1, -3.0, 4.0, -24.0, 4.0) if exact else Block(1, 0.0, 1e-3, 0.0, 0.0),
         "bend": Block(int(warp), -1.5, 2.5, -12.0, 5.0),
     }

@@ -35,8 +35,6 @@ _RUNS_A_BATCH_STEP = 40
 _RESTART_GROWTH = 1.15
 # In sds. The more ways there are to vary a design, the more often one beats its estimate.
 _LEAST_OPTIMISM, _OPTIMISM_GROWTH = 0.8, 0.6
-# No study stops on less than this, which applies from the precision _NEARLY_KNOWN on.
-_FINAL_OPTIMISM, _NEARLY_KNOWN = 1.1, 0.05
 _CONSTRAINT_OPTIMISM, _FAILURE_OPTIMISM = 1.1, 2.0
 
 
@@ -58,7 +56,7 @@ class DefaultMethod(Method):
     def assess(self, data: Data, warm: WarmStart, effort: Effort) -> Assessment:
         task = self.task
         surrogate, warm = self._fit(data, warm, effort)
-        optimism = self._optimism(warm.nearly_known or effort.is_final)
+        optimism = self._optimism()
         evaluator, designs, warm = CandidateSearch(task, surrogate, optimism, effort).run(warm)
         estimate = Estimate.of(evaluator, designs, effort)
         front, optimistic = select_front(estimate, effort.prudence), estimate.scores(optimism)
@@ -72,11 +70,9 @@ class DefaultMethod(Method):
             Retry(surrogate),
             NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),
             Reach(task, surrogate, evaluator.goals, front, status.is_precise),
-            Audit(surrogate, rough, front, dict(warm.tested), status.is_precise, rng),  # type: ignore[arg-type]
+            Audit(surrogate, rough, front, dict(warm.tested), status.is_nearly_precise, rng),  # type: ignore[arg-type]
             VarianceReduction(surrogate, estimate.designs, weights),
         ]
-        if status.reached <= max(status.threshold or 0, _NEARLY_KNOWN):
-            warm = replace(warm, nearly_known=True)
         return Assessment(surrogate, evaluator, front, status.given(infills), infills, warm)
 
     def _fit(self, data: Data, warm: WarmStart, effort: Effort) -> tuple[Surrogate, WarmStart]:
@@ -86,7 +82,7 @@ class DefaultMethod(Method):
         surrogate, warm = fit_formulas(task, data, warm, thorough=thorough)
         return surrogate, replace(warm, restarted=n_runs) if thorough else warm
 
-    def _optimism(self, strict: bool) -> Caution:
+    def _optimism(self) -> Caution:
         space = self.task.space
         n_ways = sum(
             space.catalogues[column].coordinates.shape[1]
@@ -94,8 +90,7 @@ class DefaultMethod(Method):
             else len(variable.levels or [0])
             for column, variable in enumerate(space.design)
         )
-        least = _FINAL_OPTIMISM if strict else _LEAST_OPTIMISM
-        sds = max(_OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), least)
+        sds = max(_OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), _LEAST_OPTIMISM)
         return Caution(-sds, -_CONSTRAINT_OPTIMISM, -_FAILURE_OPTIMISM)
 
 

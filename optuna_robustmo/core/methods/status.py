@@ -17,8 +17,8 @@ from ..search.shortlist import depths
 
 # Without a target, nothing holds back a front that is known to this share.
 _NEGLIGIBLE = 0.005
-# The precision is that of all designs but the worst tenth.
-_PRECISION_QUANTILE = 0.9
+# Checks begin within this factor of the target, since they teach the surrogate too.
+_NEARLY = 1.5
 # What the room to lengthen the front counts, since few designs show how much volume it would add
 _END_WEIGHT = 0.5
 # The room behind a constraint counts this much more: it is mostly real, unlike that of optimism.
@@ -45,6 +45,10 @@ class Status:
     def is_precise(self) -> bool:
         return self.threshold is not None and self.reached <= self.threshold
 
+    @property
+    def is_nearly_precise(self) -> bool:
+        return self.threshold is not None and self.reached <= _NEARLY * self.threshold
+
     @classmethod
     def of(
         cls,
@@ -57,7 +61,7 @@ class Status:
         estimate, reached = front.estimate, np.inf
         hardest = max(weights, key=lambda weight: weight.band.sum()).part
         if len(front.rows):
-            widths = np.quantile(front.errors, _PRECISION_QUANTILE, axis=0)
+            widths = np.sqrt(np.mean(front.errors**2, axis=0))
             room = _room(front, optimistic)
             reached = max(float(widths.max()), room)
             if widths.max() >= room and hardest.criterion.role == "objective":

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..measures import StandardDeviation
-from ..problem.goals import Criterion
+from ..problem.goals import Caution, Criterion
 from ..problem.task import RARE_TAIL
 from ..risk.criteria import CriterionModel
 from ..risk.drawn import DrawnOutputs
@@ -34,8 +34,8 @@ def share_met(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Arr
 
 def has_no_joint_bound(estimate: Estimate) -> Array:
     """Return whether the model constraints alone break more often than the joint level allows."""
-    alone = (part.shifted(0) > 0 for part in estimate.constraints if is_joint(part.criterion))
-    return np.any([estimate.shortfall > 0, *alone], axis=0)
+    joint = [is_joint(part.criterion) for part in estimate.constraints]
+    return (estimate.scores(Caution()).margins[:, joint] > 0).any(1)
 
 
 def is_steady(part: CriterionEstimate, designs: Array, rows: Any) -> Array:

@@ -27,7 +27,6 @@ class WarmStart:
         steps: The column, threshold and range of each.
         restarted: The number of runs at the last fit from scratch.
         genes: The last designs, in unit coordinates.
-        nearly_known: Whether the search has moved on to its final optimism.
         slack: The constraints that were far from their limits.
         exact: The outputs that the last fit followed exactly.
         outer_size: The designs behind the outer surrogate.
@@ -42,7 +41,6 @@ class WarmStart:
     steps: Sequence[Sequence[Any]] = ()
     restarted: int = 0
     genes: Sequence[Sequence[float]] = ()
-    nearly_known: bool = False
     slack: Sequence[str] = ()
     exact: Sequence[str] = ()
     outer_size: int | None = None

@@ -114,7 +114,7 @@ class Task:
     def sample(
         self, n_draws: int, n_noisy: int, *, crude: bool = False, even: bool = False
     ) -> Sample:
-        """Return the common draws. Unless `even`, scenarios and a mean's tails give them weights."""
+        """Return the common draws. Unless `even`, scenarios and tails give them weights."""
         key, space = (n_draws, n_noisy, crude, even), self.space
         if key not in self._samples:
             tails = {} if all(m.commutes for m in self.measures) else tail_strata(space)

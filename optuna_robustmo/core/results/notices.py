@@ -139,7 +139,7 @@ def summary(status: Status, target: float | None, converged: bool) -> str:
 def why_empty(task: Task, answer: Assessment) -> str:
     estimate, status = answer.front.estimate, answer.status
     scores = estimate.scores(SURELY_FEASIBLE)
-    allowed = (scores.margins <= 0).all(1) & (estimate.shortfall == 0)
+    allowed = (scores.margins <= 0).all(1)
     more = "More runs may find one."
     if task.options.limits and allowed.any():
         row = scores.excess[allowed].argmin()

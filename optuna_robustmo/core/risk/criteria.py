@@ -28,6 +28,8 @@ SCATTER_DRAWS = 64
 _HOPELESS_FAILURE_SHARE = 0.95
 # Errors follow Student's law with these degrees of freedom: a thin valley hides from a smooth fit.
 _ERROR_DEGREES = 2
+# The normal law that stands for a seen sign leaves 9 % on the wrong side of 0. This makes it 2 %.
+_SIGN_SHARPNESS = 1.5
 
 
 @dataclass(frozen=True)
@@ -117,8 +119,9 @@ class CriterionModel:
 
     def chance_met(self, value: Array, sd: Array) -> Array:
         """Return the probability that a constraint with this estimate is truly met."""
-        room = self.model.threshold - value
-        return special.stdtr(_ERROR_DEGREES, room / np.maximum(sd, 1e-100))
+        if self.model.is_censored:
+            return special.ndtr(_SIGN_SHARPNESS * (self.model.threshold - value) / (sd + 1e-100))
+        return chance_below_zero(value - self.model.threshold, sd)
 
     def per_draw(self, designs: Array) -> Array:
         """Return the (n_designs, n_draws) output on the working scale."""
@@ -172,6 +175,10 @@ class CriterionModel:
         hopeless = lost > _HOPELESS_FAILURE_SHARE
         each = 1 / len(self.sample) if weights is None else weights
         return np.where(hopeless, each, each * ~fails / (1 - lost * ~hopeless))
+
+
+def chance_below_zero(value: Array, sd: Array) -> Array:
+    return special.stdtr(_ERROR_DEGREES, -value / np.maximum(sd, 1e-100))
 
 
 def nearest_draws(values: Array, targets: Array, size: int) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from ..arrays import Array
 from ..effort import Effort
 from ..measures import Z95
 from ..problem.goals import Caution, Criterion, Goals, Scores
-from .criteria import Band, Candidates, CriterionModel
+from .criteria import Band, Candidates, CriterionModel, chance_below_zero
 from .errors import (
+    UNRESOLVED_SDS,
     UnresolvedDraw,
     alternative_errors,
     event_errors,
@@ -20,7 +21,7 @@ from .errors import (
     sampling_variance,
 )
 from .evaluator import Evaluator
-from .joint import JointObjective
+from .joint import is_joint, union_margin
 
 # In sds: how surely a design of the front meets a constraint, and keeps clear of a failing region
 SURELY_FEASIBLE = Caution(constraint=1.4, failure=1.9)
@@ -50,7 +51,8 @@ class CriterionEstimate:
         effort: Effort,
         event_sds: Mapping[Criterion, Array],
     ) -> CriterionEstimate:
-        # side^2 = band^2 + sampling^2 + exact fit^2 + alternatives^2 + the sum of events^2
+        # side^2 = band^2 + sampling^2 + exact fit^2 + alternatives^2 + the sum of events^2,
+        # and the unresolved draw adds to the upper side.
         band = model.band(candidates, effort.band_size)
         variance = band.error.sd**2
         if effort.is_final:
@@ -61,6 +63,7 @@ class CriterionEstimate:
         down, up = np.sqrt(variance + np.square([others, *via.values()]).sum(0))
         sd = np.sqrt(variance + (others**2).mean(0))
         unresolved = UnresolvedDraw.of(model, candidates.designs, band)
+        up += unresolved.rise / UNRESOLVED_SDS
         return cls(model, band, unresolved, sd, down, up, {k: x.mean(0) for k, x in via.items()})
 
     @property
@@ -71,8 +74,8 @@ class CriterionEstimate:
         return self.model.natural(self.band.value, change)
 
     def shifted(self, sds: float) -> Array:
-        """Return the value, moved by `sds` standard deviations. Upwards, each adds the rise too."""
-        return self.moved(sds * (self.up + self.unresolved.rise if sds > 0 else self.down))
+        """Return the value, moved by `sds` standard deviations."""
+        return self.moved(sds * (self.up if sds > 0 else self.down))
 
     def judged_size(self, change: Array) -> Array:
         """Return how far the judged value moves with this `change` on the working scale."""
@@ -82,13 +85,16 @@ class CriterionEstimate:
 
 @dataclass(frozen=True)
 class Estimate:
-    """All `goals` of the `candidates`. `shortfall` is the joint probability that each one lacks."""
+    """All `goals` of the `candidates`.
+
+    `union` holds the margin of several joint constraints together and its sd, if there are several.
+    """
 
     goals: Goals
     candidates: Candidates
     objectives: list[CriterionEstimate]
     constraints: list[CriterionEstimate]
-    shortfall: Array
+    union: tuple[Array, Array] | None
 
     @classmethod
     def of(cls, evaluator: Evaluator, rows: Array, effort: Effort) -> Estimate:
@@ -100,10 +106,12 @@ class Estimate:
         objectives = [
             CriterionEstimate.of(evaluator[c], candidates, effort, sds) for c in goals.objectives
         ]
-        shortfall = np.zeros(len(rows))
-        if objectives and isinstance(first := objectives[0].model, JointObjective):
-            shortfall = first.shortfall(candidates)
-        return cls(goals, candidates, objectives, constraints, shortfall)
+        union = None
+        if len(joint := evaluator.joint_constraints) > 1:
+            offsets = {model.criterion.output: sds[model.criterion] for model in joint}
+            margin, raised = (union_margin(joint, candidates.designs, x) for x in ({}, offsets))
+            union = margin, raised - margin
+        return cls(goals, candidates, objectives, constraints, union)
 
     @property
     def designs(self) -> Array:
@@ -118,14 +126,21 @@ class Estimate:
             [part.shifted(caution.of(part.criterion)) for part in parts]
             for parts in (self.objectives, self.constraints)
         )
-        scores = self.goals.scores(len(self.designs), objectives, margins)
-        return replace(scores, excess=scores.excess + self.shortfall)
+        for index, part in enumerate(self.constraints):
+            if self.union and is_joint(part.criterion):
+                margin, sd = self.union
+                margins[index] = np.maximum(margins[index], margin + caution.constraint * sd)
+        return self.goals.scores(len(self.designs), objectives, margins)
 
     def chance_of_feasibility(self) -> Array:
-        chance = 1.0 * (self.scores(Caution(-Z95)).excess == 0)
-        for part in self.constraints:
-            chance *= part.model.chance_met(part.band.value, part.sd)
-        return chance
+        """Return the chance of the most doubtful constraint.
+
+        Related constraints err together, so a product would count one doubt many times over.
+        """
+        chances = [part.model.chance_met(part.band.value, part.sd) for part in self.constraints]
+        if self.union:
+            chances.append(chance_below_zero(*self.union))
+        return np.min([1.0 * (self.scores(Caution(-Z95)).excess == 0), *chances], axis=0)
 
     def values(self, sds: float = 0.0) -> Array:
         """Return the (n_designs, n_objectives) values, signed, in their own units."""

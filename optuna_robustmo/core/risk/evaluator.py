@@ -18,7 +18,7 @@ from ..surrogate.surrogate import Surrogate
 from .criteria import SEARCH_BAND_SIZE, Candidates, CriterionModel
 from .drawn import DrawnOutputs
 from .errors import alternative_errors
-from .joint import JointConstraint, criterion_model
+from .joint import JointConstraint, criterion_model, is_joint, union_margin
 
 
 class Evaluator:
@@ -57,6 +57,10 @@ class Evaluator:
     def sample(self) -> Sample:
         return self.drawn.sample
 
+    @property
+    def joint_constraints(self) -> list[CriterionModel]:
+        return [self[criterion] for criterion in self.goals.constraints if is_joint(criterion)]
+
     def under(self, sample: Sample) -> Evaluator:
         return self if sample is self.sample else Evaluator(self.goals, self.drawn.under(sample))
 
@@ -80,6 +84,9 @@ class Evaluator:
             if sds and isinstance(model, JointConstraint):
                 offsets[criterion.output] = sds * sd
             columns[criterion] = model.natural(value, sds * sd)
+        if len(joint := self.joint_constraints) > 1:
+            union = union_margin(joint, candidates.designs, offsets)
+            columns |= {m.criterion: np.maximum(columns[m.criterion], union) for m in joint}
         for drawn in (self.drawn, *self.rare.values()):
             drawn.forget()
         objectives, margins = (
@@ -88,10 +95,10 @@ class Evaluator:
         return goals.scores(len(rows), objectives, margins)
 
     def chance_of_feasibility(self, rows: Array) -> Array:
-        chance = np.ones(len(rows))
-        for model in map(self.__getitem__, self.goals.constraints):
-            chance *= model.chance_met(*self._remembered(model, rows, needed=True))
-        return chance
+        """Return the chance of the most doubtful constraint, as `Estimate` does."""
+        models = map(self.__getitem__, self.goals.constraints)
+        chances = (m.chance_met(*self._remembered(m, rows, needed=True)) for m in models)
+        return np.min([np.ones(len(rows)), *chances], axis=0)
 
     def _remembered(self, model: CriterionModel, rows: Array, *, needed: bool) -> Array:
         """Return values and sds, which are 0 unless `needed`. A later search reuses them."""

@@ -132,7 +132,7 @@ def mixture_for(task: Task, model: CriterionModel, designs: Array) -> Mixture:
 
 
 def _spheres(task: Task, tail: float, n_columns: int) -> tuple[Array, Array]:
-    """Return the scores that pin each scenario, and the radius at which it alone uses the `tail`.
+    """Return the scores that pin each scenario, and the radius at which it uses up the `tail`.
 
     A scenario of probability p leaves the other inputs the tail probability `tail` / p.
     """

@@ -6,6 +6,7 @@ objectives, after moving them by some *shifts* (Daulton et al. 2022), which the 
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,26 @@ def criterion_model(criterion: Criterion, goals: Goals, drawn: DrawnOutputs) -> 
     return JointObjective(criterion, drawn, failure, goals.objectives, constraints)
 
 
+def union_margin(
+    models: Sequence[CriterionModel], designs: Array, offsets: Mapping[str, Array]
+) -> Array:
+    """Return a margin that is 0 or less where the joint constraints all hold at once often enough.
+
+    It is the quantile of the largest of their excesses, each raised by its `offsets`.
+    """
+    drawn, measure = models[0].drawn, models[0].criterion.measure
+    margins = np.empty(len(designs))
+    for rows in drawn.chunks(len(designs)):
+        excesses = [
+            model.per_draw(designs[rows])
+            + np.broadcast_to(offsets.get(model.criterion.output, 0.0), len(designs))[rows, None]
+            - model.model.threshold
+            for model in models
+        ]
+        margins[rows] = measure.of(np.max(excesses, axis=0), drawn.sample.weights)
+    return margins
+
+
 class JointConstraint(CriterionModel):
     """A constraint whose breaches count against the joint level."""
 
@@ -60,7 +81,7 @@ class JointObjective(CriterionModel):
         """Return, for each draw, the bound on this objective at which that draw meets all bounds.
 
         With o the shifted quantile and s the spread of each objective y, that is
-        o + s max((y - o) / s). A draw that breaks a constraint meets no bound.
+        o + s max((y - o) / s). A draw that breaks a constraint counts as the worst of all.
         """
         weights, measure = self._weights(candidates), self.criterion.measure
         values = [
@@ -79,16 +100,8 @@ class JointObjective(CriterionModel):
         own = self.objectives.index(self.criterion)
         outcomes = origins[own] + spreads[own] * largest
         if self.constraints:
-            outcomes = np.where(self._breaks(candidates), outcomes.max(1)[:, None] + 1, outcomes)
+            outcomes = np.where(self._breaks(candidates), outcomes.max(1)[:, None], outcomes)
         return outcomes, weights
-
-    def shortfall(self, candidates: Candidates) -> Array:
-        """Return the probability by which the constraints together miss the joint level."""
-        shortfall = np.zeros(len(candidates))
-        for rows in self.drawn.chunks(len(candidates) if len(self.constraints) > 1 else 0):
-            broken = self.sample.probability(self._breaks(candidates[rows]))
-            shortfall[rows] = broken + self.criterion.measure.level - 1
-        return np.maximum(shortfall, 0)
 
     def _breaks(self, candidates: Candidates) -> Array:
         return np.any([self._happens(c, candidates) for c in self.constraints], axis=0)

@@ -1,4 +1,4 @@
-"""What a fit can tell a user about the runs: that one is a slip, or that a coarse model misleads."""
+"""What a fit can tell a user: that one run is a slip, or that a coarse model misleads."""
 
 from __future__ import annotations
 

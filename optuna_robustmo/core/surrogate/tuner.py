@@ -69,6 +69,7 @@ class Tuner:
             "groups": encoder.groups,
             "main": encoder.main,
             "start": start,
+            "noisy": noisy,
             "max_iter": max_iter if start else COLD_ITERATIONS,
         }
         if signs.any():
@@ -78,7 +79,6 @@ class Tuner:
             estimator=self.settings.estimator,
             flexible=self.flexible or noisy,
             warp=warp,
-            noisy=noisy,
             # An output that has only just shown its noise starts afresh.
             restart=restart or (noisy and not (start or {}).get("noise_slope")),
             **shared,
