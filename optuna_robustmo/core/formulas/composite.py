@@ -41,7 +41,7 @@ class CompositeOutput(OutputModel):
 
     Attributes:
         is_stepwise: Whether it takes few values, as a condition does.
-        coherence: The factor on the variance for errors of the components that add up.
+        coherence: The factor on the variance for errors of the components that add up or cancel.
         least_sd: The latent error that comes from evaluating only some points of a curve.
         checked: Its leave-one-out predictions.
     """
@@ -89,8 +89,7 @@ class CompositeOutput(OutputModel):
         self, points: Points, latent: Mapping[str, Array], sds: Mapping[str, Array]
     ) -> Array:
         """Return the formula's sd, for components with these `latent` values and `sds`."""
-        steps = {key: _STEP * sd for key, sd in sds.items()}
-        slopes, unlearnt = self._slopes(points, latent, steps)
+        slopes, unlearnt = self.slopes(points, latent, sds)
         variance = sum((slopes[key] * sds[key]) ** 2 for key in slopes) + (unlearnt**2).sum(0)
         return np.sqrt(variance)
 
@@ -99,16 +98,16 @@ class CompositeOutput(OutputModel):
             points, shares, noise = (x[:, stride // 2 :: stride] for x in (points, shares, noise))
             shares = stride * shares
         flat, rows = points.reshape(-1, points.shape[2]), noise.reshape(shares.size, noise.shape[2])
-        latent, steps = {}, {}
+        latent, sds = {}, {}
         for key, model in self.parts.items():
             latent[key] = model.at(flat, rows)
-            steps[key] = _STEP * np.sqrt(model.calibration) * model.sd_at(flat)
-        widths = steps
+            sds[key] = np.sqrt(model.calibration) * model.sd_at(flat)
+        scatters = {}
         if self.is_stepwise:
             # Few draws lie at the edge, so the slope is taken over the scatter of them all.
-            scatters = {key: x.reshape(shares.shape).std(1) for key, x in latent.items()}
-            widths = {k: np.maximum(steps[k], scatters[k].repeat(shares.shape[1])) for k in steps}
-        slopes, unlearnt = self._slopes(Points.of(flat), latent, steps, widths)
+            size = shares.shape[1]
+            scatters = {key: x.reshape(-1, size).std(1).repeat(size) for key, x in latent.items()}
+        slopes, unlearnt = self.slopes(Points.of(flat), latent, sds, scatters)
         terms = {
             key: model.error_of(points, shares * slopes[key].reshape(shares.shape), noise)
             for key, model in self.parts.items()
@@ -162,18 +161,18 @@ class CompositeOutput(OutputModel):
             (len(getattr(model, "loadings", ())) for model in self.parts.values()), default=0
         )
 
-    def _slopes(
+    def slopes(
         self,
         points: Points,
         latent: Mapping[str, Array],
-        steps: Mapping[str, Array],
-        widths: Mapping[str, Array] | None = None,
+        sds: Mapping[str, Array],
+        least_steps: Mapping[str, Array] | None = None,
     ) -> tuple[dict[str, Array], Array]:
         """Return the slope by each component, and the error from each one that is not learnt.
 
-        `steps` is h standard deviations. The slope is taken over `widths`, which may be wider.
+        A slope is taken over h `sds` either way, or over `least_steps` where those are wider.
         """
-        bases, widths = self.bound.bases, widths or steps
+        bases, least_steps = self.bound.bases, least_steps or {}
         scores = {}
         for name, basis in bases.items():
             scores[name] = np.zeros((basis.size + len(basis.unlearnt_sds), points.size))
@@ -193,9 +192,10 @@ class CompositeOutput(OutputModel):
         slopes, unlearnt = {}, []
         for name, basis in bases.items():
             for row, key in zip(scores[name], basis.keys, strict=False):
-                width = np.maximum(widths[key], 1e-12)
+                step = np.maximum(_STEP * sds[key], 1e-12)
+                width = np.maximum(step, least_steps.get(key, 0))
                 ends = [self.parts[key].warp.inverse(latent[key] + x) for x in (-width, width)]
-                slopes[key] = change(row, ends, steps[key] / width) / width
+                slopes[key] = change(row, ends, step / width) / width
             for row, sd in zip(scores[name][basis.size :], basis.unlearnt_sds, strict=True):
                 unlearnt.append(change(row, (-_STEP * sd, _STEP * sd), 1.0) / _STEP)
         return slopes, np.reshape(unlearnt, (len(unlearnt), points.size))

@@ -103,8 +103,9 @@ def basis_of(name: str, table: Array, size: int | None = None) -> Basis:
 
 
 def outputs_of(basis: Basis, *, is_measured: bool) -> dict[str, Output]:
+    spread = float(np.nanstd(basis.scores[0])) if basis.size and not basis.is_pointwise else 0.0
     return {
-        key: Output(key, scores, np.zeros(len(scores)), is_measured)
+        key: Output(key, scores, np.zeros(len(scores)), is_measured, least_spread=spread)
         for key, scores in zip(basis.keys, basis.scores, strict=False)
     }
 
@@ -223,7 +224,9 @@ class _Fit:
         tuned = {**self._warm.hyperparameters, **latest.hyperparameters}
         warm = replace(self._warm, hyperparameters=tuned, steps=latest.steps)
         surrogate, warm = self._fit(bases, direct, warm, latest.hyperparameters, thorough=False)
-        return surrogate, replace(warm, hyperparameters={**tuned, **warm.hyperparameters})
+        # The new runs have been put to the test already, before any tuning had seen them.
+        scores, tuned = {**warm.scores, **latest.scores}, {**tuned, **warm.hyperparameters}
+        return surrogate, replace(warm, hyperparameters=tuned, scores=scores, tested=latest.tested)
 
     def _trials(
         self, readings: Collection[Reading], bases: Mapping[str, Basis], surrogate: Surrogate

@@ -31,6 +31,9 @@ _MINOR_SHARE = 0.1
 _REMAINDER_SHARE = 0.15
 # A component whose predictions leave this share of its variance is not worth another after it.
 _HOPELESS_SHARE = 0.6
+# The components' errors are taken to be independent as if so many runs had shown it. A miss counts
+# up to so many sds, and errors that cancel lessen the variance to this share at most.
+_PRIOR_RUNS, _WILD, _LEAST_COHERENCE = 4.0, 4.0, 0.5
 # The numbers of points tried for a long curve, and the error allowed: as a share of the formula's
 # leave-one-out error, or of its scatter over the runs.
 _KEPT_POINTS, _THIN_ERROR, _LEAST_THIN_ERROR = (32, 64, 128, 256, 512), 0.15, 2e-4
@@ -92,13 +95,17 @@ class Trial:
                 mixed[index] = guessed[name][index]
                 by_component[key] = scale(bound(at, {**learnt, name: mixed})) - usual
         observed = reading.output.values[rows] / scale.warp.span
-        apart = sum(_size(errors) for errors in by_component.values())
-        coherence = np.clip(_size(predicted - usual) / (apart or 1), 1, max(len(by_component), 1))
         thinned, least_sd = _thinned(reading, bound, scale, at, learnt, predicted - usual)
         latent, sds = ({key: x[i] for key, x in left_out.items()} for i in (0, 1))
         model = replace(model, bound=thinned)
         checked = LeftOut(rows, observed, predicted, model.pointwise_sd(at, latent, sds))
-        model = replace(model, coherence=float(coherence), least_sd=least_sd, checked=checked)
+        misses = {
+            key: model.parts[key].warp.forward(scores) - latent[key]
+            for name, basis in bases.items()
+            for key, scores in zip(basis.keys, learnt[name], strict=True)
+        }
+        coherence = _coherence(predicted - usual, model.slopes(at, latent, sds)[0], misses, sds)
+        model = replace(model, coherence=coherence, least_sd=least_sd, checked=checked)
         return cls(reading, model, rows, predicted - observed, by_component, remainders)
 
     @property
@@ -152,6 +159,25 @@ def _size(errors: Array) -> float:
     squares = errors**2
     capped = np.minimum(squares, np.sort(squares)[-1 - len(squares) // 10])
     return float(np.average(capped, weights=_weights(len(errors))))
+
+
+def _coherence(
+    errors: Array,
+    slopes: Mapping[str, Array],
+    misses: Mapping[str, Array],
+    sds: Mapping[str, Array],
+) -> float:
+    """Return the formula's squared `errors` over what the `misses` of its components would cause.
+
+    The latter takes it for linear, and them for independent. Each run counts in its own sds.
+    """
+    variance = sum((slopes[key] * sds[key]) ** 2 for key in slopes) + np.zeros(len(errors))
+    apart = sum((slopes[key] * misses[key]) ** 2 for key in slopes) + np.zeros(len(errors))
+    rows = variance > 0
+    found, expected = (
+        np.minimum(x[rows] / variance[rows], _WILD**2).sum() for x in (errors**2, apart)
+    )
+    return float(max((found + _PRIOR_RUNS) / (expected + _PRIOR_RUNS), _LEAST_COHERENCE))
 
 
 def _left_out(model: LearntOutput, points: Array, rows: Array) -> Array:

@@ -28,6 +28,8 @@ class Output:
     values: Array
     signs: Array
     is_measured: bool = False
+    # A curve's minor component changes fast, so its noise is judged by the spread of the whole.
+    least_spread: float = 0.0
 
     @property
     def observation(self) -> Observation:

@@ -72,7 +72,9 @@ class Calibration:
         if len(old) > 2 and len(new):
             z, errors = self._misses(model, output, old, new)
             allowed = _SURPRISE_SDS * np.sqrt(calibration_factor(scores))
-            self.surprised[new] |= (np.abs(z) > allowed) & (np.abs(errors) > _SURPRISE_SHARE)
+            # Among a curve's many minor components, one would always be surprising.
+            if output.name not in self.warm.slack:
+                self.surprised[new] |= (np.abs(z) > allowed) & (np.abs(errors) > _SURPRISE_SHARE)
             scores = [*scores, *np.clip(z, -99, 99).round(2).tolist()][-_N_KEPT:]
             self.scores[output.name] = scores
         # A hidden value's posterior is cut off at its signs, so it is wide enough as it is.

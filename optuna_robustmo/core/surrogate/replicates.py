@@ -63,7 +63,7 @@ class Replicates:
         noisy, slight = set(), {}
         for name, column in zip(outputs, values.T if len(later) else (), strict=False):
             difference = np.abs(column[later] - column[partner[later]])
-            spread = np.nanstd(column - np.nanmin(column))
+            spread = max(np.nanstd(column - np.nanmin(column)), outputs[name].least_spread)
             unexplained = difference * (difference > (_STEEPEST_SLOPE * distance + 1e-9) * spread)
             if np.mean(unexplained > SLIGHT_NOISE * spread) > _NOISY_SHARE:
                 noisy.add(name)
