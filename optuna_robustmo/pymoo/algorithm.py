@@ -20,7 +20,7 @@ from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
 from ..core.arrays import Array, row_keys
 from ..core.measures import RiskMeasure
-from ..core.optimizer import FAILING, INFEASIBLE, Optimizer, TooFewRunsError
+from ..core.optimizer import FAILING, INFEASIBLE, SPENT, Optimizer, TooFewRunsError
 from ..core.problem.runs import Run, check_constraint_count
 from ..core.problem.task import Task
 from ..core.results.progress import cycle_line
@@ -185,7 +185,10 @@ class RobustQuantileNSGA2(Algorithm):
             if earlier or not np.size(member.F) or member.F is None:
                 population.apply_formulas(problem, member, strict=not earlier)
         told = self._keys([population.inputs_of(problem, member.X) for member in members])
-        self._reasons |= {n: self._proposed.get(key, "") for n, key in enumerate(told, first)}
+        for number, (member, key) in enumerate(zip(members, told, strict=True), first):
+            # A member keeps its reason if its inputs were set a little differently, or it is older.
+            reason = self._proposed.get(key, member.data.get(population.REASON))
+            self._reasons[number] = reason if isinstance(reason, str) and reason != _GIVEN else ""
         runs = self._as_runs(members, first)
         for member, run in zip(members, runs, strict=True):
             # An entry of the user's own under this name comes first.
@@ -223,7 +226,7 @@ class RobustQuantileNSGA2(Algorithm):
     def _infill(self) -> Population:
         optimizer, size = self._optimizer, self._batch_size()
         inputs = self._queue[:size]
-        if len(inputs) < size:
+        if len(inputs) < size and not self._is_spent(self._pending + inputs):
             with self._logging():
                 proposals = optimizer.ask(size - len(inputs), self._pending + inputs)
             keys = self._keys([proposal.inputs for proposal in proposals])
@@ -234,6 +237,10 @@ class RobustQuantileNSGA2(Algorithm):
         for member, key in zip(members, self._keys(inputs), strict=True):
             member.set(population.REASON, self._proposed.get(key, _GIVEN))
         return members
+
+    def _is_spent(self, pending: list[dict[Any, Any]]) -> bool:
+        with self._logging():
+            return bool(self._options.max_cost) and self._optimizer.reason_to_stop(pending) == SPENT
 
     def next(self) -> None:
         n_pending = len(self._pending)

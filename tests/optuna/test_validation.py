@@ -2,12 +2,13 @@
 
 import json
 import threading
+from dataclasses import replace
 
 import numpy as np
 import optuna
 import pytest
 from scipy import stats
-from support import linear, linear_quantiles, optimised
+from support import QUICK, linear, linear_quantiles, optimised
 
 from optuna_robustmo import (
     Formulas,
@@ -219,3 +220,21 @@ def test_one_wrong_prediction_does_not_fail_a_yield_but_many_do():
     once = validate(study, lambda t: objective(t, lambda n: n % 12 == 5), DESIGN, n_runs=12)
     often = validate(study, lambda t: objective(t, lambda n: 0.6), DESIGN, n_runs=12)
     assert (once.passed, often.passed) == (True, False)
+
+
+def test_a_tail_that_may_not_be_run_is_counted_and_named():
+    loads = []
+
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 10)
+        loads.append(suggest_uncertain(trial, "load", stats.norm()))
+        trial.set_constraint("g", loads[-1] - x)
+        return x
+
+    settings = replace(QUICK, confidence=0.99)
+    study = optimised(objective, 6, 1, reliability=0.999, settings=settings, n_startup_trials=6)
+    for n_runs in (12, 200):
+        check = validate(study, objective, {"x": 2.4}, n_runs=n_runs)
+        assert 1 - check.reliabilities["g"] == pytest.approx(stats.norm.sf(2.4), rel=0.1)
+        assert (check.passed, "confidence" in check.message) == (False, True)
+    assert max(loads) <= stats.norm.ppf(0.99) + 1e-9

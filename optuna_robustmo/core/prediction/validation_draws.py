@@ -32,13 +32,20 @@ _EXPLORE_EVERY = 4
 _SLACK = 1.0
 
 
-def validation_sample(predictor: Predictor, design: Array, size: int) -> Sample:
-    """Return random draws. For rare levels, half go where failure is likely, with weights."""
-    task, tail = predictor.task, predictor.task.options.run_tail
+def validation_sample(predictor: Predictor, design: Array, size: int, *, to_run: bool) -> Sample:
+    """Return random draws. For rare levels, half go where failure is likely, with weights.
+
+    Draws `to_run` stay within the range in which the model may be run. The others reach as far as
+    the front's own, and give each scenario its exact weight.
+    """
+    task, options = predictor.task, predictor.task.options
+    tail = options.run_tail if to_run else options.draw_tail
     every = predictor.evaluator.with_goals(predictor.goals)
     other = replace(task, seed=task.seed + 1)
     if not (mixtures := list(rare_mixtures(task, every, design[None]).values())):
         n_noisy = len(predictor.surrogate.noisy)
+        if not to_run:
+            return other.sample(size, n_noisy)
         return draw_sample(task.space, size, n_noisy=n_noisy, tail=tail, seed=other.seed)
     return Mixture.of(mixtures, plain_share=0.5).sample(other, size, tail)
 
@@ -58,7 +65,7 @@ class DesignDraws:
     @classmethod
     def many(cls, predictor: Predictor, design: Array) -> DesignDraws:
         """Return enough draws to stand for the whole law of the inputs."""
-        return cls(predictor, design, validation_sample(predictor, design, _N_DRAWS))
+        return cls(predictor, design, validation_sample(predictor, design, _N_DRAWS, to_run=False))
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -172,7 +179,9 @@ class DesignDraws:
                 rows = np.array([np.argmax(self.weights * (distances > 0))])
             chosen.append(row := rows[distances[rows].argmax()])
             distances = np.minimum(distances, ((places - places[row]) ** 2).sum(1))
-        return self[np.array(chosen)]
+        sample, task = self[np.array(chosen)].sample, self.predictor.task
+        draws = task.space.clip_draws(sample.draws, task.options.run_tail)
+        return replace(self, sample=Sample(draws, sample.noise))
 
     def _wishes(self) -> Iterator[tuple[Array, float]]:
         """Yield the scores of each criterion in turn, with the score at which to run it next."""

@@ -16,7 +16,7 @@ from ..front import Prediction, RobustFront, predictor_of
 from .findings import Comparison
 from .result import Validation
 from .running import Model, key_of, outcomes_of
-from .verdict import table, verdict
+from .verdict import cuts_a_tail, table, unrun_tail, verdict
 
 # Fewer random draws than this would say next to nothing about a tail.
 _LEAST_RANDOM_RUNS = 32
@@ -43,7 +43,9 @@ def validate_design(
         elif few:
             made = many.deciding(n_runs)
         else:
-            made = DesignDraws(predictor, row, validation_sample(predictor, row, n_runs))
+            made = DesignDraws(
+                predictor, row, validation_sample(predictor, row, n_runs, to_run=True)
+            )
     batch = Batch.of(np.tile(row, (len(made), 1)), made.sample.draws, "validation")
     proposals = as_proposals(predictor.space, batch)
 
@@ -61,8 +63,10 @@ def validate_design(
         model.finish(set(map(key_of, proposals)))
         raise
     with one_blas_thread():
-        # The runs' own quantiles would count an error of measurement as scatter.
-        indirect = few or bool(predictor.task.options.measurement_noise)
+        # The runs' own measures would miss a tail, or count an error of measurement as scatter.
+        indirect = (
+            few or cuts_a_tail(predictor.task) or bool(predictor.task.options.measurement_noise)
+        )
         validation = _summary(front, promise, many, made, runs, good, indirect=indirect)
     model.finish(set(map(key_of, proposals)))
     return validation
@@ -123,7 +127,7 @@ def _summary(
         n_failed=int((~good).sum()),
         objective_names=front.objective_names,
         passed=all(f.passed for f in measures) and all(f.passed for f in shares),
-        message=verdict(len(good), measures, shares),
+        message=verdict(len(good), measures, shares) + unrun_tail(many.predictor.task, len(good)),
         design=dict(promise[0].designs[promise[1]]),
         _findings=table(measures, shares),
         _indirect=indirect,

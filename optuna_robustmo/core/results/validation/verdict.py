@@ -10,10 +10,13 @@ import numpy as np
 from ...measures import per_cent
 from ...presentation import tables
 from ...presentation.wording import constraint_name, printable
+from ...problem.task import Task
 from .findings import MeasureFinding, ShareFinding
 
 # A check that would miss this share of the front's range says so.
 _COARSE = 0.1
+# A tail of up to this share of the rarest level's own hardly bears on it.
+_NEGLIGIBLE = 0.2
 
 
 def verdict(n_runs: int, measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]) -> str:
@@ -46,6 +49,27 @@ def verdict(n_runs: int, measures: Sequence[MeasureFinding], shares: Sequence[Sh
         if finding.resolution > _COARSE
     ]
     return " ".join(sentences)
+
+
+def cuts_a_tail(task: Task) -> bool:
+    """Return whether `confidence` keeps the runs out of draws on which the answer depends."""
+    options = task.options
+    return _has_tails(task) and options.run_tail > _NEGLIGIBLE * options.rarest
+
+
+def unrun_tail(task: Task, n_runs: int) -> str:
+    """Return a sentence on the tails that no run may enter, if so many runs would have."""
+    tail = task.options.run_tail
+    if not (cuts_a_tail(task) or (_has_tails(task) and n_runs * tail >= 1)):
+        return ""
+    return (
+        f" No run entered the outer {per_cent(tail)} of an input's law, so only the surrogate "
+        "speaks for that part. Settings(confidence=...) decides how far out the model is run."
+    )
+
+
+def _has_tails(task: Task) -> bool:
+    return any(law.is_continuous for law in task.space.laws.values())
 
 
 def table(measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]) -> dict[Any, Any]:
