@@ -33,6 +33,7 @@ EXAMPLES = {
     "paper_examples.py": ([], "through pymoo"),
     "quick_start.py": ([], "Converged"),
     "stock_problem.py": ([], "Converged"),
+    "two_meshes.py": ([], "runs at 'coarse'"),
 }
 SCRIPTS = sorted(path.name for path in ROOT.glob("examples/*.py"))
 # The pages whose code has no objective to check a front on
