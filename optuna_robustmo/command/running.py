@@ -9,7 +9,7 @@ from __future__ import annotations
 import threading
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from optuna.trial import Trial, TrialState
 from ..laboratory import SHEET
 from ..optuna import private
 from ..optuna.standing import standing
+from ..optuna.stopping import Standing
 from ..optuna.withdrawal import withdraw_runs
 from ..program.errors import BrokenProgramError, ProgramError
 from ..program.interrupts import on_interrupt
@@ -28,13 +29,16 @@ from .progress import RunProgress
 from .workspace import FAILURE, FOLDER, RUNS, Workspace
 
 _NAP = 0.01
+# A free worker waits for others for this share of its last run, and for at most these seconds.
+_PATIENCE, _MOST_PATIENCE = 0.15, 1.0
 
 
-@dataclass
+@dataclass(eq=False)
 class _Run:
     trial: Trial
     job: Job
-    attempt: int
+    attempt: int  # It is 0 for a job that an earlier process started.
+    start: float = field(default_factory=time.monotonic)
 
 
 class Runner:
@@ -45,6 +49,7 @@ class Runner:
         self._runs: list[_Run] = []
         self._unstarted: list[Trial] = []
         self._interrupts = 0
+        self._standing, self._is_ending = Standing(None, None, 0), False
         # What stops new runs from starting, and is raised once those in progress are in
         self._fault: Exception | None = None
         self._streak: list[int] = []
@@ -58,10 +63,12 @@ class Runner:
                 while True:
                     reason = self._fill()
                     tally = self._workspace.tally()
-                    progress.update(tally, len(self._runs), standing(self._study))
+                    progress.update(tally, len(self._runs), self._standing)
                     if not self._runs:
                         break
-                    self._collect(self._next_to_end())
+                    for run in (ended := self._next_to_end()):
+                        is_last = run is ended[-1] and (len(self._runs) == 1 or not self._is_ending)
+                        self._collect(run, learn=is_last and not self._interrupts)
             except KeyboardInterrupt:
                 self._program.stop([run.job for run in self._runs])
                 raise
@@ -100,13 +107,13 @@ class Runner:
             if self._unstarted:
                 self._start(self._unstarted.pop(0), 1)
                 continue
-            tally, max_cost = self._workspace.tally(), self._file.document.study.max_cost
-            if reason := standing(self._study).reason:
+            spent = self._workspace.why_spent()
+            # The look before a stop is slow, so it is not repeated for each of the last runs.
+            if not (self._is_ending and self._runs):
+                self._standing = standing(self._study)
+            self._is_ending = bool(reason := self._standing.reason or spent)
+            if reason:
                 return reason
-            if tally.finished + tally.open >= self._file.max_runs:
-                return f"max_runs = {self._file.max_runs} is reached"
-            if max_cost and tally.cost >= max_cost:
-                return f"max_cost = {max_cost:g} is reached"
             self._start(self._workspace.start_trial(), 1)
         return ""
 
@@ -120,17 +127,35 @@ class Runner:
         self._runs.append(_Run(trial, job, attempt))
         self._program.start(job)
 
-    def _next_to_end(self) -> _Run:
-        while True:
-            for run in self._runs:
-                if self._program.is_over(run.job):
-                    return run
-                if self._interrupts and self._program.is_queued(run.job):
-                    self._program.stop([run.job])
-                    return run
+    def _next_to_end(self) -> list[_Run]:
+        """Wait for a run to end, and return it with those that end at about the same time."""
+        while not (ended := [run for run in self._runs if self._has_ended(run)]):
             time.sleep(_NAP)
+        # Runs that started together tend to end together, and one cycle then serves them all.
+        now, start = time.monotonic(), ended[-1].start
+        patience = min(_MOST_PATIENCE, _PATIENCE * (now - start))
+        for run in self._runs:
+            if run not in ended and abs(run.start - start) < patience:
+                while not self._has_ended(run) and time.monotonic() < now + patience:
+                    time.sleep(_NAP)
+        return [run for run in self._runs if run in ended or self._has_ended(run)]
 
-    def _collect(self, run: _Run) -> None:
+    def _has_ended(self, run: _Run) -> bool:
+        if self._interrupts and self._program.is_queued(run.job):
+            self._program.stop([run.job])
+            return True
+        return self._program.is_over(run.job)
+
+    def _finish(self, run: _Run, values: list[float] | None, *, learn: bool) -> None:
+        """Store a run's result. With `learn`, the sampler looks at it and all earlier ones."""
+        state = TrialState.FAIL if values is None else TrialState.COMPLETE
+        # The first trial shows the sampler what the inputs are.
+        if learn or run.trial.number == 0:
+            self._study.tell(run.trial, values, state)
+        else:
+            private.finish(self._study, run.trial, state, values)
+
+    def _collect(self, run: _Run, *, learn: bool) -> None:
         self._runs.remove(run)
         # An earlier process may have failed to start the program, which has been installed since.
         unstarted = not run.attempt and (run.job.ending or [""])[0] == "unstartable"
@@ -158,7 +183,7 @@ class Runner:
             # The trial stays open, so its folder is read again once the file is mended.
             self._fault = error
         else:
-            self._study.tell(run.trial, values)
+            self._finish(run, values, learn=learn)
             self._streak = []
             # Runs that fail often do so sooner than others succeed.
             self._fault = None if isinstance(self._fault, BrokenProgramError) else self._fault
@@ -181,7 +206,7 @@ class Runner:
         where = terminal.short(run.job.folder)
         terminal.note(f"Run {run.trial.number} failed. {error.reason} See {where}.", "yellow")
         run.trial.set_user_attr(FAILURE, error.reason)
-        self._study.tell(run.trial, state=TrialState.FAIL)
+        self._finish(run, None, learn=False)
         self._streak.append(run.trial.number)
         self._last_failure = error
 

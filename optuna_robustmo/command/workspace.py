@@ -80,6 +80,15 @@ class Workspace:
             cost = sum(costs.get(e.inputs.get(name), max(costs.values())) for e in entries)
         return Tally(len(finished), failed, len(entries) - len(finished), cost)
 
+    def why_spent(self) -> str | None:
+        """Return the cap that allows no further run, in words, or None."""
+        tally, max_cost = self.tally(), self.file.document.study.max_cost
+        if tally.finished + tally.open >= self.file.max_runs:
+            return f"max_runs = {self.file.max_runs} is reached"
+        return (
+            f"max_cost = {max_cost:g} is reached" if max_cost and tally.cost >= max_cost else None
+        )
+
     def job_of(self, trial: FrozenTrial) -> Job | None:
         name = trial.user_attrs.get(FOLDER)
         return Job(self.file.folder / str(name)) if name else None

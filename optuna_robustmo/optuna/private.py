@@ -129,7 +129,7 @@ def add_trial(study: Study, trial: FrozenTrial) -> int:
 
 def finish(
     study: Study,
-    trial: FrozenTrial,
+    trial: Trial | FrozenTrial,
     state: TrialState = TrialState.FAIL,
     values: Sequence[float] | None = None,
     user_attrs: Mapping[str, Any] | None = None,
@@ -140,7 +140,7 @@ def finish(
     study._storage.set_trial_state_values(trial._trial_id, state, values)
 
 
-def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+def set_user_attr(study: Study, trial: Trial | FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_user_attr(trial._trial_id, key, value)
 
 
