@@ -107,11 +107,11 @@ class Runner:
             if self._unstarted:
                 self._start(self._unstarted.pop(0), 1)
                 continue
-            spent = self._workspace.why_spent()
+            room, spent = self._workspace.room()
             # The look before a stop is slow, so it is not repeated for each of the last runs.
             if not (self._is_ending and self._runs):
                 self._standing = standing(self._study)
-            self._is_ending = bool(reason := self._standing.reason or spent)
+            self._is_ending = bool(reason := self._standing.reason or ("" if room else spent))
             if reason:
                 return reason
             self._start(self._workspace.start_trial(), 1)

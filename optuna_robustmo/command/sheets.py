@@ -14,17 +14,17 @@ from .workspace import FAILURE, FOLDER, Workspace
 
 
 def ask(workspace: Workspace, sheet: Path, n: int, *, again: bool) -> None:
-    file, study, tally = workspace.file, workspace.study, workspace.tally()
+    file, study = workspace.file, workspace.study
     waiting = waiting_runs(study)
     kept = sum(again or trial.user_attrs[SHEET] == sheet.name for trial in waiting.values())
-    room, reason = file.max_runs - tally.finished - tally.open, standing(study).reason
-    if max_cost := file.document.study.max_cost:
-        costs = next(iter(file.inputs.fidelity.values()), {"": 1})
-        room = min(room, -((tally.cost - max_cost) // max(costs.values())))
-    n_rows = int(min(n, kept + (0 if reason else max(room, 0))))
+    (room, spent), reason = workspace.room(), standing(study).reason
+    n_rows = int(min(n, kept + (0 if reason else room)))
     if n_rows < n:
-        reason = reason or "the study has reached its max_runs or max_cost"
-        terminal.note(f"No further run is asked for: {reason}.")
+        terminal.note(
+            f"The sheet ends early: {spent}."
+            if n_rows > kept
+            else f"No further run is needed: {reason or spent}."
+        )
     if not n_rows:
         return
     workspace.allow_first_design()

@@ -80,14 +80,15 @@ class Workspace:
             cost = sum(costs.get(e.inputs.get(name), max(costs.values())) for e in entries)
         return Tally(len(finished), failed, len(entries) - len(finished), cost)
 
-    def why_spent(self) -> str | None:
-        """Return the cap that allows no further run, in words, or None."""
-        tally, max_cost = self.tally(), self.file.document.study.max_cost
-        if tally.finished + tally.open >= self.file.max_runs:
-            return f"max_runs = {self.file.max_runs} is reached"
-        return (
-            f"max_cost = {max_cost:g} is reached" if max_cost and tally.cost >= max_cost else None
-        )
+    def room(self) -> tuple[float, str]:
+        """Return how many more runs surely fit, and the cap that says so, in words."""
+        file, tally = self.file, self.tally()
+        rooms = [(file.max_runs - tally.finished - tally.open, f"max_runs = {file.max_runs}")]
+        if max_cost := file.document.study.max_cost:
+            dearest = max((max(c.values()) for c in file.inputs.fidelity.values()), default=1)
+            rooms.append(((max_cost - tally.cost + 1e-9) // dearest, f"max_cost = {max_cost:g}"))
+        room, cap = min(rooms)
+        return max(room, 0), f"{cap} allows no further run"
 
     def job_of(self, trial: FrozenTrial) -> Job | None:
         name = trial.user_attrs.get(FOLDER)

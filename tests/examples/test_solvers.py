@@ -50,12 +50,11 @@ def test_the_cantilever_agrees_with_beam_theory(example):
     width, height, load, modulus = 0.02, 0.05, 1000, 210e9
     inputs = {"width": width, "root": height, "tip": height, "load": load, "modulus": modulus}
     results, inertia = simulate(example("cantilever"), **inputs), width * height**3 / 12
-    # Four elements, clamped across the whole wall, are a few per cent too stiff.
-    assert -results["sag"] == pytest.approx(load / (3 * modulus * inertia), rel=0.05)
+    assert -results["sag"] == pytest.approx(load / (3 * modulus * inertia), rel=0.03)
     frequency = 1.875**2 / (2 * np.pi) * np.sqrt(modulus * inertia / (7850 * width * height))
     assert results["frequency"] == pytest.approx(frequency, rel=0.03)
-    surface = max(results["stress"]) / np.sqrt(0.6)
-    assert surface == pytest.approx(load * height / (2 * inertia), rel=0.05)
+    surface = max(results["stress"]) * np.sqrt(3)
+    assert surface == pytest.approx(load * height / (2 * inertia), rel=0.03)
 
 
 @pytest.mark.parametrize("name", SOLVERS)
