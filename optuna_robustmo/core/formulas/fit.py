@@ -31,7 +31,7 @@ _MOST_POINTWISE = 12
 # The parts are used up to this ratio of their error to the direct one. They cost more, and their
 # doubts add up, so they must usually be clearly better. But they know what a formula does with its
 # inputs between the runs, and they do not learn the bias that measurement noise gives a maximum.
-_USUAL_RATIO, _RATIO_WITH_INPUTS, _RATIO_WITH_NOISE = 0.7, 1.25, 2.0
+_USUAL_RATIO, _RATIO_WITH_INPUTS, _RATIO_WITH_NOISE = 0.6, 1.25, 2.0
 # The losing way is tried again once the runs have grown by the factor by which it lost, or by this.
 _MOST_RETRIAL_GROWTH = 1.6
 # So early a verdict is soon outdated, and a trial is cheap.
