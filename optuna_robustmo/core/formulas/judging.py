@@ -25,6 +25,8 @@ _logger = logging.getLogger(__name__)
 
 # The latest runs lie near the front, and are enough to judge by.
 _MOST_RUNS = 100
+# Fewer runs of the finest model would decide by chance, so coarser ones count too.
+_LEAST_FINE_RUNS = 20
 # A component needs little tuning if it causes less than this share of each squared error.
 _MINOR_SHARE = 0.1
 # A curve needs more components while those left out cause this share of the squared error.
@@ -66,12 +68,13 @@ class Trial:
         components: Components,
         data: Data,
     ) -> Self:
-        """Return the trial at the latest runs of the finest model."""
+        """Return the trial at the latest runs."""
         bases = {name: bases[name] for name in reading.responses}
         bound = replace(reading.bound, bases=bases)
         scale = Scale.of(reading.sign, reading.output.values)
-        points, counts, known = data.points, data.is_fine, np.isfinite(reading.output.values)
-        rows = np.flatnonzero(known & counts if (known & counts).any() else known)[-_MOST_RUNS:]
+        points, known = data.points, np.isfinite(reading.output.values)
+        fine = known & data.is_fine
+        rows = np.flatnonzero(fine if fine.sum() >= _LEAST_FINE_RUNS else known)[-_MOST_RUNS:]
         at = Points.of(points[rows])
         model = CompositeOutput(
             bound, scale, components, reading.is_stepwise and not reading.is_constraint

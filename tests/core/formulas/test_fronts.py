@@ -9,8 +9,9 @@ from scipy import stats
 from support import Z90, column, uncertain
 
 from optuna_robustmo import Mean, Quantile, StandardDeviation, Superquantile, Tolerance
+from optuna_robustmo.core.inputs.fidelities import as_fidelities
 from optuna_robustmo.core.inputs.space import Space
-from optuna_robustmo.core.inputs.variables import Categorical, Numeric
+from optuna_robustmo.core.inputs.variables import Categorical, Numeric, Uncertain
 from optuna_robustmo.core.optimizer import EXACT
 
 LOADS = uncertain("p", stats.norm(1, 0.1)), uncertain("q", stats.norm(0, 0.05))
@@ -97,6 +98,22 @@ def test_noise_in_a_response_counts_in_the_quantile():
     truth = 1 - x + np.ceil(3 * x) / 9 + Z90 * np.hypot(0.1, 0.2)
     assert covers(front, 1, truth) > 0.8
     assert "model noise" in front.sensitivity().total["cost"]
+
+
+def test_a_coarse_model_of_a_curve_does_most_of_the_runs():
+    t = np.linspace(0, 1, 50)
+
+    def shape(w):
+        exact = np.sin(3 * w["x"]) * t + (w["p"] + w["q"] - w["x"]) * (1 - t)
+        return {"shape": exact if w["mesh"] == "fine" else 0.8 * exact + 0.05}
+
+    mesh = Uncertain("mesh", as_fidelities({"coarse": 1, "fine": 20}, "mesh"))
+    formulas = {"x": lambda v: v["x"], "worst": lambda v: (v["shape"] - v["x"]).max(axis=0)}
+    optimizer = optimised(task_of(replace(SPACE, environment=(*LOADS, mesh)), formulas), shape, 30)
+    assert sum(run.inputs["mesh"] == "fine" for run in optimizer.runs) < 15
+    x = column(front := optimizer.front(), "x")
+    truth = np.maximum(np.sin(3 * x), 1 - x + Z90 * SD) - x
+    assert front.values[:, 1] == pytest.approx(truth, abs=0.02)
 
 
 def test_a_failing_region_is_kept_off_the_front():

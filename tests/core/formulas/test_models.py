@@ -1,4 +1,5 @@
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from optuna_robustmo.core.formulas.composite import CompositeOutput
 from optuna_robustmo.core.formulas.evaluation import Points
 from optuna_robustmo.core.formulas.exact import ExactOutput
 from optuna_robustmo.core.formulas.fit import fit_formulas
+from optuna_robustmo.core.formulas.formula import Formula
 from optuna_robustmo.core.formulas.runs import check_answerable, data_of
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric
@@ -154,6 +156,15 @@ def test_the_way_to_learn_is_remembered_as_json():
     warm = WarmStart.from_json(json.loads(json.dumps(warm.to_json(), allow_nan=False)))
     second, _ = fit_formulas(task, data, warm, thorough=False)
     assert second.learnt.keys() == first.learnt.keys()
+
+
+def test_a_fitted_formula_can_be_pickled():
+    (model,) = fitted(task_of(SPACE, {"miss": worst_miss}), smooth, 15)
+    copy = pickle.loads(
+        pickle.dumps(replace(model, bound=replace(model.bound, formula=Formula("miss", len))))
+    )
+    copy = replace(copy, bound=replace(copy.bound, formula=model.bound.formula))
+    assert copy.at(POINTS, NO_NOISE).tolist() == model.at(POINTS, NO_NOISE).tolist()
 
 
 def test_runs_are_recomputed_and_may_lack_a_response():
