@@ -70,13 +70,15 @@ def coarse_model(case, kind, seed):
 
 def compare(marks, kind, studies, costs=COSTS):
     """Check one mark. Each of the `studies` is a case, its coarse model, its front and a seed."""
-    ours, plain, counts = [], [], []
+    ours, plain, counts, as_dear = [], [], [], []
     for case, coarse, reference, seed in studies:
         front, runs = with_two_levels(case, coarse, costs, BUDGETS[kind], seed)
         alone = optimise(case, PLAIN_RUNS, seed, precision=None)
         ours.append(score_front(case, front, reference=reference))
         plain.append(score_front(case, alone, reference=reference))
         counts.append(runs)
+        alone = optimise(case, BUDGETS[kind], seed, precision=None)
+        as_dear.append(score_front(case, alone, reference=reference)["gap"])
         print(
             f"  {case.name}, seed {seed}: gap {ours[-1]['gap']:.2f} from {runs[0]} coarse and "
             f"{runs[1]} fine runs, against {plain[-1]['gap']:.2f}; "
@@ -85,7 +87,11 @@ def compare(marks, kind, studies, costs=COSTS):
         )
     n_coarse, n_fine = np.median(counts, axis=0)
     title = f"{kind}, a cost of {BUDGETS[kind]} against {PLAIN_RUNS} fine runs"
-    compare_with_plain(marks, title, ours, plain, f"{n_coarse:g} coarse and {n_fine:g} fine runs")
+    remark = (
+        f"{n_coarse:g} coarse and {n_fine:g} fine runs; "
+        f"fine runs alone have a gap of {np.median(as_dear):.3g} at that cost"
+    )
+    compare_with_plain(marks, title, ours, plain, remark)
 
 
 def plates():
