@@ -123,7 +123,9 @@ def test_a_tolerance_has_its_price():
     )
     found = solve(copy.deepcopy(problem))
     assert np.ptp(found.F[:, 0]) > 3
-    np.testing.assert_allclose(found.F[:, 1], 1 + 0.1 * Z90 / found.F[:, 0], atol=0.02)
+    height, grade = np.array([(x["height"], x["grade"]) for x in found.X]).T
+    np.testing.assert_allclose(found.F[:, 1], 3 - height + 0.1 * Z90 * grade, atol=0.02)
+    assert np.median(height) == pytest.approx(2, abs=0.01)
 
 
 def test_risk_measures_are_never_taken_for_runs(result):
