@@ -75,7 +75,9 @@ def write_runs(workspace: Workspace) -> None:
     file = workspace.file
     entries = [e for e in workspace.entries().values() if e.trial.state.is_finished()]
     columns: dict[str, list[Any]] = {"run": [e.trial.number for e in entries]}
-    columns |= {name: [e.inputs.get(name, ABSENT) for e in entries] for name in file.inputs.names}
+    inputs = workspace.inputs()
+    for name in file.inputs.names:
+        columns[name] = [inputs[number].get(name, ABSENT) for number in columns["run"]]
     for name in file.sources:
         columns[name] = [_cell(e.responses, name, e.trial.state) for e in entries]
     for name in (name for name in (FOLDER, FAILURE) if name not in columns):

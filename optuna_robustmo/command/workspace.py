@@ -71,13 +71,23 @@ class Workspace:
         withdrawn = self._reader.withdrawn
         return {n: entry for n, entry in self._reader.entries.items() if n not in withdrawn}
 
+    def inputs(self) -> dict[int, dict[str, Any]]:
+        """Return the inputs of each run, under the file's names even if a sheet had others."""
+        inputs = {number: entry.inputs for number, entry in self.entries().items()}
+        assert self._reader is not None
+        with terminal.without_logging():
+            runs = self._reader.runs(self._reader.space(None))
+        return inputs | {run.number: dict(run.inputs) for run in runs}
+
     def tally(self) -> Tally:
         entries = self.entries().values()
         finished = [e.trial for e in entries if e.trial.state.is_finished()]
         failed = sum(trial.state != TrialState.COMPLETE for trial in finished)
         cost = float(len(entries))
         for name, costs in self.file.inputs.fidelity.items():
-            cost = sum(costs.get(e.inputs.get(name), max(costs.values())) for e in entries)
+            cost = sum(
+                costs.get(x.get(name, ""), max(costs.values())) for x in self.inputs().values()
+            )
         return Tally(len(finished), failed, len(entries) - len(finished), cost)
 
     def room(self) -> tuple[float, str]:
@@ -189,7 +199,7 @@ class Workspace:
     def _read_again(self, changed: list[str], reasons: list[str]) -> list[dict[str, Any]]:
         """Return the runs with responses as the file now finds them, or add to `reasons`."""
         program = self.file.program(RUNS) if self.file.document.program else None
-        rows, listed = [], ", ".join(map(repr, changed))
+        rows, listed, made = [], ", ".join(map(repr, changed)), self.inputs()
         for number, entry in self.entries().items():
             job = self.job_of(entry.trial)
             if entry.trial.state != TrialState.COMPLETE:
@@ -206,7 +216,7 @@ class Workspace:
                     f"it. {error.reason}"
                 )
                 return []
-            inputs = {name: entry.inputs[name] for name in self.file.inputs.names}
+            inputs = {name: made[number][name] for name in self.file.inputs.names}
             rows.append(
                 {RUN: number, **inputs, **responses, FOLDER: entry.trial.user_attrs[FOLDER]}
             )

@@ -43,7 +43,7 @@ def test_a_sheet_is_half_filled_reordered_corrected_and_saved_in_german(lab):
     done = [*map(measured, plan[:11]), plan[11]]
     save([done[0] | {"sag": "7.5"}, *done[1:]][::-1], german=True)
     assert "9 new, 1 corrected" in robustmo("tell", "beam.toml", "plan.csv")
-    save(done, german=True)
+    save([{key.title(): cell for key, cell in row.items()} for row in done], german=True)
     assert "1 corrected, 10 known already, 1 still" in robustmo("tell", "beam.toml", "plan.csv")
     learnt = sorted(float(row["height"]) for row in rows("beam/runs.csv"))
     assert learnt == sorted(float(row["height"]) for row in plan[:11])
