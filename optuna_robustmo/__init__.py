@@ -1,5 +1,6 @@
 """Robust multi-objective optimisation of expensive models, for Optuna and pymoo."""
 
+from ._open import open_study
 from .core.inputs.correlated import Correlated
 from .core.inputs.variables import Tolerance
 from .core.measures import JointQuantile, Mean, Quantile, StandardDeviation, Superquantile
@@ -38,6 +39,7 @@ __all__ = [
     "ask_runs",
     "hypervolume_error",
     "input_range",
+    "open_study",
     "robust_front",
     "suggest_fidelity",
     "suggest_joint",

@@ -9,9 +9,7 @@ from typing import Annotated
 import typer
 
 from ..core.optimizer import CONVERGED, TooFewRunsError
-from ..optuna.standing import standing
 from ..program.errors import BrokenProgramError
-from ..studyfile.errors import StudyFileError
 from ..studyfile.file import StudyFile
 from . import checking, results, sheets, terminal, validating, workspace
 from .running import Runner
@@ -78,9 +76,7 @@ def _write_any_results(opened: workspace.Workspace) -> None:
 
 
 def _with_runs(path: Path) -> StudyFile:
-    if not workspace.exists(file := StudyFile(path)):
-        raise StudyFileError("There is no run yet. Start with `robustmo run` or `robustmo ask`.")
-    return file
+    return workspace.with_study(StudyFile(path))
 
 
 @app.command()
@@ -136,7 +132,6 @@ def validate(
 ) -> None:
     """Check a design of the front on the real model. The exit status is 3 if it does not pass."""
     with _reporting(file), workspace.opened(_with_runs(file), any_model=True) as opened:
-        standing(opened.study)
         workers = workers or opened.file.document.study.workers
         passed = validating.validate_row(opened, design, runs, workers)
     raise typer.Exit(0 if passed else NOT_PASSED)

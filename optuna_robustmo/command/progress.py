@@ -36,7 +36,7 @@ class RunProgress:
         runs += f", {tally.failed} failed, {n_running} in progress"
         if max_cost or self._file.inputs.fidelity:
             runs += f", cost {tally.cost:g}" + (f" of {max_cost:g}" if max_cost else "")
-        lines = [runs + ".", *_findings(standing)]
+        lines = [runs + ".", *_findings(standing, is_busy=n_running > 0)]
         if terminal.err.is_terminal:
             done = max(tally.finished / cap, tally.cost / max_cost if max_cost else 0)
             self._bar.update(self._task, total=1, completed=min(done, 0.999))
@@ -46,9 +46,9 @@ class RunProgress:
         self._last_count = tally.finished
 
 
-def _findings(standing: Standing) -> list[str]:
+def _findings(standing: Standing, *, is_busy: bool) -> list[str]:
     if (cycle := standing.cycle) is None:
-        return ["The first runs fill the space."]
+        return ["The first runs fill the space."] * is_busy
     target = "" if cycle.threshold is None else f" (target {cycle.threshold:.1%})"
     known = "No design is feasible yet."
     if cycle.precision is not None:

@@ -48,7 +48,7 @@ class Runner:
         self._program = self._file.program(RUNS)
         self._runs: list[_Run] = []
         self._unstarted: list[Trial] = []
-        self._interrupts = 0
+        self._interrupts, self._has_news = 0, False
         self._standing, self._is_ending = Standing(None, None, 0), False
         # What stops new runs from starting, and is raised once those in progress are in
         self._fault: Exception | None = None
@@ -109,7 +109,8 @@ class Runner:
                 continue
             room, spent = self._workspace.room()
             # The look before a stop is slow, so it is not repeated for each of the last runs.
-            if not (self._is_ending and self._runs):
+            # A study that was spent from the start gets none, so its front stays as it is.
+            if not (self._is_ending and self._runs) and (room or self._has_news):
                 self._standing = standing(self._study)
             self._is_ending = bool(reason := self._standing.reason or ("" if room else spent))
             if reason:
@@ -157,6 +158,7 @@ class Runner:
 
     def _collect(self, run: _Run, *, learn: bool) -> None:
         self._runs.remove(run)
+        self._has_news = True
         # An earlier process may have failed to start the program, which has been installed since.
         unstarted = not run.attempt and (run.job.ending or [""])[0] == "unstartable"
         if unstarted or (self._program.is_lost(run.job) and run.attempt < ATTEMPTS):

@@ -23,7 +23,7 @@ def ask(workspace: Workspace, sheet: Path, n: int, *, again: bool) -> None:
         terminal.note(
             f"The sheet ends early: {spent}."
             if n_rows > kept
-            else f"No further run is needed: {reason or spent}."
+            else f"No new run is asked for: {reason or spent}."
         )
     if not n_rows:
         return

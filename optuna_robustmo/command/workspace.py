@@ -21,6 +21,7 @@ from ..optuna import stored
 from ..optuna.importing import import_runs
 from ..optuna.keywords import Setup
 from ..optuna.reader import StudyReader
+from ..optuna.results import keywords_of
 from ..optuna.withdrawal import withdraw_runs
 from ..program.errors import ProgramError
 from ..program.job import Job
@@ -56,13 +57,16 @@ class Workspace:
         self._reader: StudyReader | None = None
 
     def _load(self) -> optuna.Study:
-        return optuna.create_study(
+        study = optuna.create_study(
             study_name=self._name,
             storage=self._storage,
             directions=self.file.directions,  # type: ignore[arg-type]
             sampler=self.file.sampler(),
             load_if_exists=True,
         )
+        if Setup.of(study).has_design_constraints:
+            study.sampler = self.file.sampler(lifting=True)
+        return study
 
     def entries(self) -> dict[int, Any]:
         """Return each run that has not been withdrawn, by its number."""
@@ -164,6 +168,7 @@ class Workspace:
             withdraw_runs(self.study, sorted(fresh))
         if self.study.metric_names != list(self.file.formulas.objectives):
             self.study.set_metric_names(list(self.file.formulas.objectives))
+        Setup.of(self.study).updated(keywords_of(self.study)).save(self.study)
         if rows:
             with terminal.without_logging():
                 import_runs(self.study, rows, responses=list(self.file.sources), numbered=True)
@@ -243,6 +248,13 @@ def exists(file: StudyFile) -> bool:
     file.folder.mkdir(exist_ok=True)
     name = file.document.study.name or file.path.stem
     return name in optuna.get_all_study_names(_storage(file))
+
+
+def with_study(file: StudyFile) -> StudyFile:
+    """Return the file, or refuse it if it has no study yet."""
+    if not exists(file):
+        raise StudyFileError("There is no run yet. Start with `robustmo run` or `robustmo ask`.")
+    return file
 
 
 @contextmanager

@@ -61,14 +61,15 @@ class StudyFile:
         study = self.document.study
         return study.max_runs or (np.inf if study.max_cost else USUAL_MAX_RUNS)
 
-    def sampler(self) -> RobustQuantileSampler:
+    def sampler(self, *, lifting: bool = False) -> RobustQuantileSampler:
+        """Return a sampler. `lifting` says that its study has had design constraints before."""
         with at("study"):
             return RobustQuantileSampler(
                 **self.options,
                 seed=self.document.study.seed,
                 formulas=self.formulas,
                 descriptors=self.inputs.descriptors,
-                design_constraints=self.design_constraints if self._margins else None,
+                design_constraints=self.design_constraints if self._margins or lifting else None,
             )
 
     def design_constraints(self, design: Mapping[str, Any]) -> list[float]:
@@ -207,6 +208,11 @@ class StudyFile:
             raise StudyFileError(
                 f"report.today.{name}: no design variable. {nearest(name, design)}"
             )
+        for name, value in (today or {}).items():
+            if (choices := design[name].choices) and value not in choices:
+                raise StudyFileError(f"report.today.{name}: no choice. {nearest(value, choices)}")
+            if choices is None and isinstance(value, str):
+                raise StudyFileError(f"report.today.{name}: {value!r} must be a number.")
         for name in (name for name in design if today is not None and name not in today):
             raise StudyFileError(f"report.today.{name}: this is missing.")
         return options

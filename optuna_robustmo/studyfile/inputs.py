@@ -190,9 +190,15 @@ def _catalogue(name: str, table: DesignTable, base: Path) -> dict[Any, dict[str,
         if (column := find_column(name, columns)) is not None or labels is None:
             labels = columns.pop(next(iter(columns)) if column is None else column)
         labels = [tidy(str(label)) for label in labels]
+        if not labels:
+            raise ValueError("The catalogue has no rows.")
         if twice := [label for label in labels if labels.count(label) > 1]:
             raise ValueError(f"The catalogue lists {twice[0]!r} more than once.")
-        cells = {_bare(key): _cells(columns, key) for key in columns}
+        cells = {
+            _bare(key): _cells(columns, key)
+            for key in columns
+            if not all(map(is_gap, columns[key]))
+        }
         rows = {label: {k: c[i] for k, c in cells.items()} for i, label in enumerate(labels)}
     else:
         rows = table.catalogue

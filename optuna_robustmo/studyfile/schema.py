@@ -211,7 +211,9 @@ def _syntax_error(error: Exception, text: str) -> str:
     if found := re.search(r"at line (\d+)", str(error)):
         line = text.split("\n")[int(found[1]) - 1].strip()
         message += f"\n    {line}"
-        if "\\" in line:
+        if re.search("[\u00a0\u2018\u2019\u201c\u201d]", line):
+            message += "\nIt has a curly quote or a no-break space. Type that character again."
+        elif "\\" in line:
             message += "\nPut a pattern or a Windows path in 'single quotes'."
         elif re.search(r"= *[^\W\d]\w*\(", line):
             message += "\nPut a law, a measure or an expression in quotes."

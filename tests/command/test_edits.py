@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from studies import edit, robustmo, rows, sag_error, trials
 
+from optuna_robustmo import open_study, robust_front
+
 
 @pytest.fixture
 def finished(beam):
@@ -29,6 +31,12 @@ def test_old_runs_answer_new_formulas_laws_ranges_and_responses(finished):
     assert max(column("price")) == pytest.approx(50 * 1.826, rel=0.02)
     assert sag_error(load=0.9) < 0.05
 
+    assert robust_front(open_study("beam.toml")).values[:, 0] == pytest.approx(column("price"))
+
+    edit("beam.toml", "[study]", "[design_constraints]\ntall = 'height >= 1.5'\n[study]")
+    robustmo("run", "beam.toml")
+    assert min(column("height")) >= 1.5
+    edit("beam.toml", "tall = 'height >= 1.5'", "")
     with open("beam.toml", "a") as file:
         file.write("stress = 'stress (\\S+)'\n[constraints]\nstrength = 'stress <= 0.6'\n")
     assert "from the folders of 14 earlier runs" in robustmo("run", "beam.toml")

@@ -67,8 +67,9 @@ def test_kill_9_loses_no_run_that_finished_or_is_still_running(beam):
     assert [trial.state for trial in trials()] == [TrialState.COMPLETE] * 8
     assert n_started() == 8
     assert sag_error() < 0.1
+    front = rows("beam/front.csv")
     assert "max_runs = 8" in robustmo("run", "beam.toml")
-    assert n_started() == 8
+    assert (n_started(), rows("beam/front.csv")) == (8, front)
 
 
 def test_one_ctrl_c_lets_a_run_finish_and_a_second_ends_the_other(beam):
