@@ -54,17 +54,32 @@ def ask_runs(
         suggest: The first half of an objective: it suggests every input of a trial.
         again: Start with all runs that still wait for their results, as when a sheet is lost.
     """
-    check_count("n", n, 0, 10_000)
+    return write_sheet(study, suggest, path, n, results, again=again, most_new=n)
+
+
+def write_sheet(
+    study: Study,
+    suggest: Callable[[Trial], Any],
+    path: str | os.PathLike[str],
+    n: int,
+    results: Sequence[str],
+    *,
+    again: bool,
+    most_new: float,
+) -> list[int]:
+    """Do what `ask_runs` does, with a cap on the runs that are new."""
+    check_count("n", n, 1, 10_000)
     path, results = Path(path), [results] if isinstance(results, str) else list(results)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist.")
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise ValueError(f"The sheet is a CSV file. Call it {path.with_suffix('.csv').name}.")
     waiting = waiting_runs(study)
+    if not (most_new or waiting):
+        return []
     listed = _make_way(path, waiting, results) if path.exists() else []
-    numbers = [t.number for t in waiting.values() if again or t.user_attrs[SHEET] == path.name]
-    numbers = list(dict.fromkeys([*listed, *numbers]))
-    while len(numbers) < n:
+    numbers = list(dict.fromkeys([*listed, *(waiting if again else ())]))
+    for _ in range(int(min(n - len(numbers), most_new))):
         trial = study.ask()
         try:
             suggest(trial)
@@ -95,6 +110,8 @@ def waiting_runs(study: Study) -> dict[int, FrozenTrial]:
 
 def _make_way(path: Path, waiting: dict[int, FrozenTrial], results: list[str]) -> list[int]:
     """Return the runs that still wait in the sheet at `path`, once it is safe to replace."""
+    # A spreadsheet may have it locked, which must show before any run is asked for.
+    path.open("ab").close()
     if not path.stat().st_size:
         return []
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,9 @@ from ..studyfile.file import StudyFile
 from . import terminal
 from .workspace import Workspace, exists, refusal
 
+# Rounding by more than this share of an input's scatter shows in the quantiles.
+_COARSE = 0.1
+
 
 def check(file: StudyFile, *, same_model: bool) -> None:
     inputs = file.nominal_inputs()
@@ -28,7 +32,7 @@ def check(file: StudyFile, *, same_model: bool) -> None:
     if file.document.program is None:
         terminal.show("The file is in order. It has no [program], so `robustmo ask` comes next.")
         return
-    warn_of_unused_inputs(file)
+    warn_of_slips(file)
     with file.program("checks") as program, terminal.err.status("Making the nominal run"):
         try:
             responses = program.run(file.template_values(inputs))
@@ -49,12 +53,34 @@ def check(file: StudyFile, *, same_model: bool) -> None:
     terminal.show(f"The file is in order. The run's files are under {folder}.")
 
 
-def warn_of_unused_inputs(file: StudyFile) -> None:
+def warn_of_slips(file: StudyFile) -> None:
+    """Warn of inputs that do not reach the program, or lose their scatter on the way."""
+    deck, nominal = file.program("checks").deck, file.nominal_inputs()
+    for name, spread in _spreads(file, nominal):
+        values = nominal[name] + spread * np.linspace(0, 1, 8)
+        with contextlib.suppress(ValueError):
+            if (error := max(deck.rounding(name, x) for x in values.tolist())) > _COARSE * spread:
+                terminal.warn(
+                    f"The format of {{{{{name}}}}} rounds it by up to {error:.2g}, and it scatters "
+                    f"by only about {spread:.2g}. Give it more digits."
+                )
     for name in file.unused_inputs():
         terminal.warn(
             f"No template and no formula reads the input {name!r}. Put {{{{{name}}}}} in a "
             "template or in the command, or remove it."
         )
+
+
+def _spreads(file: StudyFile, nominal: dict[str, Any]) -> Iterator[tuple[str, float]]:
+    """Yield each continuous input that scatters, with the width of the middle half of its law."""
+    laws = {name: (law, 1.0) for name, law in file.inputs.uncertain.items()}
+    for name, variable in file.inputs.design.items():
+        if tolerance := variable.tolerance:
+            size = abs(nominal[name]) if tolerance.relative else 1.0
+            laws[name] = tolerance.law, size * nominal.get(tolerance.scale, 1)
+    for name, (law, size) in laws.items():
+        if law.is_continuous:
+            yield name, size * float(np.ptp(law.bounds(0.25)))
 
 
 def _ranges(file: StudyFile) -> Iterator[tuple[str, str, str]]:

@@ -98,7 +98,7 @@ def check(file: File, same_model: SameModel = False) -> None:
 def run(file: File, workers: Workers = None, same_model: SameModel = False) -> None:
     """Start or resume the study, then write the front and the report."""
     with _reporting(file):
-        checking.warn_of_unused_inputs(study_file := StudyFile(file))
+        checking.warn_of_slips(study_file := StudyFile(file))
         with workspace.opened(study_file, same_model=same_model) as opened:
             try:
                 reason = Runner(opened, workers or study_file.document.study.workers).run()

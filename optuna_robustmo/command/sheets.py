@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..core.tables.reading import read_table
-from ..laboratory import RUN, SHEET, ask_runs, waiting_runs
+from ..laboratory import RUN, waiting_runs, write_sheet
 from ..optuna.importing import import_runs
 from ..optuna.standing import standing
 from . import results, terminal
@@ -15,30 +15,27 @@ from .workspace import FAILURE, FOLDER, Workspace
 
 def ask(workspace: Workspace, sheet: Path, n: int, *, again: bool) -> None:
     file, study = workspace.file, workspace.study
-    waiting = waiting_runs(study)
-    kept = sum(again or trial.user_attrs[SHEET] == sheet.name for trial in waiting.values())
     (room, spent), reason = workspace.room(), standing(study).reason
-    n_rows = int(min(n, kept + (0 if reason else room)))
-    if n_rows < n:
-        terminal.note(
-            f"The sheet ends early: {spent}."
-            if n_rows > kept
-            else f"No new run is asked for: {reason or spent}."
-        )
-    if not n_rows:
-        return
     workspace.allow_first_design()
     with terminal.err.status("Choosing the runs"):
-        numbers = ask_runs(
-            study, file.inputs.suggest, sheet, n_rows, results=list(file.sources), again=again
+        columns, most_new = list(file.sources), 0 if reason else room
+        numbers = write_sheet(
+            study, file.inputs.suggest, sheet, n, columns, again=again, most_new=most_new
         )
+    if len(numbers) < n:
+        terminal.show(f"No {'further ' * bool(numbers)}run is asked for: {reason or spent}.")
+    if elsewhere := len(waiting_runs(study).keys() - set(numbers)):
+        terminal.show(
+            f"Earlier sheets have {counted(elsewhere, 'run')} without a result. If they are "
+            "lost, use --again."
+        )
+    if not numbers:
+        return
     terminal.show(
         f"{sheet} has {counted(len(numbers), 'run')} to make. Correct any input that you set "
         f'otherwise, fill in {", ".join(file.sources)} or write "failed", and then use: '
         f"robustmo tell {terminal.short(file.path)} {sheet}"
     )
-    if elsewhere := len(waiting.keys() - set(numbers)):
-        terminal.show(f"Earlier sheets still have {counted(elsewhere, 'run')} without a result.")
 
 
 def tell(workspace: Workspace, sheet: Path) -> None:

@@ -55,6 +55,10 @@ class Deck:
         for template in self._all_templates:
             template.check_names(known)
 
+    def rounding(self, name: str, value: float) -> float:
+        """Return the most by which a value of this name is changed on its way to the program."""
+        return max(template.rounding(name, value) for template in self._all_templates)
+
     def digests(self) -> dict[str, str]:
         """Return a digest of each file that makes up the model, by its name."""
         scripts = {

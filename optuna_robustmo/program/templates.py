@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.tables.cells import listing, plain, suggestion
+from .text import solver_number
 
 _PLACE = re.compile(r"\{\{ *([^\W\d][^{}:,\"'\r\n]*?) *(?::([^{}\r\n]*?) *)?\}\}")
 _FORMAT = re.compile(r"((?:.?[<>^=])?[-+ ]?#?0?)(\d*)(?:\.(\d+))?([dDeEfFgGs]?)")
@@ -46,6 +47,12 @@ class Template:
     @property
     def names(self) -> set[str]:
         return {place[1] for place in _PLACE.finditer(self.text)}
+
+    def rounding(self, name: str, value: float) -> float:
+        """Return the most by which a place of this name changes `value`."""
+        forms = {place[2] or "" for place in _PLACE.finditer(self.text) if place[1] == name}
+        written = (solver_number(_written(value, form)) for form in forms)
+        return max((abs(x - value) for x in written if x is not None), default=0.0)
 
     def check_names(self, known: Collection[str]) -> None:
         for place in _PLACE.finditer(self.text):

@@ -56,6 +56,16 @@ def test_a_sheet_is_half_filled_reordered_corrected_and_saved_in_german(lab):
     assert len(rows("plan.csv")) == 5
 
 
+def test_two_sheets_have_different_runs_and_a_lost_one_comes_again(lab):
+    robustmo("ask", "beam.toml", "plan.csv", "-n", 2)
+    first = rows(Path("plan.csv").rename("away.csv"))
+    assert "--again" in robustmo("ask", "beam.toml", "plan.csv", "-n", 2)
+    second = rows("plan.csv")
+    assert [row["run"] for row in second] == ["2", "3"]
+    robustmo("ask", "beam.toml", "all.csv", "-n", 1, "--again")
+    assert rows("all.csv") == first + second
+
+
 def test_a_label_stays_text_in_the_sheet_and_comes_back(lab):
     labels = ["$(rm x)", "=1+1", "-5 °C"]
     text = Path("beam.toml").read_text().replace("[unc", f"kind = {{ choices = {labels} }}\n[unc")

@@ -55,6 +55,14 @@ def test_init_and_run_give_a_report_and_a_converged_study_rests(tmp_path, monkey
     assert sorted(Path("my beam/runs").iterdir()) == folders
 
 
+def test_check_warns_of_inputs_that_do_not_reach_the_program_whole(beam):
+    assert "Warning" not in robustmo("check", "beam.toml")
+    edit("model.sh", "{{height}}", "{{height:.1f}}")
+    edit("model.sh", "{{load}}", "1")
+    printed = robustmo("check", "beam.toml")
+    assert "{{height}} rounds it" in printed and "reads the input 'load'" in printed
+
+
 def test_kill_9_loses_no_run_that_finished_or_is_still_running(beam):
     with held_command() as process:
         assert "Another robustmo" in robustmo("run", "beam.toml", status=1)

@@ -7,7 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+import studies
 from clusters import dask, slurm, wait_until
+from studies import BEAM, robustmo
 
 from optuna_robustmo import Program, ProgramError
 from optuna_robustmo.program import engines
@@ -55,10 +57,21 @@ def check_runs_time_outs_and_taking_over(folder, **cluster):
     return result
 
 
+def check_the_command(folder, line):
+    """Return what the runs of a small study printed first."""
+    folder.mkdir()
+    study = BEAM.replace("[program]", f"[program]\n{line}").replace("max_runs = 8", "max_runs = 3")
+    (folder / "beam.toml").write_text(study)
+    (folder / "model.sh").write_text("echo job ${SLURM_JOB_ID:-none}" + studies.MODEL)
+    assert "3 runs, 0 failed" in robustmo("run", folder / "beam.toml")
+    return {path.read_text().splitlines()[0] for path in folder.glob("beam/runs/*/stdout.log")}
+
+
 def test_dask(tmp_path):
     with dask(tmp_path) as address:
         assert check_runs_time_outs_and_taking_over(tmp_path, dask=address)["y"] == 1
-    assert "Receive client connection" in (tmp_path / "scheduler.log").read_text()
+        check_the_command(tmp_path / "study", f"dask = '{address}'")
+    assert (tmp_path / "scheduler.log").read_text().count("Receive client connection") == 4
 
 
 def test_slurm(tmp_path, monkeypatch):
@@ -66,6 +79,7 @@ def test_slurm(tmp_path, monkeypatch):
     monkeypatch.setattr(engines, "_FILE_DELAY", 0.5)
     with slurm(), ThreadPoolExecutor() as pool:
         assert check_runs_time_outs_and_taking_over(tmp_path, slurm=[])["job"] > 0
+        assert len(check_the_command(tmp_path / "study", "slurm = ['--partition=all']")) == 3
 
         start = time.monotonic()
         assert run(program(tmp_path, timeout=1, slurm=["--begin=now+3"]), "plain")["y"] == 1
