@@ -27,6 +27,8 @@ from .plan import Infill, Request
 
 REASON = "check the surrogate"
 _N_CHECKS = 3
+# A run surprises too if the others gave less than this chance to its failure or its success.
+_SURPRISING_FAILURE = 0.1
 # A design could join the front if, this many sds better, it lies within this share of its range.
 _HOPE, _NEAR_FRONT = Caution(-2.0, -2.0, -1.0), 0.1
 _N_CANDIDATES, _N_ROUNDS = 150, 2
@@ -48,18 +50,17 @@ class Audit(Infill):
 
     @property
     def obstacle(self) -> str | None:
-        if self._n_missing <= 0:
+        if self._n_passed >= _N_CHECKS:
             return None
         return "the surrogate has yet to be checked by runs that it did not choose"
 
     @property
     def checked(self) -> str:
-        passed = self._surprises.count(False)
-        return f"{passed} runs that the surrogate did not choose came out as it predicted"
+        return f"{self._n_passed} runs that the surrogate did not choose came out as it predicted"
 
     def runs(self, request: Request) -> Batch:
         space = self.surrogate.space
-        size = min(request.size, self._n_missing - len(request.unseen)) * self.due
+        size = min(request.size, _N_CHECKS - self._n_passed - len(request.unseen)) * self.due
         if size <= 0:
             return Batch.empty(space)
         taken = request.taken[space.fidelities.is_fine(request.taken)]
@@ -72,19 +73,16 @@ class Audit(Infill):
         )
 
     @cached_property
-    def _surprises(self) -> list[bool]:
+    def _n_passed(self) -> int:
+        """The checks since the last run that came as a surprise, whoever chose that."""
+        runs, failures = self.surrogate.data.runs, self.surrogate.failures
+        surprised = np.array([self.tested.get(run.number, False) for run in runs])
+        if region := failures.region:
+            surprised[region.rows] |= region.foreseen < _SURPRISING_FAILURE
+        since = runs[np.flatnonzero(surprised).max(initial=-1) + 1 :]
         # If no run says why it was made, none is known to be the surrogate's choice.
-        runs = self.surrogate.data.runs
         reason = REASON if any(run.reason for run in runs) else ""
-        return [
-            self.tested[r.number] for r in runs if r.reason == reason and r.number in self.tested
-        ]
-
-    @property
-    def _n_missing(self) -> int:
-        """A surprise does not count, and asks for one more check, up to twice the usual number."""
-        n_surprises = sum(self._surprises)
-        return _N_CHECKS + min(n_surprises, _N_CHECKS) - (len(self._surprises) - n_surprises)
+        return sum(run.reason == reason and run.number in self.tested for run in since)
 
     def _farthest(self, taken: Array, size: int) -> Array:
         """Return the `size` farthest designs that could join the front, by a short random walk."""
@@ -124,7 +122,7 @@ class Audit(Infill):
         """Return each design under a draw that decides one criterion, which they take in turn."""
         space, criteria = self.surrogate.space, self.evaluator.goals.objectives
         draws = []
-        for turn, design in enumerate(designs, len(self._surprises)):
+        for turn, design in enumerate(designs, len(self.surrogate.data.runs)):
             model = self.evaluator[criteria[turn % len(criteria)]]
             band = model.band(Candidates.of(space, design[None]), 1)
             draws.append(model.sample.draws[band.draws[0, 0]])

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, new_rows
+from ..arrays import Array, new_rows, spread_out
 from ..effort import CYCLE
 from ..inputs.space import Space
 from ..problem.goals import Criterion, Goals
@@ -37,6 +37,8 @@ _NEAR_SHARE, _NEAR_DISTANCE = 1 / 3, 0.25
 # A run may fall short by this share of the way, so that the front can move a little.
 _SLACK = 0.03
 _MOST_SCENARIOS = 16
+# If the model fails in places, successes must cover the front as well as this many even runs would.
+_N_STRETCHES = 8
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ class Reach(Infill):
         every = Evaluator.sized(task, self.surrogate, CYCLE.n_draws)
         every = with_mixtures(task, every, rare_mixtures(task, every, ends))
         binding = {criterion.output for criterion in self.goals.criteria}
-        gaps = [*self._unseen_scenarios(), *self._unseen_sides()]
+        gaps = [*self._unseen_scenarios(), *self._unseen_sides(), *self._unseen_stretches()]
         for criterion in (c for c in every.goals.criteria if c.role != "failure"):
             model = every[criterion]
             if model.model.is_exact or not self._space.laws:
@@ -117,10 +119,7 @@ class Reach(Infill):
         return gaps
 
     def _near(self, design: Array) -> Array:
-        places = [
-            np.nan_to_num(self._space.designs_to_unit(x)) for x in (design[None], self._points)
-        ]
-        distances = cdist(*places)[0]
+        distances = cdist(self._places(design[None]), self._places(self._points))[0]
         return self._points[distances <= max(np.quantile(distances, _NEAR_SHARE), _NEAR_DISTANCE)]
 
     def _unseen_scenarios(self) -> Iterator[Gap]:
@@ -148,6 +147,20 @@ class Reach(Infill):
                     side = "high" if sign > 0 else "low"
                     yield Gap(f"a {side} value of {space.variables[column].name!r}", design, draw)
                     break
+
+    def _unseen_stretches(self) -> Iterator[Gap]:
+        """Yield the design of the front farthest from any success, if the model fails in places."""
+        space, data, designs = self._space, self.surrogate.data, self.front.designs
+        if self.surrogate.failures.region:
+            places, runs = map(self._places, (designs, data.points[data.is_fine & ~data.failed]))
+            even = places[spread_out(places, _N_STRETCHES, np.zeros(1, int))]
+            distances = cdist(places, runs).min(1, initial=np.inf)
+            if distances.max() > max(cdist(places, even).min(1).max(), _NEAR_DISTANCE / 4):
+                what = "a stretch of the front where the model might fail"
+                yield Gap(what, designs[distances.argmax()], space.typical_draw)
+
+    def _places(self, points: Array) -> Array:
+        return np.nan_to_num(self._space.designs_to_unit(points), nan=0.5)
 
     def _unseen_band(
         self, model: CriterionModel, design: Array, runs: Array, what: str

@@ -15,6 +15,7 @@ from ..infill.reach import Reach
 from ..infill.replicates import NoiseTest, Retry
 from ..infill.variance import VarianceReduction
 from ..infill.weights import infill_weights
+from ..measures import Z95
 from ..problem.goals import Caution
 from ..problem.outputs import Data
 from ..problem.state import WarmStart
@@ -91,6 +92,8 @@ class DefaultMethod(Method):
             for column, variable in enumerate(space.design)
         )
         sds = max(_OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), _LEAST_OPTIMISM)
+        if self.task.n_objectives == 1:
+            sds = Z95  # Along a front errors average out, and at a single optimum they do not.
         return Caution(-sds, -_CONSTRAINT_OPTIMISM, -_FAILURE_OPTIMISM)
 
 

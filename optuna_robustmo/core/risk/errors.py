@@ -89,7 +89,8 @@ def event_errors(
         # A design that failed twice as often as it may would not be on the front at all.
         level = max(1 - 2 * (1 - event.measure.level), 0.5)
         latent = few.drawn.values(event.output, candidates.designs)
-        offsets[1] = np.clip(-quantile(latent, level, few.sample.weights), 0, offsets[1])
+        room = -quantile(latent, level, few.sample.weights)
+        offsets[1] = np.clip(room, 0, UNRESOLVED_SDS * sd)
         tilt = change(np.full(len(candidates), -np.inf))
     return np.hypot(_sides([change(offset) for offset in offsets]), tilt)
 

@@ -132,7 +132,7 @@ def mixture_for(task: Task, model: CriterionModel, designs: Array) -> Mixture:
 
 
 def _spheres(task: Task, tail: float, n_columns: int) -> tuple[Array, Array]:
-    """Return the scores that pin each scenario, and the radius at which it uses up the `tail`.
+    """Return the scores that pin each scenario, and the radius at which it uses the `tail` up.
 
     A scenario of probability p leaves the other inputs the tail probability `tail` / p.
     """
@@ -151,7 +151,7 @@ def _spheres(task: Task, tail: float, n_columns: int) -> tuple[Array, Array]:
 
 
 def rare_mixtures(task: Task, evaluator: Evaluator, designs: Array) -> dict[str, Mixture]:
-    """Return a mixture by criterion. Joint bounds share their draws, so they share a mixture too."""
+    """Return a mixture by criterion. Joint bounds share their draws, and so their mixture."""
     rare = [c for c in evaluator.goals.criteria if task.is_rare(c.measure)]
     mixtures = {c.key: mixture_for(task, evaluator[c], designs) for c in rare}
     joint = [c for c in rare if task.options.is_joint and c.measure == task.measures[0]]

@@ -19,12 +19,12 @@ from .learnt import LearntOutput
 from .tuner import WARM_ITERATIONS, Tuner
 
 # Before any test, a fit is taken to understate its variance by this factor, as if by so many runs.
-_PRIOR_FACTOR, _PRIOR_WEIGHT = 3.0, 2.0
+_PRIOR_FACTOR, _PRIOR_WEIGHT = 4.0, 2.0
 # The fit changes with each run, so older predictions count less and are finally dropped.
 _DECAY, _N_KEPT = 0.88, 16
 # One wild miss teaches the fit, and says little of the fit that follows.
 _LARGEST_Z = 5.0
-# A run surprises if it misses by this many calibrated sds, and by this share of the output's span.
+# A run surprises if it misses by this many calibrated sds, and by this share of its value.
 _SURPRISE_SDS, _SURPRISE_SHARE = 3.0, 0.01
 # Without a record of predictions, this many of the latest runs are left out of a fit and predicted.
 _N_HELD_OUT = 5
@@ -94,7 +94,7 @@ class Calibration:
     def _misses(
         self, model: LearntOutput, output: Output, old: Array, new: Array
     ) -> tuple[Array, Array]:
-        """Return the z and the latent error of each of the rows `new`, predicted from the `old`."""
+        """Return the z and the relative error of each of the rows `new`, predicted from `old`."""
         start = self.warm.hyperparameters.get(output.name)
         fit = self.tuner.fit(
             model.encoder, output, old, start, 0 if self.warm.seen else WARM_ITERATIONS
@@ -107,4 +107,7 @@ class Calibration:
         variance = fit.pointwise_variance(features) + fit.nugget(features)
         # A constant output makes no claim that a run could test.
         z = errors / np.sqrt(variance + 1e-24) * (not fit.is_constant_)
-        return z, errors
+        # The worst runs of a steep output must not make a miss among its best look small.
+        values, span = np.where(signs, np.inf, output.values[new]), fit.warp_.span
+        sizes = np.clip(np.abs(values), 1e-4 * span, span)
+        return z, errors * fit.warp_.slope(fit.mean(features)) / sizes
