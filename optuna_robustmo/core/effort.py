@@ -25,8 +25,6 @@ class Effort:
     shortlist_rounds: tuple[int, int]
     # None keeps only the best design in each direction.
     shortlist_size: int | None
-    # Standard deviations by which a design is judged worse than its estimate
-    prudence: float
 
 
 # A cycle continues the last one's searches, so a few generations suffice.
@@ -41,7 +39,6 @@ CYCLE = Effort(
     population=70,
     shortlist_rounds=(0, 2),
     shortlist_size=None,
-    prudence=0.0,
 )
 ANSWER = Effort(
     is_final=True,
@@ -54,6 +51,4 @@ ANSWER = Effort(
     population=None,
     shortlist_rounds=(2, 4),
     shortlist_size=120,
-    # Or a wild guess in an unexplored corner could push well-known designs off the front.
-    prudence=0.5,
 )

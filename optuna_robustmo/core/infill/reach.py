@@ -52,13 +52,17 @@ class Gap:
 
 @dataclass(frozen=True)
 class Reach(Infill):
-    """Asks for the missing runs once they are `due`. `goals` lacks the slack constraints."""
+    """Asks for the missing runs once they are `due`. `goals` lacks the slack constraints.
+
+    An answer that `is_final` has more designs than the cycles saw, and allows for that.
+    """
 
     task: Task
     surrogate: Surrogate
     goals: Goals
     front: Selection
     due: bool
+    is_final: bool
 
     @property
     def obstacle(self) -> str | None:
@@ -155,7 +159,8 @@ class Reach(Infill):
             places, runs = map(self._places, (designs, data.points[data.is_fine & ~data.failed]))
             even = places[spread_out(places, _N_STRETCHES, np.zeros(1, int))]
             distances = cdist(places, runs).min(1, initial=np.inf)
-            if distances.max() > max(cdist(places, even).min(1).max(), _NEAR_DISTANCE / 4):
+            allowed = max(cdist(places, even).min(1).max(), _NEAR_DISTANCE / 4)
+            if distances.max() > allowed * (1 + self.is_final):
                 what = "a stretch of the front where the model might fail"
                 yield Gap(what, designs[distances.argmax()], space.typical_draw)
 

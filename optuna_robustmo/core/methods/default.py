@@ -60,7 +60,7 @@ class DefaultMethod(Method):
         optimism = self._optimism()
         evaluator, designs, warm = CandidateSearch(task, surrogate, optimism, effort).run(warm)
         estimate = Estimate.of(evaluator, designs, effort)
-        front, optimistic = select_front(estimate, effort.prudence), estimate.scores(optimism)
+        front, optimistic = select_front(estimate), estimate.scores(optimism)
         weights = infill_weights(front, optimistic)
         status = Status.of(front, optimistic, weights, task.options.precision)
         rough = Evaluator.sized(task, surrogate, CYCLE.n_search_draws)
@@ -70,7 +70,7 @@ class DefaultMethod(Method):
         infills: list[Infill] = [
             Retry(surrogate),
             NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),
-            Reach(task, surrogate, evaluator.goals, front, status.is_precise),
+            Reach(task, surrogate, evaluator.goals, front, status.is_precise, effort.is_final),
             Audit(surrogate, rough, front, dict(warm.tested), status.is_nearly_precise, rng),  # type: ignore[arg-type]
             VarianceReduction(surrogate, estimate.designs, weights),
         ]

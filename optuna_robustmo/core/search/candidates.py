@@ -22,6 +22,7 @@ from .evolution import Evolution
 from .framing import framed_goals
 from .niches import best_of_each_level, near_each_level
 from .nsga2 import best_rows, breed, random_designs, to_genes
+from .selection import PRUDENCE
 from .shortlist import contenders, most_promising, shortlist
 
 # A search ends when ten generations gain less than this share of the hypervolume.
@@ -94,12 +95,13 @@ class CandidateSearch:
             # The answer's weighted draws follow the designs that the search has just found.
             best = optimistic.designs[best_rows(optimistic.scores)]
             mixtures = rare_mixtures(task, rough, np.vstack([best, reference]))
-        evaluator = with_draws(effort.n_draws)
+        # A single optimum leaves few designs to estimate, and lies right on its constraints.
+        evaluator = with_draws(effort.n_draws * (4 if task.n_objectives == 1 else 1))
         challengers = shortlist(optimistic, contenders, optimism, evaluator, effort, first_rounds)
         challengers = np.vstack([challengers, most_promising(optimistic, rough)])
 
         finer = effort.n_search_draws > CYCLE.n_search_draws
-        prudent = replace(SURELY_FEASIBLE, objective=effort.prudence)
+        prudent = replace(SURELY_FEASIBLE, objective=PRUDENCE)
         found, warm = self._evolution.run(
             with_draws(effort.n_search_draws) if finer else rough,
             prudent,

@@ -13,6 +13,9 @@ from ..pareto import non_dominated, thin, without_ripple
 from ..problem.goals import Goals
 from ..risk.estimate import SURELY_FEASIBLE, Estimate
 
+# A design is judged this many sds worse than its estimate, or a wild guess in an unexplored corner
+# could push well-known designs off the front.
+PRUDENCE = 0.5
 # A front counts wholly as a range once it spans this share of some objective's size.
 _POINT_EXTENT = 0.2
 # An objective that is flat along the front has this share of its size as its range.
@@ -43,9 +46,9 @@ class Selection:
         return self.estimate.judged()[self.rows]
 
 
-def select_front(estimate: Estimate, prudence: float) -> Selection:
+def select_front(estimate: Estimate) -> Selection:
     usual, goals = estimate.scores(SURELY_FEASIBLE), estimate.goals
-    values, rows = usual.objectives, non_dominated(estimate.judged(prudence), usual.feasible)
+    values, rows = usual.objectives, non_dominated(estimate.judged(PRUDENCE), usual.feasible)
     rows = rows[non_dominated(values[rows])]
     scatter = [part.model.scatter(estimate.designs[rows[:1]]).sum() for part in estimate.objectives]
     scale = front_scale(values[rows], goals, scatter)

@@ -20,6 +20,8 @@ from .tuner import WARM_ITERATIONS, Tuner
 
 # Before any test, a fit is taken to understate its variance by this factor, as if by so many runs.
 _PRIOR_FACTOR, _PRIOR_WEIGHT = 4.0, 2.0
+# A sign cannot be scored like a value, and the law that stands for it is already too wide.
+_CENSORED_FACTOR = 1.3
 # The fit changes with each run, so older predictions count less and are finally dropped.
 _DECAY, _N_KEPT = 0.88, 16
 # One wild miss teaches the fit, and says little of the fit that follows.
@@ -77,10 +79,8 @@ class Calibration:
                 self.surprised[new] |= (np.abs(z) > allowed) & (np.abs(errors) > _SURPRISE_SHARE)
             scores = [*scores, *np.clip(z, -99, 99).round(2).tolist()][-_N_KEPT:]
             self.scores[output.name] = scores
-        # A hidden value's posterior is cut off at its signs, so it is wide enough as it is.
-        return (
-            model if model.is_censored else replace(model, calibration=calibration_factor(scores))
-        )
+        factor = _CENSORED_FACTOR if model.is_censored else calibration_factor(scores)
+        return replace(model, calibration=factor)
 
     def remembered_in(self, warm: WarmStart) -> WarmStart:
         runs = self.data.runs

@@ -34,7 +34,7 @@ def weights_under(estimate, first=EXACT, second=EXACT, constraint=EXACT):
         for part, sd in zip(estimate.parts, (first, second, constraint), strict=True)
     )
     estimate = replace(estimate, objectives=objectives, constraints=[limit])
-    weights = infill_weights(select_front(estimate, 0.0), estimate.scores(Caution(-1, -1)))
+    weights = infill_weights(select_front(estimate), estimate.scores(Caution(-1, -1)))
     shares = np.array([weight.band for weight in weights])
     return shares / shares.sum()
 
