@@ -60,7 +60,7 @@ class Audit(Infill):
 
     def runs(self, request: Request) -> Batch:
         space = self.surrogate.space
-        size = min(request.size, _N_CHECKS - self._n_passed - len(request.unseen)) * self.due
+        size = min(request.size, _N_CHECKS - self._n_passed) * self.due
         if size <= 0:
             return Batch.empty(space)
         taken = request.taken[space.fidelities.is_fine(request.taken)]

@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array, new_rows, spread_out
 from ..effort import CYCLE
+from ..inputs.laws import Column
 from ..inputs.space import Space
 from ..problem.goals import Criterion, Goals
 from ..problem.runs import Batch
@@ -36,6 +37,9 @@ _MEAN_TAIL = 1e-3
 _NEAR_SHARE, _NEAR_DISTANCE = 1 / 3, 0.25
 # A run may fall short by this share of the way, so that the front can move a little.
 _SLACK = 0.03
+# An environment that moves an output by less, on the latent scale, decides nothing.
+_NO_EFFECT = 1e-4
+# A law of numbers with more values than this is no list of scenarios.
 _MOST_SCENARIOS = 16
 # If the model fails in places, successes must cover the front as well as this many even runs would.
 _N_STRETCHES = 8
@@ -66,11 +70,11 @@ class Reach(Infill):
 
     @property
     def obstacle(self) -> str | None:
-        for gap in self._gaps:
-            if gap.draw is None:
-                return f"{gap.what} lie past the range that `confidence` allows the runs"
-            return f"no run has yet reached {gap.what}"
-        return None
+        if (gap := next(self._gaps(self._points), None)) is None:
+            return None
+        if gap.draw is None:
+            return f"{gap.what} lie past the range that `confidence` allows the runs"
+        return f"no run has yet reached {gap.what}"
 
     @property
     def checked(self) -> str | None:
@@ -78,12 +82,19 @@ class Reach(Infill):
 
     def runs(self, request: Request) -> Batch:
         space, batch = self._space, Batch.empty(self._space)
-        for gap in self._gaps if self.due else ():
-            if gap.draw is not None:
-                batch += Batch.of(gap.design[None], gap.draw[None], REASON)
-        # One run may close several gaps, so those in progress are waited for.
-        batch = batch[len(request.unseen) :]
-        return batch[new_rows(batch.points(space), request.taken)]
+        unseen = request.unseen[space.fidelities.is_fine(request.unseen)]
+        # One run may close several gaps, so each is chosen as if those before it were done.
+        while self.due and len(batch) < request.size:
+            planned = batch.points(space)
+            gaps = self._gaps(np.vstack([self._points, unseen, planned]))
+            runs = (
+                Batch.of(x.design[None], x.draw[None], REASON) for x in gaps if x.draw is not None
+            )
+            taken = np.vstack([request.taken, planned])
+            if (run := next((x for x in runs if new_rows(x.points(space), taken)), None)) is None:
+                break
+            batch += run
+        return batch
 
     @property
     def _space(self) -> Space:
@@ -100,155 +111,144 @@ class Reach(Infill):
         return self.front.designs[np.unique(self.front.judged.argmin(0))]
 
     @cached_property
-    def _gaps(self) -> list[Gap]:
-        task, ends = self.task, self._ends
-        every = Evaluator.sized(task, self.surrogate, CYCLE.n_draws)
-        every = with_mixtures(task, every, rare_mixtures(task, every, ends))
+    def _models(self) -> list[CriterionModel]:
+        """Each criterion that is learnt from the runs, the slack constraints too."""
+        every = Evaluator.sized(self.task, self.surrogate, CYCLE.n_draws)
+        every = with_mixtures(self.task, every, rare_mixtures(self.task, every, self._ends))
+        models = (every[c] for c in every.goals.criteria if c.role != "failure")
+        return [model for model in models if not model.model.is_exact]
+
+    def _gaps(self, points: Array) -> Iterator[Gap]:
+        """Yield what runs at these `points` leave unreached."""
+        if not self._models:
+            return
+        yield from self._unseen_scenarios(points)
+        yield from self._unseen_sides(points)
+        yield from self._unseen_stretches(points)
         binding = {criterion.output for criterion in self.goals.criteria}
-        gaps = [*self._unseen_scenarios(), *self._unseen_sides(), *self._unseen_stretches()]
-        for criterion in (c for c in every.goals.criteria if c.role != "failure"):
-            model = every[criterion]
-            if model.model.is_exact or not self._space.laws:
-                continue
-            what = f"the draws that decide the {criterion.role} {criterion.name!r}"
-            for design in ends:
-                near = self._near(design)
-                if model.model.is_constant or np.isnan(criterion.measure.level):
-                    gaps += self._unseen_corners(
-                        criterion, design, near, what, model.model.is_constant
-                    )
+        for design in self._ends if self._space.laws else ():
+            distances = cdist(self._places(design[None]), self._places(points))[0]
+            near = points[distances <= max(np.quantile(distances, _NEAR_SHARE), _NEAR_DISTANCE)]
+            for model in self._models:
+                if model.model.is_constant or np.isnan(model.criterion.measure.level):
+                    yield from self._unseen_corners(model, design, near)
                 else:
-                    runs = near if criterion.output in binding else self._points
-                    gaps += self._unseen_band(model, design, runs, what)
-        return gaps
+                    is_slack = model.criterion.output not in binding
+                    yield from self._unseen_band(model, design, points if is_slack else near)
 
-    def _near(self, design: Array) -> Array:
-        distances = cdist(self._places(design[None]), self._places(self._points))[0]
-        return self._points[distances <= max(np.quantile(distances, _NEAR_SHARE), _NEAR_DISTANCE)]
-
-    def _unseen_scenarios(self) -> Iterator[Gap]:
+    def _unseen_scenarios(self, points: Array) -> Iterator[Gap]:
         space = self._space
-        for column, law in space.laws.items():
-            few = law.atoms is not None and (law.levels or len(law.atoms) <= _MOST_SCENARIOS)
-            if not few or (design := self._design_with(column)) is None:
-                continue
-            for atom in law.atoms[np.unique(law.ppf(law.atoms), return_index=True)[1]]:
-                unit = np.full((1, len(space.sources)), 0.5)
-                unit[0, [column in columns for columns in space.sources]] = atom
-                draw = space.draws_from_unit(unit, 0.0)[0]
-                if column >= len(space.design) and draw[column] not in self._points[:, column]:
-                    value, name = law.value(draw[column]), space.variables[column].name
-                    yield Gap(f"the value {value!r} of {name!r}", design, draw)
+        for source, columns in enumerate(space.sources):
+            for column in (column for column in columns if column >= len(space.design)):
+                law, design = space.laws[column], self._design_with(column)
+                if law.atoms is None or design is None:
+                    continue
+                atoms = law.atoms[np.unique(law.ppf(law.atoms), return_index=True)[1]]
+                unit = np.full((len(atoms), len(space.sources)), 0.5)
+                unit[:, source] = atoms
+                few = law.levels or len(atoms) <= _MOST_SCENARIOS
+                for draw in space.draws_from_unit(unit, 0.0) if few else ():
+                    if draw[column] not in points[:, column]:
+                        value, name = law.value(draw[column]), space.variables[column].name
+                        yield Gap(f"the value {value!r} of {name!r}", design, draw)
 
-    def _unseen_sides(self) -> Iterator[Gap]:
+    def _unseen_sides(self, points: Array) -> Iterator[Gap]:
         space = self._space
-        for sign in (1, -1):
-            draw = self._corner(np.full(len(space.sources), sign * 1.5 * _BOTH_SIDES))
-            least = self._corner(np.full(len(space.sources), sign * _BOTH_SIDES))
-            for column in self._ordered:
-                seen, design = sign * self._points[:, column], self._design_with(column)
-                if design is not None and not (seen >= sign * least[column]).any():
-                    side = "high" if sign > 0 else "low"
-                    yield Gap(f"a {side} value of {space.variables[column].name!r}", design, draw)
-                    break
+        for sign, side in ((1, "high"), (-1, "low")):
+            least, draw = (self._corner(sign * x * _BOTH_SIDES) for x in (1.0, 1.5))
+            draw = space.clip_draws(draw[None], self.task.options.run_tail)[0]
+            for column, variable in enumerate(space.environment, len(space.design)):
+                needed, design = (
+                    min(sign * least[column], sign * draw[column]),
+                    self._design_with(column),
+                )
+                if (
+                    variable.levels is None
+                    and design is not None
+                    and not (sign * points[:, column] >= needed).any()
+                ):
+                    yield Gap(f"a {side} value of {variable.name!r}", design, draw)
 
-    def _unseen_stretches(self) -> Iterator[Gap]:
+    def _unseen_stretches(self, points: Array) -> Iterator[Gap]:
         """Yield the design of the front farthest from any success, if the model fails in places."""
-        space, data, designs = self._space, self.surrogate.data, self.front.designs
+        data, designs = self.surrogate.data, self.front.designs
         if self.surrogate.failures.region:
-            places, runs = map(self._places, (designs, data.points[data.is_fine & ~data.failed]))
+            successes = points[new_rows(points, data.points[data.failed])]
+            places = self._places(designs)
             even = places[spread_out(places, _N_STRETCHES, np.zeros(1, int))]
-            distances = cdist(places, runs).min(1, initial=np.inf)
+            distances = cdist(places, self._places(successes)).min(1, initial=np.inf)
             allowed = max(cdist(places, even).min(1).max(), _NEAR_DISTANCE / 4)
             if distances.max() > allowed * (1 + self.is_final):
                 what = "a stretch of the front where the model might fail"
-                yield Gap(what, designs[distances.argmax()], space.typical_draw)
+                yield Gap(what, designs[distances.argmax()], self._corner(0.0))
 
-    def _places(self, points: Array) -> Array:
-        return np.nan_to_num(self._space.designs_to_unit(points), nan=0.5)
-
-    def _unseen_band(
-        self, model: CriterionModel, design: Array, runs: Array, what: str
-    ) -> list[Gap]:
-        """Return a gap unless some run's environment is as harsh for the design as its band's.
+    def _unseen_band(self, model: CriterionModel, design: Array, runs: Array) -> Iterator[Gap]:
+        """Yield a gap unless some run's environment is as harsh for the design as its band's.
 
         The model sees a tolerance only as another design, so that needs no runs of its own.
         """
         space, sample = self._space, model.sample
         band = model.band(Candidates.of(space, design[None]), CYCLE.band_size).draws[0]
 
-        def harshness(draws: Array) -> Array:
-            draws = np.where(np.isnan(draws), space.typical_draw, draws)
+        def change(draws: Array) -> Array:
+            """Return how far the environment of each draw moves the output from its usual value."""
+            draws = np.vstack(
+                [space.typical_draw, np.where(np.isnan(draws), space.typical_draw, draws)]
+            )
             draws[:, : len(space.design)] = space.typical_draw[: len(space.design)]
             points = space.build(np.tile(design, (len(draws), 1)), draws)
-            noise = np.zeros((len(draws), sample.noise.shape[1]))
-            return model.criterion.sign * model.model.at(points, noise)
+            values = model.model.at(points, np.zeros((len(draws), sample.noise.shape[1])))
+            return values[1:] - values[0]
 
-        allowed = space.clip_draws(sample.draws, self.task.options.run_tail)
-        typical, values = harshness(space.typical_draw[None])[0], harshness(allowed)
-        needed = harshness(sample.draws[band]).mean()
-        # Below the median, the deciding draws lie on the mild side.
-        side = np.sign(needed - typical)
-        way = side * (needed - typical)
-        if way < 1e-4 or (side * (harshness(runs) - typical) >= (1 - _SLACK) * way).any():
-            return []
-        excess = side * (values - typical) / way - 1
-        if excess.max() < -_SLACK:
-            return [Gap(what, design, None)]
-        return [
-            Gap(
-                what,
-                design,
-                allowed[
-                    np.abs(excess - 3 * _SLACK).argmin()
-                    if excess.max() > 3 * _SLACK
-                    else excess.argmax()
-                ],
-            )
-        ]
+        way = change(sample.draws[band]).mean()
+        if abs(way) > _NO_EFFECT and not (change(runs) / way >= 1 - _SLACK).any():
+            allowed = space.clip_draws(sample.draws, self.task.options.run_tail)
+            shares = change(allowed) / way
+            misses = np.where(shares >= 1 - _SLACK, np.abs(shares - 1 - 3 * _SLACK), np.inf)
+            draw = allowed[misses.argmin()] if misses.min() < np.inf else None
+            yield Gap(_deciding(model.criterion), design, draw)
 
-    def _unseen_corners(
-        self, criterion: Criterion, design: Array, runs: Array, what: str, is_constant: bool
-    ) -> Iterator[Gap]:
+    def _unseen_corners(self, model: CriterionModel, design: Array, runs: Array) -> Iterator[Gap]:
         """Yield the corners of the laws that no run came near, if no band shows where to look."""
-        space, level = self._space, criterion.measure.level
-        radius = -special.ndtri(_MEAN_TAIL if np.isnan(level) else criterion.measure.tail)
+        space, measure = self._space, model.criterion.measure
+        radius = -special.ndtri(_MEAN_TAIL if np.isnan(measure.level) else measure.tail)
         axes = np.arange(len(space.sources))
-        # A constant output may hide a difference of two inputs, which the other patterns show.
-        patterns = [1 - 2 * (axes >> bit & 1) for bit in (20, 0, 1)[: 1 + 2 * is_constant]]
+        patterns = [np.ones(len(axes))]
+        if model.model.is_constant:
+            # It may hide a difference of two inputs, which only other patterns of signs show.
+            patterns += [(-1.0) ** axes, (-1.0) ** (axes // 2)]
         centre = space.build(design[None], space.typical_draw)[0]
         for signs in np.unique(np.vstack([patterns, np.negative(patterns)]), axis=0):
             draw = self._corner(signs * radius)
             way = space.build(design[None], draw)[0] - centre
             moves = (np.abs(way) > 0) & ~space.is_categorical
-            if not moves.any():
-                continue
+            # A run counts if its projection on the diagonal is as long as the radius.
             shares = np.minimum(np.nan_to_num((runs - centre)[:, moves] / way[moves]), 1)
             if not (shares.sum(1) >= (1 - _SLACK) * np.sqrt(moves.sum())).any():
                 allowed = space.clip_draws(draw[None], self.task.options.run_tail)[0]
                 inside = np.allclose(allowed, draw, rtol=1e-6, atol=0)
-                yield Gap(what, design, allowed if inside else None)
+                yield Gap(_deciding(model.criterion), design, allowed if inside else None)
 
-    @cached_property
-    def _ordered(self) -> list[int]:
-        """The columns of the environment that hold numbers, and that runs are free to vary."""
-        space = self._space
-        return [
-            column
-            for column, variable in enumerate(space.environment, len(space.design))
-            if variable.levels is None and variable.name not in space.held
-        ]
-
-    def _corner(self, scores: Array) -> Array:
+    def _corner(self, scores: Array | float) -> Array:
         """Return the draw with this normal score for each source, and the usual scenarios."""
         space = self._space
         draw = space.typical_draw.copy()
-        for score, columns in zip(scores, space.sources, strict=True):
-            if len(columns) == 1 and space.laws[columns[0]].levels is None:
-                draw[columns[0]] = space.laws[columns[0]].ppf(special.ndtr(score))
+        for score, columns in zip(
+            np.broadcast_to(scores, len(space.sources)), space.sources, strict=True
+        ):
+            law = space.laws[columns[0]]
+            if law.levels is None and not isinstance(law, Column):
+                draw[columns[0]] = law.ppf(special.ndtr(score))
         return space.clip_draws(draw[None], 0.0)[0]
+
+    def _places(self, points: Array) -> Array:
+        return np.nan_to_num(self._space.designs_to_unit(points), nan=0.5)
 
     def _design_with(self, column: int) -> Array | None:
         """Return a design of the front to which this input applies, if there is one."""
         designs = self.front.designs[self._space.applies(self.front.designs)[:, column]]
         return designs[len(designs) // 2] if len(designs) else None
+
+
+def _deciding(criterion: Criterion) -> str:
+    return f"the draws that decide the {criterion.role} {criterion.name!r}"
