@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array, one_blas_thread
-from ..core.measures import StandardDeviation
+from ..core.measures import StandardDeviation, quantile
 from ..core.prediction.sensitivity import total_indices
 from ..core.presentation.chosen import steady_objectives
 from ..core.results.front import Prediction, RobustFront, picked_row, predictor_of
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 _BINS = 40
+_UNSEEN = 1e-4
 _MAX_NAMED_VARIABLES = 6
 
 
@@ -160,6 +161,9 @@ def _outlines(
 
 def _histogram(values: Array, weights: Array | None) -> tuple[list[float], list[float], float]:
     """Return the middles of the bins, their shares of the draws, and their width."""
+    # Weighted draws reach far into the tails, where no bar would be high enough to see.
+    ends = (quantile(values, level, weights) for level in (_UNSEEN, 1 - _UNSEEN))
+    values = np.clip(values, *ends)
     size = float(np.abs(values).max()) or 1.0
     if np.ptp(values) <= 1e-12 * size:
         return [float(values[0])], [1.0], 0.02 * size
