@@ -25,6 +25,7 @@ BEAM = f"""{INPUTS}{QUICK}
 max_runs = 8
 n_startup_trials = 8
 workers = 2
+batch_size = 4
 [program]
 command = "sh model.sh"
 templates = ["model.sh"]

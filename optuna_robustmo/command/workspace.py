@@ -30,8 +30,6 @@ from ..studyfile.errors import StudyFileError, at
 from ..studyfile.file import StudyFile
 from . import terminal
 
-# The study's record of the file from which it was last run
-RECORD = "file"
 # User attributes of a trial, which optuna-dashboard shows
 FOLDER, FAILURE = "folder", "failure"
 RUNS = "runs"
@@ -180,7 +178,10 @@ class Workspace:
         if old != new:
             # Without a program, the file says nothing against the one that made the runs.
             model = new["model"] or (old and old["model"])
-            stored.write_study(self.study, RECORD, content={**new, "model": model})
+            edited = stored.read_study(self.study).get(stored.FILE, {}).get("edited", False)
+            edited |= bool(old and old["formulas"] != new["formulas"] and self.tally().finished)
+            content = {**new, "model": model}
+            stored.write_study(self.study, stored.FILE, content=content, edited=edited)
 
     def has_paid_runs(self) -> bool:
         """Whether any run has given a result, or is on a laboratory's sheet."""
@@ -191,7 +192,7 @@ class Workspace:
         return old is not None and all(old[key] == new[key] for key in new if key != "model")
 
     def _stored(self) -> Any:
-        return stored.read_study(self.study).get(RECORD, {}).get("content")
+        return stored.read_study(self.study).get(stored.FILE, {}).get("content")
 
     def _start_again(self) -> None:
         running = self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING])

@@ -27,6 +27,14 @@ _NOT_STORED = (
     "This study ran with {0}, which cannot be stored. "
     "Pass them again: robust_front(study, {0}=...)."
 )
+_FROM_FILE = (
+    "This study was made from a study file, whose formulas and design constraints are not stored. "
+    'Open it with them: robust_front(open_study("beam.toml")).'
+)
+_WITHOUT_FORMULAS = (
+    "The study file's formulas are not stored, so this front is learnt from the trials' values. "
+    "open_study gives the one that the command reports."
+)
 
 
 def robust_front(
@@ -59,14 +67,20 @@ def robust_front(
     setup = Setup.of(study, keywords)
     laws = as_other_laws(tolerances, environment)
     design_constraints = design_constraints or keywords.design_constraints
+    file, notes = stored.read_study(study).get(stored.FILE), []
     if design_constraints is None and setup.has_design_constraints:
-        raise ValueError(_NOT_STORED.format("design_constraints"))
+        raise ValueError(_FROM_FILE if file else _NOT_STORED.format("design_constraints"))
     signs, names, options = signs_of(study), study.metric_names, setup.options
     if formulas := as_formulas(formulas) or keywords.formulas:
         signs, options = for_formulas(formulas, setup, signs, directions)
         names = list(formulas.objectives)
-    elif setup.formula_names:
+    elif setup.formula_names and not file:
         raise ValueError(_NOT_STORED.format("formulas"))
+    elif file and directions is None:
+        # After an edit, the trials hold the values of formulas that are no longer asked about.
+        if file["edited"] or options.measurement_noise:
+            raise ValueError(_FROM_FILE)
+        notes.append(_WITHOUT_FORMULAS)
     elif directions is not None:
         raise ValueError("directions goes with formulas. Without them, the study's own apply.")
     question = {"alpha": alpha, "risk": risk, "reliability": reliability, "limits": limits}
@@ -92,7 +106,7 @@ def robust_front(
         warning = " ".join(["Not converged: it is extrapolated.", *far, remedy])
         rest = doubts(task, predictor_of(front).surrogate) if len(front) else [front.message]
         front = replace(front, message=" ".join([warning, *rest]), converged=False)
-    message = " ".join([front.message, *checks.removal_notes(reader)])
+    message = " ".join([front.message, *checks.removal_notes(reader), *notes])
     return replace(
         front, message=message, converged=front.converged and not reader.inferred.vanishing
     )

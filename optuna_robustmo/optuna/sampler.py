@@ -351,7 +351,7 @@ def _why_needless(session: Session, trial: FrozenTrial, space: Space) -> str | N
     """Return why `optimize` need not run this trial, as when a finished script is started again."""
     if "fixed_params" in trial.system_attrs or not private.is_optimizing(session.study):
         return None
-    reason = session.reason_to_stop(space) if session.may_be_over(space) else None
+    reason = session.reason_to_stop(space, trial.number) if session.may_be_over(space) else None
     return reason if reason and stopping.is_final(reason) else None
 
 

@@ -139,8 +139,11 @@ class Session:
         optimizer.tell(self.reader.runs(space, skip={run.number for run in optimizer.runs}))
         return optimizer
 
-    def reason_to_stop(self, space: Space) -> str | None:
-        """Return why no further run is needed, or None. It runs a cycle if one is due."""
+    def reason_to_stop(self, space: Space, starting: int = -1) -> str | None:
+        """Return why no further run is needed, or None. It runs a cycle if one is due.
+
+        `starting` is the number of a trial that is about to run, and has cost nothing yet.
+        """
         reader = self.reader
         if reader.inferred.vanishing or reader.lost_law():
             return None  # What the model is has yet to show.
@@ -149,7 +152,9 @@ class Session:
         optimizer = self.optimizer(space)
         assert self._answers is not None
         with saying_while(f"Learning from {len(optimizer.runs)} runs"):
-            return stopping.reason_to_stop(self.study, self._answers)
+            return stopping.reason_to_stop(
+                self.study, self._answers, reader.pending(space, starting)
+            )
 
     def may_be_over(self, space: Space) -> bool:
         """Return whether the study may have ended before this trial, without running a cycle."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from optuna import Study
 
@@ -27,15 +29,18 @@ def is_final(reason: str) -> bool:
     return reason.startswith((CONVERGED, EXHAUSTED, EXACT, SPENT))
 
 
-def reason_to_stop(study: Study, answers: Answers) -> str | None:
-    """Return why no further run is needed, or None.
+def reason_to_stop(
+    study: Study, answers: Answers, pending: Sequence[Mapping[str, Any]]
+) -> str | None:
+    """Return why no further run is needed, or None. The `pending` runs count towards the cost.
 
     A study remembers that it converged. From then on the answer itself decides and not the quick
     cycle, which could come out otherwise in another process or with one more run.
     """
     optimizer = answers.optimizer
     earlier = stored.read_study(study).get(stored.STOP, {}).get("reason")
-    reason = earlier if earlier and _still_converged(answers) else optimizer.reason_to_stop()
+    still = earlier and _still_converged(answers)
+    reason = earlier if still else optimizer.reason_to_stop(pending)
     converged = reason if reason and reason.startswith(CONVERGED) else None
     if converged:
         # `robust_front` starts from here too, and so comes to the same answer.

@@ -23,6 +23,7 @@ WARM_START = "hints"
 LAW = "law:"
 STOP = "stop"
 FIDELITY = "fidelity"
+FILE = "file"
 WITHDRAWN = "withdrawn:"
 # Records of a trial
 START = "start"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -35,8 +36,18 @@ def snapshot(file: StudyFile) -> Snapshot:
         "ranges": ranges,
         "responses": file.sources,
         "model": _model(file),
+        "formulas": _formulas(file),
     }
     return json.loads(json.dumps(content))
+
+
+def _formulas(file: StudyFile) -> str:
+    """Return a digest that changes with any objective or constraint."""
+    document, scope = file.document, file.scope
+    texts = [(name, o.minimize or o.maximize) for name, o in document.objectives.items()]
+    texts += [(name, constraint.holds) for name, constraint in document.constraints.items()]
+    definitions = [scope.definition(name) for name in sorted(scope.closure(file.formula_names))]
+    return hashlib.sha256(json.dumps([texts, definitions]).encode()).hexdigest()[:16]
 
 
 def _model(file: StudyFile) -> dict[str, Any] | None:

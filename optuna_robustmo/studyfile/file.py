@@ -34,6 +34,7 @@ class StudyFile:
 
     Attributes:
         folder: Where all that the study produces goes.
+        formula_names: The names that the objectives and the constraints read.
         options: The sampler's keywords that say what is asked, and how precisely.
         sources: For each response, the keys that say where the program writes it.
     """
@@ -123,13 +124,17 @@ class StudyFile:
     def unused_inputs(self) -> list[str]:
         """Return the inputs that neither the program nor any formula reads."""
         scales = [v.tolerance.scale for v in self.inputs.design.values() if v.tolerance]
-        used = self.scope.sources([*self.template_names, *self._read]) | set(scales)
+        used = self.scope.sources([*self.template_names, *self.formula_names]) | set(scales)
         return [name for name in self.inputs.names if name not in used]
 
     @property
     def needed_responses(self) -> list[str]:
         """The responses that some objective or constraint reads."""
-        return [name for name in self.document.responses if name in self.scope.sources(self._read)]
+        return [
+            name
+            for name in self.document.responses
+            if name in self.scope.sources(self.formula_names)
+        ]
 
     def _formulas(self) -> Formulas:
         objectives, constraints = {}, {}
@@ -146,7 +151,7 @@ class StudyFile:
                 constraints[name] = self.scope.expression(constraint.holds, margin=True)
         self._expressions = {f"objectives.{name}": e for name, e in objectives.items()}
         self._expressions |= {f"constraints.{name}": e for name, e in constraints.items()}
-        self._read = {name for e in self._expressions.values() for name in e.names}
+        self.formula_names = {name for e in self._expressions.values() for name in e.names}
         with at("objectives"):
             return Formulas(
                 {name: self.scope.function(e) for name, e in objectives.items()},

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import optuna
 import pytest
 from studies import edit, robustmo, rows, sag_error, trials
 
@@ -23,6 +24,11 @@ def column(name):
 
 
 def test_old_runs_answer_new_formulas_laws_ranges_and_responses(finished):
+    bare = optuna.load_study(study_name="beam", storage="sqlite:///beam/study.db")
+    front = robust_front(bare)
+    assert "trials' values" in front.message
+    assert front.values.max(0) == pytest.approx([max(column("mass")), max(column("sag"))], rel=0.05)
+
     edit("beam.toml", 'mass = { minimize = "10 * height"', 'price = { minimize = "50 * height"')
     edit("beam.toml", "norm(1, 0.1)", "norm(0.9, 0.1)")
     edit("beam.toml", "high = 2", "high = 1.8")
@@ -31,6 +37,8 @@ def test_old_runs_answer_new_formulas_laws_ranges_and_responses(finished):
     assert max(column("price")) == pytest.approx(50 * 1.826, rel=0.02)
     assert sag_error(load=0.9) < 0.05
 
+    with pytest.raises(ValueError, match="open_study"):
+        robust_front(bare)
     assert robust_front(open_study("beam.toml")).values[:, 0] == pytest.approx(column("price"))
 
     edit("beam.toml", "[study]", "[design_constraints]\ntall = 'height >= 1.5'\n[study]")

@@ -9,7 +9,7 @@ from studies import INPUTS, QUICK, robustmo, rows, sag_error, trials
 
 
 @pytest.fixture
-def lab(tmp_path, monkeypatch):
+def lab(tmp_path, monkeypatch, no_report):
     monkeypatch.chdir(tmp_path)
     Path("beam.toml").write_text(f"{INPUTS}{QUICK}[responses]\nsag = {{}}\n[study]\nmax_runs = 16")
 

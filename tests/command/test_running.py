@@ -129,7 +129,7 @@ def test_validate_fails_a_design_whose_model_has_shifted(beam):
 
 
 def test_fidelities_reach_the_program_and_the_cost_is_capped(beam):
-    edit("beam.toml", "max_runs = 8\nn_startup_trials = 8", "max_cost = 50\nbatch_size = 6")
+    edit("beam.toml", "max_runs = 8\nn_startup_trials = 8", "max_cost = 50")
     edit("beam.toml", "[program]", "[fidelity]\nmesh = { coarse = 1, fine = 8 }\n[program]")
     edit("beam.toml", "[program]", "[derived]\nbias = \"where(mesh == 'fine', 1, 0.8)\"\n[program]")
     edit("model.sh", '"sag", ', '"sag", {{bias}} * ')

@@ -1,5 +1,7 @@
 """How an Optuna study declares and stores its fidelities."""
 
+import time
+
 import optuna
 import pytest
 from optuna.trial import FixedTrial
@@ -41,6 +43,18 @@ def test_a_change_is_refused_by_name_and_is_no_failure_of_the_model(changed, mes
         study.optimize(changed, n_trials=1)
     study.optimize(with_costs(), n_trials=1)
     assert [run.number for run in runs_in(study)] == [0, 1, 3]
+
+
+def test_runs_in_progress_count_towards_max_cost():
+    def slow(trial):
+        values = with_costs()(trial)
+        time.sleep(0.1)
+        return values
+
+    study = optimised(with_costs(), 1, max_cost=70, n_startup_trials=30)
+    study.optimize(slow, n_trials=60, n_jobs=6)
+    made = study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
+    assert 50 < sum(COSTS[trial.params["mesh"]] for trial in made) <= 70
 
 
 def test_the_papers_method_refuses_fidelities():
