@@ -201,7 +201,7 @@ class Options:
     @property
     def run_tail(self) -> float:
         confidence = self.settings.confidence
-        return self.draw_tail if confidence is None else 1 - confidence
+        return self._outer_tail if confidence is None else 1 - confidence
 
     def to_json(self) -> dict[str, Any]:
         """Dicts become pairs, since JSON would turn an index into a name."""

@@ -43,7 +43,7 @@ def assert_within(front, truth, **tolerance):
     ids=["mean", "mean and deviations", "superquantile", "deviation"],
 )
 def test_each_measure_is_cautious_in_either_direction(risk, factors):
-    study = optimised(skewed, 16, ["minimize", "maximize"], risk=risk, batch_size=4)
+    study = optimised(skewed, 24, ["minimize", "maximize"], risk=risk, batch_size=4)
     front = robust_front(study)
     x = column(front, "x")
     assert (x.min(), x.max()) == (1, 2)

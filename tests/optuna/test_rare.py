@@ -81,8 +81,8 @@ def test_measurements_cannot_speak_of_a_tail_that_they_lack(caplog):
 
 def test_runs_for_a_usual_level_do_not_vouch_for_a_rare_one():
     study = optimised(resisting(np.sum, 1), 24, 1, precision=0.03, batch_size=4)
-    assert robust_front(study, reliability=0.99).converged
+    assert robust_front(study).converged
     front = robust_front(study, reliability=1 - RARE)
     assert front.designs[0]["strength"] == pytest.approx(stats.norm.isf(RARE), abs=0.1)
     assert not front.converged
-    assert "1e-06 is extrapolated" in front.message
+    assert "no run has yet reached the draws that decide the constraint" in front.message

@@ -2,7 +2,8 @@
 
 Runs gather where the surrogate expects the front, so a wrong belief about another level or another
 setting can stand for good. Its own variance is no guide to that. A check is therefore the design
-that lies farthest from all runs, among those that could join the front.
+that lies farthest from all runs, among those that could join the front. The first checks give
+a design of the front another level instead, since the surrogate may be surest where it is wrong.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from ..problem.goals import Caution
 from ..problem.runs import Batch
 from ..risk.criteria import Candidates
 from ..risk.evaluator import Evaluator
-from ..search.niches import lead
+from ..search.niches import lead, plain_levels
 from ..search.nsga2 import to_genes
 from ..search.selection import Selection
 from ..surrogate.surrogate import Surrogate
@@ -26,7 +27,8 @@ from .initial import Filler
 from .plan import Infill, Request
 
 REASON = "check the surrogate"
-_N_CHECKS = 3
+# A categorical variable adds a check for each further level, up to the second number.
+_N_CHECKS, _MOST_LEVEL_CHECKS = 3, 2
 # A run surprises too if the others gave less than this chance to its failure or its success.
 _SURPRISING_FAILURE = 0.1
 # A design could join the front if, this many sds better, it lies within this share of its range.
@@ -50,7 +52,7 @@ class Audit(Infill):
 
     @property
     def obstacle(self) -> str | None:
-        if self._n_passed >= _N_CHECKS:
+        if self._n_passed >= _N_CHECKS + self._n_level_checks:
             return None
         return "the surrogate has yet to be checked by runs that it did not choose"
 
@@ -59,18 +61,25 @@ class Audit(Infill):
         return f"{self._n_passed} runs that the surrogate did not choose came out as it predicted"
 
     def runs(self, request: Request) -> Batch:
+        space, levels = self.surrogate.space, self.surrogate.space.fidelities
+        turns = range(self._n_passed, _N_CHECKS + self._n_level_checks)[: request.size * self.due]
+        taken, batch = request.taken[levels.is_fine(request.taken)], Batch.empty(space)
+        for turn in turns:
+            pool = self._other_levels if turn < self._n_level_checks else self._possible(taken)
+            run = self._as_run(pool[self._distances(pool, taken).argmax()], turn, request.tail)
+            if not new_rows(run.points(space), taken):
+                run = Filler(space, request.tail).farthest(taken, 1, self.rng)
+            batch += Batch.of(run.designs, levels.at(levels.finest, run.draws), REASON)
+            taken = np.vstack([taken, run.points(space)])
+        return batch
+
+    @property
+    def _n_level_checks(self) -> int:
         space = self.surrogate.space
-        size = min(request.size, _N_CHECKS - self._n_passed) * self.due
-        if size <= 0:
-            return Batch.empty(space)
-        taken = request.taken[space.fidelities.is_fine(request.taken)]
-        batch = self._as_runs(self._farthest(taken, size), request.tail)
-        batch = batch[new_rows(batch.points(space), request.taken)]
-        if not len(batch):
-            batch = Filler(space, request.tail).farthest(request.taken, size, self.rng)
-        return Batch.of(
-            batch.designs, space.fidelities.at(space.fidelities.finest, batch.draws), REASON
+        n_others = sum(
+            level > 0 for column, level in plain_levels(space) if column not in space.scales
         )
+        return min(n_others, _MOST_LEVEL_CHECKS)
 
     @cached_property
     def _n_passed(self) -> int:
@@ -84,28 +93,43 @@ class Audit(Infill):
         reason = REASON if any(run.reason for run in runs) else ""
         return sum(run.reason == reason and run.number in self.tested for run in since)
 
-    def _farthest(self, taken: Array, size: int) -> Array:
-        """Return the `size` farthest designs that could join the front, by a short random walk."""
+    @cached_property
+    def _values(self) -> Array:
+        return self.evaluator(self.front.designs, Caution()).objectives
+
+    def _lead(self, designs: Array) -> Array:
+        return lead(self._values, self.evaluator(designs, _HOPE), self.front.scale)
+
+    @cached_property
+    def _other_levels(self) -> Array:
+        """Designs of the front with another level: of several levels, the more promising half."""
+        space, front, rng = self.surrogate.space, self.front.designs, self.rng
+        genes = to_genes(space, front[rng.integers(len(front), size=_N_CANDIDATES)], rng)
+        columns = rng.choice([column for column, _ in plain_levels(space)], _N_CANDIDATES)
+        genes[np.arange(_N_CANDIDATES), columns] = rng.random(_N_CANDIDATES)
+        designs = space.designs_from_unit(genes)
+        designs = designs[new_rows(designs, front)]
+        if not len(designs := designs[space.violations(designs) == 0]):
+            return front
+        n_kept = -(-len(designs) // self._n_level_checks)
+        return designs[np.argsort(-self._lead(designs))[:n_kept]]
+
+    def _possible(self, taken: Array) -> Array:
+        """Return designs that could join the front, by a short random walk away from the runs."""
         space, rng = self.surrogate.space, self.rng
         pool = parents = self.front.designs
-        values = self.evaluator(pool, Caution()).objectives
         for _ in range(_N_ROUNDS):
             genes = to_genes(space, parents[rng.integers(len(parents), size=_N_CANDIDATES)], rng)
             moved = rng.random(genes.shape) < rng.random((len(genes), 1))
-            # Half of the moves end on a bound, where no run has neighbours on both sides.
+            # A third of the moves end on a bound, where no run has neighbours on both sides.
             ends = np.clip(rng.uniform(-0.25, 1.25, genes.shape), 0, 1)
             numeric = ~space.is_categorical[: genes.shape[1]]
             fresh = np.where(numeric, ends, rng.random(genes.shape))
             designs = space.designs_from_unit(np.where(moved, fresh, genes))
             if len(designs := designs[space.violations(designs) == 0]):
-                ahead = lead(values, self.evaluator(designs, _HOPE), self.front.scale)
-                pool = np.vstack([pool, designs[ahead > -_NEAR_FRONT]])
+                pool = np.vstack([pool, designs[self._lead(designs) > -_NEAR_FRONT]])
             parents = pool[np.argsort(-self._distances(pool, taken))[: _N_CANDIDATES // 10]]
-        chosen = pool[:0]
-        for _ in range(size):
-            distances = self._distances(pool, np.vstack([taken[:, : pool.shape[1]], chosen]))
-            chosen = np.vstack([chosen, pool[distances.argmax()]])
-        return chosen
+        return pool
 
     def _distances(self, designs: Array, points: Array) -> Array:
         """Return the squared distance of each design from the nearest of the `points`."""
@@ -118,12 +142,9 @@ class Audit(Infill):
         )
         return cdist(ours, theirs, "sqeuclidean").min(1, initial=np.inf)
 
-    def _as_runs(self, designs: Array, tail: float) -> Batch:
-        """Return each design under a draw that decides one criterion, which they take in turn."""
-        space, criteria = self.surrogate.space, self.evaluator.goals.objectives
-        draws = []
-        for turn, design in enumerate(designs, len(self.surrogate.data.runs)):
-            model = self.evaluator[criteria[turn % len(criteria)]]
-            band = model.band(Candidates.of(space, design[None]), 1)
-            draws.append(model.sample.draws[band.draws[0, 0]])
-        return Batch.of(designs, space.clip_draws(np.array(draws), tail), REASON)
+    def _as_run(self, design: Array, turn: int, tail: float) -> Batch:
+        """Return the design under a draw that decides one objective. They take turns."""
+        space, objectives = self.surrogate.space, self.evaluator.goals.objectives
+        model = self.evaluator[objectives[turn % len(objectives)]]
+        draws = model.sample.draws[model.band(Candidates.of(space, design[None]), 1).draws[0]]
+        return Batch.of(design[None], space.clip_draws(draws, tail), REASON)

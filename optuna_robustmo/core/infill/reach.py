@@ -7,7 +7,7 @@ rules look at where the runs lie, and never at how sure the surrogate is.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,7 +73,7 @@ class Reach(Infill):
         if (gap := next(self._gaps(self._points), None)) is None:
             return None
         if gap.draw is None:
-            return f"{gap.what} lie past the range that `confidence` allows the runs"
+            return f"{gap.what} lie further out than runs may go: raise Settings(confidence=...)"
         return f"no run has yet reached {gap.what}"
 
     @property
@@ -213,10 +213,12 @@ class Reach(Infill):
         space, measure = self._space, model.criterion.measure
         radius = -special.ndtri(_MEAN_TAIL if np.isnan(measure.level) else measure.tail)
         axes = np.arange(len(space.sources))
-        patterns = [np.ones(len(axes))]
+        patterns: list[Array] = [np.ones(len(axes))]
         if model.model.is_constant:
             # It may hide a difference of two inputs, which only other patterns of signs show.
             patterns += [(-1.0) ** axes, (-1.0) ** (axes // 2)]
+        elif self._lies_past_the_runs(model, design):
+            yield Gap(_deciding(model.criterion), design, None)
         centre = space.build(design[None], space.typical_draw)[0]
         for signs in np.unique(np.vstack([patterns, np.negative(patterns)]), axis=0):
             draw = self._corner(signs * radius)
@@ -228,6 +230,16 @@ class Reach(Infill):
                 allowed = space.clip_draws(draw[None], self.task.options.run_tail)[0]
                 inside = np.allclose(allowed, draw, rtol=1e-6, atol=0)
                 yield Gap(_deciding(model.criterion), design, allowed if inside else None)
+
+    def _lies_past_the_runs(self, model: CriterionModel, design: Array) -> bool:
+        """Return whether the tails in which the model is never run move a mean too much."""
+        space, sample = self._space, model.sample
+        inside = space.clip_draws(sample.draws, self.task.options.run_tail)
+        cut = replace(model, drawn=model.drawn.under(replace(sample, draws=inside)))
+        whole, part = (x.value(Candidates.of(space, design[None]))[0] for x in (model, cut))
+        index = [c.name for c in self.goals.objectives].index(model.criterion.name)
+        change = np.ptp(self.goals.objectives[index].judged(np.array([whole, part])))
+        return bool(change > (self.task.options.precision or 0) * self.front.scale[index])
 
     def _corner(self, scores: Array | float) -> Array:
         """Return the draw with this normal score for each source, and the usual scenarios."""

@@ -93,16 +93,17 @@ class NoiseTest(Infill):
         elif is_last_chance and name in self.scatters:
             suspect = error > _SCATTER_SHARE * self.scatters[name] + 1e-5
         else:
-            # Counts often agree by chance, so a pair equal to the last digit proves little.
-            values = self.surrogate.data.outputs.get(name)
-            pairs = (
-                values
-                and values.values[[self._tests.nonzero()[0], self.surrogate.originals[self._tests]]]
-            )
-            settled = n_tests and (pairs is None or np.ptp(pairs, axis=0).any())
+            settled = n_tests and not self._always_equal(name)
             size = max(error, model.nugget_sd) / observed.std()
             suspect = is_due and not settled and size > _SUSPICIOUS_ERROR
         return rows, suspect * errors / observed.std()
+
+    def _always_equal(self, name: str) -> bool:
+        """Return whether all pairs agree to the last digit, as counts often do by chance."""
+        if (output := self.surrogate.data.outputs.get(name)) is None:
+            return False
+        first = self.surrogate.originals[self._tests]
+        return bool((output.values[self._tests] == output.values[first]).all())
 
 
 def _odd_signs(model: CensoredOutput, n_tests: int, is_due: bool, is_last_chance: bool) -> Array:

@@ -47,7 +47,7 @@ class Strata:
         """Return the probability under the law that each uniform number stands for."""
         index = self.index(unit)
         within = (unit - (np.cumsum(self.shares) - self.shares / 2)[index]) / self.shares[index]
-        return self.middles[index] + 0.999 * within * self.masses[index]
+        return self.middles[index] + within * self.masses[index]
 
 
 def scenario_strata(space: Space) -> dict[int, Strata]:

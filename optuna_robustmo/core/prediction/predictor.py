@@ -87,7 +87,7 @@ class Predictor:
         """Return the fields of a `Prediction` for some `rows` of an estimate by `evaluator`."""
         designs, evaluator = estimate.designs[rows], evaluator or self.evaluator
         values, better, worse = (estimate.values(z)[rows] for z in (0, -Z95, Z95))
-        met = (estimate.scores(SURELY_FEASIBLE).margins <= 0).all(1)
+        met = np.asarray((estimate.scores(SURELY_FEASIBLE).margins <= 0).all(1))
         if self.task.options.is_joint:
             # With no scatter, a bound that is a hair too good would never hold at all.
             steady = np.column_stack([is_steady(p, designs, rows) for p in estimate.objectives])

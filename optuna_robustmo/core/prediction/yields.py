@@ -35,7 +35,7 @@ def share_met(evaluator: Evaluator, criterion: Criterion, designs: Array) -> Arr
 def has_no_joint_bound(estimate: Estimate) -> Array:
     """Return whether the model constraints alone break more often than the joint level allows."""
     joint = [is_joint(part.criterion) for part in estimate.constraints]
-    return (estimate.scores(Caution()).margins[:, joint] > 0).any(1)
+    return np.asarray((estimate.scores(Caution()).margins[:, joint] > 0).any(1))
 
 
 def is_steady(part: CriterionEstimate, designs: Array, rows: Any) -> Array:

@@ -60,10 +60,10 @@ def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
                 "lie, and its edge is learnt from that. A signed margin would save runs."
             )
     yield from formula_notices(task, data)
-    for output, level in misleading_levels(surrogate):
+    for key, level in misleading_levels(surrogate):
         yield (
             f"The fidelity {task.space.fidelities.levels[level]!r} says little about "
-            f"{_in_words(task, surrogate, output)}, so it is hardly relied on for that."
+            f"{_in_words(task, surrogate, key)}, so it is hardly relied on for that."
         )
     yield from (text for each in surrogate.models.values() for text in each.notices())
     yield from doubts(task, surrogate)

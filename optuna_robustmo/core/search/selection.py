@@ -20,7 +20,7 @@ PRUDENCE = 0.5
 _POINT_EXTENT = 0.2
 # An objective that is flat along the front has this share of its size as its range.
 _FLAT_SHARE = 0.025
-# A value of zero has no size of its own, so it takes this share of the runs' spread.
+# No size counts as less than this share of the runs' spread, which a fit could not resolve.
 _ZERO_SHARE = 1e-4
 
 
@@ -51,13 +51,25 @@ def select_front(estimate: Estimate) -> Selection:
     values, rows = usual.objectives, non_dominated(estimate.judged(PRUDENCE), usual.feasible)
     rows = rows[non_dominated(values[rows])]
     scatter = [part.model.scatter(estimate.designs[rows[:1]]).sum() for part in estimate.objectives]
-    scale = front_scale(values[rows], goals, scatter)
+    scale = front_scale(values[rows], goals, np.where(_is_zero(estimate, rows), np.inf, scatter))
     # Limits cut a part out of the front. They do not ask for that part to be known any better.
     whole = np.maximum(scale, goals.whole_range or 0)
     errors = (estimate.judged(Z95) - estimate.judged(-Z95)) / 2
     rows = rows[without_ripple(values[rows] / scale, errors[rows] / scale)]
     rows = rows[thin(values[rows])]
     return Selection(estimate, rows, errors[rows] / whole, scale)
+
+
+def _is_zero(estimate: Estimate, rows: Array) -> Array:
+    """Return whether each objective is zero all along the front, and some run has shown that.
+
+    Such a value has no size of its own, so only the spread of the runs is left to judge it by.
+    """
+    parts = estimate.objectives
+    reached = [
+        min(map(abs, p.criterion.extremes)) <= 1e-9 * np.ptp(p.criterion.extremes) for p in parts
+    ]
+    return reached & (estimate.values(-Z95)[rows] * estimate.values(Z95)[rows] <= 0).all(0)
 
 
 def front_scale(front: Array, goals: Goals, scatter: Any = 0.0) -> Array:
@@ -79,6 +91,7 @@ def front_scale(front: Array, goals: Goals, scatter: Any = 0.0) -> Array:
     # On a logarithmic scale, a step of 1 is a value's own size.
     plain = [c.floor is None for c in goals.objectives]
     sizes = np.where(plain, np.maximum(np.abs(front).max(0), scatter), 1.0)
-    sizes, extent = np.clip(sizes, _ZERO_SHARE * spreads, spreads), np.ptp(front, axis=0)
+    sizes = np.clip(sizes, _ZERO_SHARE * spreads, spreads)
+    extent = np.ptp(front, axis=0)
     share = max(1 - (extent / sizes).max() / _POINT_EXTENT, _FLAT_SHARE)
     return np.maximum(extent, share * sizes)

@@ -3,7 +3,11 @@
 Leave-one-out errors flatter a fit, whose hyperparameters have seen every run. So each run is
 compared with the prediction that was made *before* it, in that prediction's standard deviations z:
 
-    factor = (prior weight * prior factor + sum(decay^age * z^2)) / (prior weight + sum(decay^age))
+    n = prior weight + sum(decay^age)
+    scale = (prior weight * prior scale + sum(decay^age * z^2)) / n
+    factor = max(scale, 1) * (t / 1.96)^2
+
+The scale is an estimate from n runs, so t is the 97.5 % quantile of Student's law with n degrees.
 """
 
 from __future__ import annotations
@@ -11,15 +15,17 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
+from ..measures import Z95
 from ..problem.outputs import Data, Output
 from ..problem.state import WarmStart
 from .learnt import LearntOutput
 from .tuner import WARM_ITERATIONS, Tuner
 
 # Before any test, a fit is taken to understate its variance by this factor, as if by so many runs.
-_PRIOR_FACTOR, _PRIOR_WEIGHT = 4.0, 2.0
+_PRIOR_SCALE, _PRIOR_WEIGHT = 3.0, 3.0
 # A sign cannot be scored like a value, and the law that stands for it is already too wide.
 _CENSORED_FACTOR = 1.3
 # The fit changes with each run, so older predictions count less and are finally dropped.
@@ -38,8 +44,9 @@ def calibration_factor(scores: list[float]) -> float:
     """Return the factor on the Kriging variance, from the z of each prediction, the latest last."""
     weights = _DECAY ** np.arange(len(scores))[::-1]
     squares = np.minimum(np.abs(scores), _LARGEST_Z) ** 2
-    factor = (_PRIOR_WEIGHT * _PRIOR_FACTOR + weights @ squares) / (_PRIOR_WEIGHT + weights.sum())
-    return max(float(factor), 1.0)
+    degrees = _PRIOR_WEIGHT + weights.sum()
+    scale = (_PRIOR_WEIGHT * _PRIOR_SCALE + weights @ squares) / degrees
+    return float(max(scale, 1.0) * (special.stdtrit(degrees, 0.975) / Z95) ** 2)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from .censored import CensoredOutput
-from .replicates import originals
+from .replicates import REPLICATE_OFFSET, originals
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,14 @@ class Failures:
         failed = failed & is_fine
         first = originals(positions) if failed.any() else np.arange(len(failed))
         is_crash = failed & np.isin(first, first[~failed])
+        if (np.bincount(first, failed & ~is_crash) > 1).any():
+            # Runs close in on the edge of a region from both sides, so only a retry shows a crash.
+            nearest = originals(positions, 3 * REPLICATE_OFFSET)
+            is_crash = failed & np.isin(nearest, nearest[~failed])
         # Where crashes happen, two in a row happen too.
         enough = np.bincount(first, failed)[first] >= 2 + is_crash.any()
         rows = np.flatnonzero(~is_crash & is_fine)
-        distinct = np.sort(rows[np.unique(first[rows], return_index=True)[1]])
+        distinct = np.sort(rows[np.unique((2 * first + failed)[rows], return_index=True)[1]])
         n_lost = int((failed & ~is_crash).sum() - failed[distinct].sum())
         is_evidence = np.isin(np.arange(len(failed)), distinct)
         rate = float(is_crash.sum() / max(is_crash.sum() + (~failed & is_fine).sum(), 1))

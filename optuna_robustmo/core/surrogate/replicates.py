@@ -27,11 +27,11 @@ SLIGHT_NOISE = 0.005
 _NOISY_SHARE = 0.24
 
 
-def originals(features: Array) -> Array:
+def originals(features: Array, distance: float = _NEXT_TO) -> Array:
     """Return, for each row, the first row that lies next to it, which may be itself."""
     first = np.arange(len(features))
     for part in chunks(len(features), len(features)):
-        first[part] = (squared_distances(features[part], features) < _NEXT_TO**2).argmax(1)
+        first[part] = (squared_distances(features[part], features) < distance**2).argmax(1)
     return first
 
 
