@@ -123,14 +123,7 @@ def measures(_):
     subprocess.run([sys.executable, HERE / "measures.py"], check=True)
 
 
-def benchmarks(_):
-    """Draw "gap.png" from the stored results. No benchmark is run."""
-    subprocess.run([sys.executable, HERE.parent / "benchmarks" / "compare.py", "plot"], check=True)
-
-
-PARTS = {
-    f.__name__: f for f in (readme, report, figures, formulas, dashboard, measures, benchmarks)
-}
+PARTS = {f.__name__: f for f in (readme, report, figures, formulas, dashboard, measures)}
 
 
 def main():

@@ -115,10 +115,12 @@ def _front_chart(
             colour = colours[colouring.texts[row]] if colouring else "colour0"
         lines.append(tag("circle", cx=cx, cy=cy, r=2.5 if size == "small" else 4))
         if name := {content.chosen: "chosen", content.today: "today"}.get(row):
-            # Today's design tends to lie behind the front, and the space before it is free.
-            left, across = (name == "chosen") != first.maximised, x.share(first.values[row])
-            side = "text.name.left" if across > (0.12 if left else 0.85) else "text.name"
-            above = (name == "today") != bool(second and second.maximised)
+            # Today's design tends to lie behind the front, so the other name goes before it.
+            across = x.share(first.values[row])
+            before = name == "chosen" and 0.12 < across < 0.88
+            left = across > (0.12 if before != first.maximised else 0.88)
+            side = "text.name.left" if left else "text.name"
+            above = before == bool(second and second.maximised)
             lines.append(tag(side, name, x=cx, y=cy, dy=-10 if above else 20))
         marks.append(tag(f"g.design.{colour}", lines, data_row=row))
     return chart(x, y, marks, size=size)

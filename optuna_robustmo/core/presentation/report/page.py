@@ -97,7 +97,7 @@ def _precision(content: Content) -> str:
     reached, target = 100 * content.precision, 100 * (content.target or math.inf)
     if f"{reached:.1f}" == f"{target:.1f}":
         return f"{compared(reached, target)[0]} %"
-    return f"{reached:.1f} %" if reached >= 0.1 else "under 0.1 %"
+    return f"{reached:.1f} %" if reached >= 0.05 else "under 0.1 %"
 
 
 def _binding(content: Content) -> str:
