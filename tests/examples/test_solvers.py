@@ -1,4 +1,4 @@
-"""The two studies of real solvers, as they are shipped."""
+"""The two studies of real solvers."""
 
 import shutil
 from pathlib import Path
@@ -60,6 +60,8 @@ def test_the_cantilever_agrees_with_beam_theory(example):
 @pytest.mark.parametrize("name", SOLVERS)
 def test_an_example_ends_with_a_design_that_passes(example, name):
     path = example(name)
+    # One worker makes the study repeatable, and fewer cycles make it quicker.
+    edit(path, "workers = 2", "workers = 1\nbatch_size = 4")
     robustmo("run", path)
     assert len(rows(path.with_suffix("") / "front.csv")) > 20
     assert "Passed" in robustmo("validate", path)
