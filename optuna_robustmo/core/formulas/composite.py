@@ -88,9 +88,9 @@ class CompositeOutput(OutputModel):
     def pointwise_sd(
         self, points: Points, latent: Mapping[str, Array], sds: Mapping[str, Array]
     ) -> Array:
-        """Return the formula's sd, for components with these `latent` values and `sds`."""
-        slopes, unlearnt = self.slopes(points, latent, sds)
-        variance = sum((slopes[key] * sds[key]) ** 2 for key in slopes) + (unlearnt**2).sum(0)
+        """Return the sd that components with these `latent` values and `sds` give the formula."""
+        slopes, _ = self.slopes(points, latent, sds, all_shapes=False)
+        variance = sum((slopes[key] * sds[key]) ** 2 for key in slopes) + np.zeros(points.size)
         return np.sqrt(variance)
 
     def error_of(self, points: Array, shares: Array, noise: Array) -> AverageError:
@@ -167,15 +167,20 @@ class CompositeOutput(OutputModel):
         latent: Mapping[str, Array],
         sds: Mapping[str, Array],
         least_steps: Mapping[str, Array] | None = None,
+        *,
+        all_shapes: bool = True,
     ) -> tuple[dict[str, Array], Array]:
         """Return the slope by each component, and the error from each one that is not learnt.
 
         A slope is taken over h `sds` either way, or over `least_steps` where those are wider.
+        Without `all_shapes`, the components that are not learnt are left out.
         """
         bases, least_steps = self.bound.bases, least_steps or {}
         scores = {}
         for name, basis in bases.items():
-            scores[name] = np.zeros((basis.size + len(basis.unlearnt_sds), points.size))
+            scores[name] = np.zeros(
+                (basis.size + all_shapes * len(basis.unlearnt_sds), points.size)
+            )
             for row, key in zip(scores[name], basis.keys, strict=False):
                 row[:] = self.parts[key].warp.inverse(latent[key])
         centre = self.scale(self.bound(points, scores))
@@ -196,7 +201,7 @@ class CompositeOutput(OutputModel):
                 width = np.maximum(step, least_steps.get(key, 0))
                 ends = [self.parts[key].warp.inverse(latent[key] + x) for x in (-width, width)]
                 slopes[key] = change(row, ends, step / width) / width
-            for row, sd in zip(scores[name][basis.size :], basis.unlearnt_sds, strict=True):
+            for row, sd in zip(scores[name][basis.size :], basis.unlearnt_sds, strict=False):
                 unlearnt.append(change(row, (-_STEP * sd, _STEP * sd), 1.0) / _STEP)
         return slopes, np.reshape(unlearnt, (len(unlearnt), points.size))
 

@@ -101,13 +101,15 @@ class Trial:
         thinned, least_sd = _thinned(reading, bound, scale, at, learnt, predicted - usual)
         latent, sds = ({key: x[i] for key, x in left_out.items()} for i in (0, 1))
         model = replace(model, bound=thinned)
-        checked = LeftOut(rows, observed, predicted, model.pointwise_sd(at, latent, sds))
+        slopes, unlearnt = model.slopes(at, latent, sds)
+        variance = sum((slopes[key] * sds[key]) ** 2 for key in slopes) + (unlearnt**2).sum(0)
+        checked = LeftOut(rows, observed, predicted, np.sqrt(variance))
         misses = {
             key: model.parts[key].warp.forward(scores) - latent[key]
             for name, basis in bases.items()
             for key, scores in zip(basis.keys, learnt[name], strict=True)
         }
-        coherence = _coherence(predicted - usual, model.slopes(at, latent, sds)[0], misses, sds)
+        coherence = _coherence(predicted - usual, slopes, misses, sds)
         model = replace(model, coherence=coherence, least_sd=least_sd, checked=checked)
         return cls(reading, model, rows, predicted - observed, by_component, remainders)
 

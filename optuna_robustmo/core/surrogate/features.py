@@ -128,6 +128,10 @@ class Encoder:
         inputs = np.array([*self._widths, *self._extra])[self.groups]
         return np.concatenate([inputs, list(self.logs), inputs[self.squares]]).astype(int)
 
+    def group_of(self, column: int) -> int:
+        """Return the index of the length scale of the input in `column`."""
+        return list(self._widths).index(column)
+
     @cached_property
     def squares(self) -> list[int]:
         """The features whose squares are features too. A design variable often has a best value."""

@@ -87,7 +87,8 @@ class StepSearch:
             candidates = candidate_steps(encoder, self.tuner.points[rows], complete)
             for step in (step for score, step in candidates[:2] if score >= _LEAST_SCORE):
                 more = replace(encoder, steps=(*encoder.steps, step))
-                starts = {k: _with_step(v.hyperparameters_, step.column) for k, v in fits.items()}
+                group = encoder.group_of(step.column)
+                starts = {k: _with_step(v.hyperparameters_, group) for k, v in fits.items()}
                 richer = self.fit(more, starts, TRIAL_ITERATIONS)
                 if _loss(richer) < _loss(fits) - _GAIN:
                     encoder, fits = more, richer
@@ -117,10 +118,10 @@ def _without(hyperparameters: Hyperparameters, group: int) -> Hyperparameters:
     return {**hyperparameters, **per_input}
 
 
-def _with_step(hyperparameters: Hyperparameters, column: int) -> Hyperparameters:
+def _with_step(hyperparameters: Hyperparameters, group: int) -> Hyperparameters:
     """The step takes over from the short length scale that has mimicked it so far."""
     scale, detail = list(hyperparameters["scale"]), list(hyperparameters["detail_scale"])
-    scale.append(scale[column] + 0.5)
-    scale[column] += 1.5
-    detail[column] = 0.0
+    scale.append(scale[group] + 0.5)
+    scale[group] += 1.5
+    detail[group] = 0.0
     return {**hyperparameters, "scale": scale, "detail_scale": detail}

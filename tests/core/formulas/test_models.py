@@ -8,6 +8,7 @@ from formula_studies import fitted, random_runs, task_of
 from scipy import stats
 from support import random_inputs, uncertain
 
+from optuna_robustmo import Tolerance
 from optuna_robustmo.core.formulas.composite import CompositeOutput
 from optuna_robustmo.core.formulas.evaluation import Points
 from optuna_robustmo.core.formulas.exact import ExactOutput
@@ -68,6 +69,15 @@ def test_very_many_responses_are_learnt_together_whatever_their_units():
     (model,) = fitted(task_of(SPACE, {"worst": worst}), many, 20)
     assert len(model.parts) == 2
     assert np.abs(errors_of(model, worst, many)).mean() < 3e-3
+
+
+def test_a_step_is_found_in_an_input_that_comes_after_a_scale():
+    x = Numeric("x", 1, 2, tolerance=Tolerance(stats.norm(), scale="grade"))
+    space = Space((Numeric("grade", 0.01, 0.1), x, Numeric("y", 0, 1)))
+    task = task_of(space, {"f": lambda v: v["a"]})
+    (model,) = fitted(task, lambda w: {"a": np.sin(2 * w["x"]) + w["y"] + 3 * (w["y"] > 0.6)}, 30)
+    assert 0 not in model.encoder.columns
+    assert [step.column for step in model.encoder.steps] == [2]
 
 
 def test_a_resonance_that_moves_is_learnt_as_its_peak():
