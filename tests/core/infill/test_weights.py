@@ -57,3 +57,9 @@ def test_a_constraint_gets_weight_where_its_doubt_holds_a_better_design_back(est
     assert weights_under(estimate, first, constraint=doubt(3, 0.3))[2].sum() < 0.01
     assert weights_under(estimate, first, constraint=doubt(4, 0.001))[2].sum() < 0.01
     assert weights_under(estimate, first, constraint=doubt(4, 0.2))[2, 4] > 0.9
+
+
+def test_an_incumbent_weighs_its_squared_error_for_each_direction_that_it_leads(estimate):
+    shares = weights_under(estimate, first=np.array([0.002, 0.002, 0.002, 1e-6, 1e-6]))[0]
+    doubled = weights_under(estimate, first=np.array([0.002, 0.004, 0.002, 1e-6, 1e-6]))[0]
+    assert (doubled[1] / doubled[0]) / (shares[1] / shares[0]) == pytest.approx(4, rel=0.1)

@@ -40,3 +40,17 @@ def test_an_output_that_is_returned_twice_is_learnt_once(sign):
     data = data_of([Run(r.number, r.inputs, [r.inputs["x"]] * 2) for r in GOOD], (1, sign))
     (name,) = data.outputs
     assert data.objectives == ((name, 1), (name, sign))
+
+
+@pytest.mark.parametrize(("declared", "failed"), [(None, [5]), ([], []), ([-1], [4])])
+def test_declared_failure_values_replace_the_guess(declared, failed):
+    runs = [*GOOD, Run(4, {"x": 0.3}, [0.3, -1], {"g": 0.1}), Run(5, {"x": 0.9}, [1e10, 1e10])]
+    data = data_of(runs, failure_values=declared)
+    assert np.flatnonzero(data.failed).tolist() == failed
+    assert data.penalties == ((1e10,) if declared is None else ())
+
+
+def test_a_price_that_two_levels_share_is_no_penalty():
+    parts, prices = [0, 1, 2, 3, 4, 3, 1], [49, 79, 99, 999, 999]
+    runs = [Run(i, {"x": k}, [prices[k], 1 + k + 0.01 * i]) for i, k in enumerate(parts)]
+    assert not data_of(runs).failed.any()

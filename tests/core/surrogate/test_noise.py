@@ -57,3 +57,22 @@ def test_the_size_of_the_noise_may_vary_with_the_design():
 )
 def test_replicates_that_agree_leave_a_rough_model_without_noise(shape):
     assert not evaluator_under(np.zeros(40), shape).sample.noise.size
+
+
+def test_measurement_noise_is_no_part_of_a_quantile():
+    evaluator = evaluator_under(0.3 * stats.norm.ppf(UNIT), measurement_noise=["f1"])
+    np.testing.assert_allclose(objectives_of(evaluator, DESIGNS), 3 * DESIGNS, atol=0.1)
+
+
+@pytest.mark.parametrize(("sign", "both"), [(1, 0.5), (-1, 0.0)])
+def test_outputs_share_their_noise_as_their_residuals_do(sign, both):
+    xs = np.append(np.linspace(0, 0.99, 38), np.linspace(0, 0.99, 38)[[3, 20]] + 1e-5)
+    noise = iter(0.1 * stats.norm.ppf(UNIT))
+    runs = runs_of(
+        lambda w: w["x"] * np.array([1, -2]) + next(noise) * np.array([1, sign]),
+        [{"x": x} for x in xs],
+    )
+    drawn = evaluator_of(SPACE, runs, 4096).drawn
+    first, second = (drawn.values(name, DESIGNS[1:2])[0] for name in drawn.models)
+    share = np.mean((first < np.median(first)) & (second < np.median(second)))
+    assert share == pytest.approx(both, abs=0.08)
