@@ -85,4 +85,4 @@ def test_runs_for_a_usual_level_do_not_vouch_for_a_rare_one():
     front = robust_front(study, reliability=1 - RARE)
     assert front.designs[0]["strength"] == pytest.approx(stats.norm.isf(RARE), abs=0.1)
     assert not front.converged
-    assert "no run has yet reached the draws that decide the constraint" in front.message
+    assert "no run has yet reached the conditions that decide the constraint" in front.message

@@ -52,9 +52,9 @@ class Audit(Infill):
 
     @property
     def obstacle(self) -> str | None:
-        if self._n_passed >= _N_CHECKS + self._n_level_checks:
-            return None
-        return "the surrogate has yet to be checked by runs that it did not choose"
+        if self._n_passed < _N_CHECKS + self._n_level_checks:
+            return "the surrogate has yet to be checked by runs that it did not choose"
+        return None
 
     @property
     def checked(self) -> str:
@@ -66,7 +66,9 @@ class Audit(Infill):
         taken, batch = request.taken[levels.is_fine(request.taken)], Batch.empty(space)
         for turn in turns:
             pool = self._other_levels if turn < self._n_level_checks else self._possible(taken)
-            run = self._as_run(pool[self._distances(pool, taken).argmax()], turn, request.tail)
+            run = deciding_run(
+                self.evaluator, pool[self._distances(pool, taken).argmax()], turn, request.tail
+            )
             if not new_rows(run.points(space), taken):
                 run = Filler(space, request.tail).farthest(taken, 1, self.rng)
             batch += Batch.of(run.designs, levels.at(levels.finest, run.draws), REASON)
@@ -75,11 +77,9 @@ class Audit(Infill):
 
     @property
     def _n_level_checks(self) -> int:
-        space = self.surrogate.space
-        n_others = sum(
-            level > 0 for column, level in plain_levels(space) if column not in space.scales
+        return min(
+            sum(level > 0 for _, level in plain_levels(self.surrogate.space)), _MOST_LEVEL_CHECKS
         )
-        return min(n_others, _MOST_LEVEL_CHECKS)
 
     @cached_property
     def _n_passed(self) -> int:
@@ -105,7 +105,9 @@ class Audit(Infill):
         """Designs of the front with another level: of several levels, the more promising half."""
         space, front, rng = self.surrogate.space, self.front.designs, self.rng
         genes = to_genes(space, front[rng.integers(len(front), size=_N_CANDIDATES)], rng)
-        columns = rng.choice([column for column, _ in plain_levels(space)], _N_CANDIDATES)
+        columns = rng.choice(
+            [column for column, _ in plain_levels(self.surrogate.space)], _N_CANDIDATES
+        )
         genes[np.arange(_N_CANDIDATES), columns] = rng.random(_N_CANDIDATES)
         designs = space.designs_from_unit(genes)
         designs = designs[new_rows(designs, front)]
@@ -142,9 +144,10 @@ class Audit(Infill):
         )
         return cdist(ours, theirs, "sqeuclidean").min(1, initial=np.inf)
 
-    def _as_run(self, design: Array, turn: int, tail: float) -> Batch:
-        """Return the design under a draw that decides one objective. They take turns."""
-        space, objectives = self.surrogate.space, self.evaluator.goals.objectives
-        model = self.evaluator[objectives[turn % len(objectives)]]
-        draws = model.sample.draws[model.band(Candidates.of(space, design[None]), 1).draws[0]]
-        return Batch.of(design[None], space.clip_draws(draws, tail), REASON)
+
+def deciding_run(evaluator: Evaluator, design: Array, turn: int, tail: float) -> Batch:
+    """Return the design under a draw that decides one objective. The objectives take turns."""
+    space, objectives = evaluator.space, evaluator.goals.objectives
+    model = evaluator[objectives[turn % len(objectives)]]
+    draws = model.sample.draws[model.band(Candidates.of(space, design[None]), 1).draws[0]]
+    return Batch.of(design[None], space.clip_draws(draws, tail), REASON)

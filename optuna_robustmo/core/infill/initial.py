@@ -17,7 +17,7 @@ from ..search.nsga2 import feasible_designs
 
 # Measures are decided in the tails, so the initial runs spread this much wider than the laws.
 _INITIAL_WIDENING = 1.3
-_INITIAL = "initial design"
+INITIAL = "initial design"
 _POOL = 256
 _SWAPS_PER_RUN = 12
 _MAX_SWAPS = 1500
@@ -69,14 +69,14 @@ class Filler:
             else Batch.empty(space)
         )
         turns = (len(taken) + np.arange(len(batch))) % levels.finest
-        batch = Batch.of(batch.designs, levels.at(turns, batch.draws), _INITIAL)
+        batch = Batch.of(batch.designs, levels.at(turns, batch.draws), INITIAL)
         coarse = np.vstack([taken[~is_fine], batch.points(space)])
         fine = taken[is_fine]
         for _ in range(n_fine if len(coarse) else 0):
             far = self._distances(self._to_unit(coarse), self._to_unit(fine)).min(1, initial=np.inf)
             fine = np.vstack([fine, levels.at(levels.finest, coarse[[far.argmax()]])])
             design, draw = space.split(fine[-1])
-            batch += Batch.of(design, space.clip_draws(draw, self._tail), _INITIAL)
+            batch += Batch.of(design, space.clip_draws(draw, self._tail), INITIAL)
         return batch[:size]
 
     def hypercube(self, taken: Array, size: int, rng: np.random.Generator) -> Batch:
@@ -101,7 +101,7 @@ class Filler:
             others = np.vstack([taken, points[good]])
             instead = self.farthest(others, int((~good).sum()), rng)
             designs[~good], draws[~good] = instead.designs, instead.draws
-        return Batch.of(designs, draws, _INITIAL)
+        return Batch.of(designs, draws, INITIAL)
 
     def farthest(
         self,

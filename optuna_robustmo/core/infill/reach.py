@@ -78,7 +78,11 @@ class Reach(Infill):
 
     @property
     def checked(self) -> str | None:
-        return "runs have reached the draws that decide it" if self._space.laws else None
+        return (
+            "the model was run under the conditions that decide the result"
+            if self._space.laws
+            else None
+        )
 
     def runs(self, request: Request) -> Batch:
         space, batch = self._space, Batch.empty(self._space)
@@ -263,4 +267,4 @@ class Reach(Infill):
 
 
 def _deciding(criterion: Criterion) -> str:
-    return f"the draws that decide the {criterion.role} {criterion.name!r}"
+    return f"the conditions that decide the {criterion.role} {criterion.name!r}"

@@ -13,6 +13,7 @@ from ..infill.initial import n_paired
 from ..infill.plan import Infill
 from ..infill.reach import Reach
 from ..infill.replicates import NoiseTest, Retry
+from ..infill.settings import LevelSettings
 from ..infill.variance import VarianceReduction
 from ..infill.weights import infill_weights
 from ..measures import Z95
@@ -34,6 +35,8 @@ _INITIAL_RUNS_AN_INPUT, _EXTRA_INITIAL_RUNS = 1.5, 3
 _RUNS_A_BATCH_STEP = 40
 # A fit starts afresh, and looks for steps, once the runs have grown by this factor.
 _RESTART_GROWTH = 1.15
+# Levels are tried at other settings from this precision on, while there is time to use the result.
+_ROUGHLY_KNOWN = 0.1
 # In sds. The more ways there are to vary a design, the more often one beats its estimate.
 _LEAST_OPTIMISM, _OPTIMISM_GROWTH = 0.8, 0.6
 _CONSTRAINT_OPTIMISM, _FAILURE_OPTIMISM = 1.1, 2.0
@@ -67,11 +70,14 @@ class DefaultMethod(Method):
         rare = {key: drawn.head(len(rough.sample)) for key, drawn in evaluator.rare.items()}
         rough = Evaluator(evaluator.goals, rough.drawn, rare)
         rng = task.rng(Stream.AUDIT, len(data.points))
+        kept, near = warm.designs(task.search_space), status.is_nearly_precise
+        tested = {number: surprised for number, surprised in warm.tested}
         infills: list[Infill] = [
             Retry(surrogate),
             NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),
             Reach(task, surrogate, evaluator.goals, front, status.is_precise, effort.is_final),
-            Audit(surrogate, rough, front, dict(warm.tested), status.is_nearly_precise, rng),  # type: ignore[arg-type]
+            LevelSettings(surrogate, rough, front, kept, status.reached <= _ROUGHLY_KNOWN or near),
+            Audit(surrogate, rough, front, tested, near, rng),
             VarianceReduction(surrogate, estimate.designs, weights),
         ]
         return Assessment(surrogate, evaluator, front, status.given(infills), infills, warm)

@@ -20,17 +20,17 @@ _VIOLATION_COST = 3.0
 
 
 def plain_levels(space: Space) -> list[tuple[int, int]]:
-    """Each column and level, but for catalogues, whose properties speak for their levels."""
+    """Return each column and level, but for catalogues and scales, whose numbers speak for them."""
     return [
         (column, level)
         for column, variable in enumerate(space.design)
-        if column not in space.catalogues
+        if column not in space.catalogues and column not in space.scales
         for level in range(len(variable.levels or ()))
     ]
 
 
 def lead(front: Array, scores: Scores, scale: Array) -> Array:
-    """How far each design lies ahead of the front, or behind it, in shares of `scale`."""
+    """Return how far each design lies ahead of the front, or behind it, in shares of `scale`."""
     held, promised = (depths((x - front.min(0)) / scale) for x in (front, scores.objectives))
     ahead = (held.min(1)[:, None] - promised).max(0)
     # What a design gains by breaking a constraint is no gain.
@@ -48,7 +48,7 @@ def best_of_each_level(space: Space, found: Archive) -> Array:
 
 
 def near_each_level(space: Space, designs: Array, rng: np.random.Generator) -> Array:
-    """Small random steps from the last of the `designs` with each level, shared out evenly."""
+    """Return small random steps from the last of the `designs` with each level."""
     parents = [designs[designs[:, column] == level][-1:] for column, level in plain_levels(space)]
     best = np.vstack([designs[:0], *parents])
     if not len(best):

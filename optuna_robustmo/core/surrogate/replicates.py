@@ -65,6 +65,12 @@ class Replicates:
             difference = np.abs(column[later] - column[partner[later]])
             spread = max(np.nanstd(column - np.nanmin(column)), outputs[name].least_spread)
             unexplained = difference * (difference > (_STEEPEST_SLOPE * distance + 1e-9) * spread)
+            # Signs that agree say little, and those that differ may straddle a sharp edge.
+            signs = outputs[name].signs[rows] != 0
+            telling = ~(signs[later] | signs[partner[later]])
+            telling |= (difference > 0) & (distance < 3 * REPLICATE_OFFSET)
+            if not len(unexplained := unexplained[telling]):
+                continue
             if np.mean(unexplained > SLIGHT_NOISE * spread) > _NOISY_SHARE:
                 noisy.add(name)
             elif np.mean(unexplained > 0) > _NOISY_SHARE:
