@@ -33,12 +33,16 @@ _SETTINGS, _REACH = np.linspace(0.125, 0.875, 4), 0.125
 
 @dataclass(frozen=True)
 class LevelSettings(Infill):
-    """`designs` are those that the search has kept, with the best of each level among them."""
+    """`designs` are those that the search has kept, with the best of each level among them.
+
+    `tested` is as for `Audit`.
+    """
 
     surrogate: Surrogate
     evaluator: Evaluator
     front: Selection
     designs: Array
+    tested: dict[int, bool]
     due: bool
 
     @property
@@ -56,9 +60,13 @@ class LevelSettings(Infill):
     def _missing(self, taken: Array) -> Array:
         """Return each promising level's best design, at settings that it has not been run near."""
         space, missing = self.surrogate.space, []
-        # The initial runs lie so far from the front that a small effect is drowned there.
-        initial = [run.reason == INITIAL for run in self.surrogate.data.runs]
-        taken = np.delete(taken, np.flatnonzero(initial), axis=0)
+        # The initial runs lie so far from the front that a small effect is drowned there. After a
+        # surprise, one run alone cannot show which of its inputs caused it.
+        runs, first = self.surrogate.data.runs, self.surrogate.originals
+        ignored = [
+            runs[row].reason == INITIAL or self.tested.get(runs[row].number) for row in first
+        ]
+        taken = np.delete(taken, np.flatnonzero(ignored), axis=0)
         # With very many levels, each is tried more coarsely.
         reach = _REACH * max(len(plain_levels(space)) / (2 * _MANY_LEVELS), 1)
         for column, design, is_weak in self._promising:

@@ -76,7 +76,9 @@ class DefaultMethod(Method):
             Retry(surrogate),
             NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),
             Reach(task, surrogate, evaluator.goals, front, status.is_precise, effort.is_final),
-            LevelSettings(surrogate, rough, front, kept, status.reached <= _ROUGHLY_KNOWN or near),
+            LevelSettings(
+                surrogate, rough, front, kept, tested, status.reached <= _ROUGHLY_KNOWN or near
+            ),
             Audit(surrogate, rough, front, tested, near, rng),
             VarianceReduction(surrogate, estimate.designs, weights),
         ]
