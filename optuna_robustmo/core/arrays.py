@@ -18,20 +18,20 @@ _CHUNK_ELEMENTS = 2**17
 
 
 def chunks(n_rows: int, elements_per_row: int) -> Iterator[slice]:
-    """Slices of rows whose temporary arrays stay at a few megabytes."""
+    """Return slices of rows whose temporary arrays stay at a few megabytes."""
     size = max(1, _CHUNK_ELEMENTS // max(elements_per_row, 1))
     return (slice(start, start + size) for start in range(0, n_rows, size))
 
 
 def row_keys(rows: Array) -> list[bytes]:
-    """Hashable keys that are equal for rows equal to about 12 digits, NaN included."""
+    """Return hashable keys that are equal for rows equal to about 12 digits, NaN included."""
     mantissa, exponent = np.frexp(np.nan_to_num(rows, nan=np.finfo(float).max / 4))
     rounded = np.ldexp(np.round(mantissa * 2.0**40) / 2.0**40, exponent) + 0.0
     return [row.tobytes() for row in rounded]
 
 
 def first_occurrences(rows: Array) -> Array:
-    """Indices of the distinct rows, in order."""
+    """Return indices of the distinct rows, in order."""
     first: dict[bytes, int] = {}
     for index, key in enumerate(row_keys(rows)):
         first.setdefault(key, index)
@@ -39,13 +39,13 @@ def first_occurrences(rows: Array) -> Array:
 
 
 def new_rows(rows: Array, taken: Array) -> list[int]:
-    """Indices of the distinct rows that are not among `taken`, in order."""
+    """Return indices of the distinct rows that are not among `taken`, in order."""
     distinct = first_occurrences(np.vstack([taken, rows])) - len(taken)
     return distinct[distinct >= 0].tolist()
 
 
 def spread_out(rows: Array, size: int, start: Array) -> Array:
-    """Indices of `size` rows: those in `start`, then always the farthest from the chosen."""
+    """Return indices of `size` rows: those in `start`, then always the farthest from the chosen."""
     chosen = list(dict.fromkeys(start.tolist()))
     distance = np.min([((rows - rows[i]) ** 2).sum(1) for i in chosen], axis=0)
     while len(chosen) < size and distance.max() > 0:

@@ -1,4 +1,4 @@
-"""The path under which a pickled sampler of the first release names its laws."""
+"""The path under which a pickled sampler of format 1 names its laws."""
 
 from .inputs.laws import Column, Discrete, ScipyLaw, Tabulated
 

@@ -16,7 +16,7 @@ _MAX_EXACT_OBJECTIVES = 3
 
 
 def non_dominated(objectives: Array, eligible: Array | None = None) -> Array:
-    """Indices of the best rows among the eligible. Of equal rows, one is kept."""
+    """Return indices of the best rows among the eligible. Of equal rows, one is kept."""
     rows = np.arange(len(objectives)) if eligible is None else np.flatnonzero(eligible)
     if objectives.shape[1] == 1 or not len(rows):
         return rows[objectives[rows, 0].argsort(kind="stable")[:1]]
@@ -24,7 +24,9 @@ def non_dominated(objectives: Array, eligible: Array | None = None) -> Array:
 
 
 def without_ripple(front: Array, errors: Array) -> Array:
-    """Indices of the rows that offer a real trade-off. Both arrays are in shares of the range.
+    """Return indices of the rows that offer a real trade-off.
+
+    Both arrays are in shares of the range.
 
     Where an objective is flat, the surrogate's ripple would keep plainly worse designs.
     """
@@ -50,14 +52,14 @@ def _unit(front: Array) -> Array:
 
 
 def spaced(front: Array, size: int) -> Array:
-    """Indices of at most `size` evenly spread rows of a front, its extremes among them."""
+    """Return indices of at most `size` evenly spread rows of a front, its extremes among them."""
     if len(front) <= size:
         return np.arange(len(front))
     return spread_out(_unit(front), size, front.argmin(0))
 
 
 def thin(front: Array, size: int = FRONT_SIZE) -> Array:
-    """Indices of at most `size` rows of a front, dropping the least hypervolume first."""
+    """Return indices of at most `size` rows of a front, dropping the least hypervolume first."""
     if front.shape[1] > _MAX_EXACT_OBJECTIVES or len(front) <= size:
         return spaced(front, size)
     unit, keep = _unit(front), spaced(front, 8 * size)
@@ -69,7 +71,7 @@ def thin(front: Array, size: int = FRONT_SIZE) -> Array:
 
 
 def hypervolume_share(front: Array, better: Array, scale: Array, farthest: float = 1.0) -> float:
-    """The share of the hypervolume of `better` and `front` together that `front` lacks.
+    """Return the share of the hypervolume of `better` and `front` together that `front` lacks.
 
     It is counted as far as they reach, but no further than `farthest` times `scale`.
     """

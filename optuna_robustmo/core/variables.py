@@ -1,4 +1,4 @@
-"""The path under which a pickled sampler of the first release names its tolerances."""
+"""The path under which a pickled sampler of format 1 names its tolerances."""
 
 from .inputs.variables import Tolerance
 

@@ -51,7 +51,7 @@ def validate(
     No trial is added. `objective` gets trial numbers from 1,000,000 on, which never repeat.
 
     Args:
-        n_runs: A dozen is enough for a verdict. From 32 on, the draws are random.
+        n_runs: A dozen is enough for a judgement. From 32 on, the draws are random.
         n_jobs: The threads that call `objective`, as in `study.optimize`.
         formulas: Needed if the study had some and was loaded without its sampler.
         resume: Each run is kept in the study, so that the same call continues a validation that

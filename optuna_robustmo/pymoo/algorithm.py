@@ -109,7 +109,7 @@ class RobustQuantileNSGA2(Algorithm):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         options = state["_options"]
-        if isinstance(options, Options):  # As the first release pickled it
+        if isinstance(options, Options):  # As a pickle of format 1 has it
             options = {**vars(options), "settings": vars(options.settings)}
         # An earlier release kept no reasons.
         self.__dict__.update(

@@ -70,7 +70,7 @@ class QuantileProblem(Problem):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        if levels := self.__dict__.pop("_levels", None):  # As the first release pickled it
+        if levels := self.__dict__.pop("_levels", None):  # As a pickle of format 1 has it
             reliability = dict(enumerate(levels[self.n_obj :]))
             self._options = Options(alpha=levels[: self.n_obj], reliability=reliability)
 

@@ -36,7 +36,7 @@ def validate(
     Args:
         result: What `minimize` returned for `RobustQuantileNSGA2`.
         design: A dict, or a row of `result.X`.
-        n_runs: A dozen is enough for a verdict. From 32 on, the draws are random.
+        n_runs: A dozen is enough for a judgement. From 32 on, the draws are random.
         n_jobs: The threads that run the problem. One with a parallel `elementwise_runner` uses
             that runner instead, in batches of the algorithm's `batch_size`.
         resume: Each run is kept in `result`, so that the same call continues a validation that

@@ -34,7 +34,7 @@ _MOST_POINTWISE = 12
 _USUAL_RATIO, _RATIO_WITH_INPUTS, _RATIO_WITH_NOISE = 0.6, 1.25, 2.0
 # The losing way is tried again once the runs have grown by the factor by which it lost, or by this.
 _MOST_RETRIAL_GROWTH = 1.6
-# So early a verdict is soon outdated, and a trial is cheap.
+# So early a judgement is soon outdated, and a trial is cheap.
 _EARLY_RUNS_AN_INPUT = 3
 # Each component costs a Kriging model. Responses that need more than this are learnt as one curve.
 _MOST_COMPONENTS, _USUAL_COMPONENTS = 32, 5
@@ -143,8 +143,8 @@ class _Fit:
         memory = _Memory(sizes=self._memory.sizes | {name: b.size for name, b in bases.items()})
         for reading, way in ways.items():
             kept = self._memory.ways.get(reading.fingerprint, [way, 0])
-            verdict = self._judged(trials[reading], surrogate) if way is None else [way, kept[1]]
-            memory.ways[reading.fingerprint] = verdict
+            judgement = self._judged(trials[reading], surrogate) if way is None else [way, kept[1]]
+            memory.ways[reading.fingerprint] = judgement
         direct = [r for r in learnt if memory.ways[r.fingerprint][0]]
         trials = {r: trial for r, trial in trials.items() if r not in direct}
         bases = {name: bases[name] for r in trials for name in r.responses}

@@ -8,13 +8,15 @@ from ..arrays import Array, spread_out
 
 
 def gower(a: Array, b: Array, categorical: Array) -> Array:
-    """The mean over variables of the distance in unit coordinates, or of a mismatch of levels."""
+    """Return the mean over variables of the distance in unit coordinates, or of a mismatch of
+    levels.
+    """
     difference = np.abs(a[:, None] - b)
     return np.where(categorical, difference > 0, difference).mean(2)
 
 
 def gower_centres(unit: Array, categorical: Array, size: int, rng: np.random.Generator) -> Array:
-    """Each centre has its cluster's mean in the numeric variables and its mode in the others."""
+    """Return centres with each cluster's mean in the numeric variables and its mode in the others."""
     centres = unit[spread_out(unit, size, rng.integers(len(unit), size=1))]
     for _ in range(100):
         before, labels = centres.copy(), gower(unit, centres, categorical).argmin(1)
@@ -32,5 +34,8 @@ def gower_centres(unit: Array, categorical: Array, size: int, rng: np.random.Gen
 def gower_representatives(
     unit: Array, categorical: Array, size: int, rng: np.random.Generator
 ) -> Array:
-    """The row nearest each centre. A centre itself may be infeasible, or off a variable's grid."""
+    """Return the row nearest each centre.
+
+    A centre itself may be infeasible, or off a variable's grid.
+    """
     return gower(gower_centres(unit, categorical, size, rng), unit, categorical).argmin(1)

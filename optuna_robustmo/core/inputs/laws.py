@@ -60,18 +60,18 @@ class Law(ABC):
         return float(self.ppf(0.5))
 
     def bounds(self, tail: float) -> tuple[float, float]:
-        """The range that leaves out a probability of at most `tail` on either side."""
+        """Return the range that leaves out a probability of at most `tail` on either side."""
         low, high = self.ppf(np.array([tail, 1 - tail]))
         return float(low), float(high)
 
     def value(self, number: float) -> Any:
-        """A result of `ppf` in the user's own type."""
+        """Return a result of `ppf` in the user's own type."""
         if self.levels is not None:
             return self.levels[int(number)]
         return round(number) if self.is_integer else float(number)
 
     def as_numbers(self, what: str) -> Law:
-        """The same law, for a use that needs numbers. `what` names it in the error."""
+        """Return the same law, for a use that needs numbers. `what` names it in the error."""
         return self
 
     def to_json(self) -> dict[str, Any]:

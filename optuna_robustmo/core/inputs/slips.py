@@ -18,7 +18,7 @@ _MAX_RELATIVE_BIAS = 0.5
 
 
 def check_measurements(source: Any, values: list[Any], what: str) -> None:
-    """A few numbers are more often the parameters or the ends of a law than a sample of it."""
+    """Refuse a few numbers that look like the parameters or the ends of a law."""
     if len(values) == 2 or (isinstance(source, tuple) and 2 < len(values) <= _MAX_PARAMETERS):
         warn(
             f"{what} is read as the {len(values)} equally likely values {values}. If they are "
@@ -57,7 +57,7 @@ def numbers_in_text(texts: list[Any], what: str) -> list[Any] | None:
 
 
 def check_tolerance(name: Any, law: Law, relative: bool, low: float, high: float) -> None:
-    """An error should be small beside its variable, and lie around zero."""
+    """Check that an error is small beside its variable, and lies around zero."""
     lowest, first, median, last = law.ppf([0.01, 0.1, 0.5, 0.9])
     size, spread = max(abs(low), abs(high), high - low), last - first
     what, off_centre = f"The tolerance of {name!r}", abs(median) > spread

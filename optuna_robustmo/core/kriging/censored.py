@@ -78,7 +78,10 @@ class Sites:
                 return
 
     def _in_region(self, signs: Array, z: Array, n_crashes: int) -> Array:
-        """The probability that each sign is the hidden value's. Also updates the crash rate."""
+        """Return the probability that each sign is the hidden value's.
+
+        Also updates the crash rate.
+        """
         inside = special.ndtr(z)
         rate = self.crash_rate or _PRIOR_CRASHES / _PRIOR_RUNS
         share = np.where(signs > 0, inside / (inside + rate * (1 - inside)), 1.0)
@@ -128,7 +131,7 @@ class CensoredKriging(Kriging):
     def fit_signs(
         self, features: Array, y: Array, signs: Array, n_crashes: int | None = None
     ) -> CensoredKriging:
-        """`signs` is 1 or -1 where a run showed only that, and 0 where `y` is exact.
+        """Fit to `y`, which is exact where `signs` is 0. Elsewhere a run showed only its sign.
 
         `n_crashes` counts the failures, left out here, that are known to have struck at random.
         """
@@ -181,7 +184,7 @@ class CensoredKriging(Kriging):
         return special.ndtr(self.mean(features) / np.sqrt(self.pointwise_variance(features)))
 
     def run_variance(self, features: Array) -> Array:
-        """That of a noisy value which would teach as much as the run is expected to."""
+        """Return that of a noisy value which would teach as much as the run is expected to."""
         variance = self.pointwise_variance(features)
         z = np.clip(self.mean(features) / np.sqrt(variance), -6, 6)
         density, exact = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), self.latent_[self.signs_ == 0]

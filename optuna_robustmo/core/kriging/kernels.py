@@ -27,7 +27,7 @@ def squared_distances(a: Array, b: Array) -> Array:
 
 
 def correlation(kernel: str, squared: Array) -> Array:
-    """The correlation at the given squared distances, which it may overwrite."""
+    """Return the correlation at the given squared distances, which it may overwrite."""
     if kernel == "gaussian":
         squared *= -0.5
         return np.exp(squared, out=squared)
@@ -42,7 +42,7 @@ def correlation(kernel: str, squared: Array) -> Array:
 
 
 def correlation_and_decay(kernel: str, squared: Array) -> tuple[Array, Array]:
-    """The decay is -2 times the correlation's derivative by the squared distance."""
+    """Return the correlation, and -2 times its derivative by the squared distance."""
     if kernel == "gaussian":
         value = correlation(kernel, squared)
         return value, value
@@ -79,7 +79,7 @@ class Covariance:
 
 
 def _gaussian(a: Array, b: Array, log_weight: float) -> Array:
-    """With as few passes over the result as can be, since most of the time goes here."""
+    """Return the weighted kernel in as few passes as can be, since most time goes here."""
     exponent = a @ b.swapaxes(-1, -2)
     exponent += (log_weight - np.einsum("...i,...i", a, a) / 2)[..., :, None]
     exponent -= np.einsum("...i,...i", b, b)[..., None, :] / 2

@@ -60,7 +60,7 @@ class Likelihood:
         self._inner = np.clip(outputs, distinct[:2].mean(), distinct[-2:].mean())
 
     def pack(self, hyperparameters: Hyperparameters) -> Array:
-        """What is missing from `hyperparameters` takes its default."""
+        """Return the vector of these `hyperparameters`. What is missing takes its default."""
         values = self._mean.copy()
         for name, block in self._blocks.items():
             given = hyperparameters.get(name, [] if block.start is None else [block.start])
@@ -141,7 +141,9 @@ class Likelihood:
     def _fit_terms(
         self, p: Mapping[str, Array], matrix: Array
     ) -> tuple[float, Array, dict[str, Any]]:
-        """The loss, and its derivatives by the covariance matrix and by the warp's parameters."""
+        """Return the loss, and its derivatives by the covariance matrix and by the warp's
+        parameters.
+        """
         margins = np.exp(p.get("margin", np.empty(0)))
         if not len(margins):
             return *self._misfit(matrix, self._outputs)[:2], {"margin": []}
@@ -150,7 +152,7 @@ class Likelihood:
         return loss - log_slope, by_matrix, {"margin": by_margin}
 
     def _misfit(self, matrix: Array, y: Array) -> tuple[float, Array, Array]:
-        """The loss, and its derivatives by the covariance matrix and by the outputs."""
+        """Return the loss, and its derivatives by the covariance matrix and by the outputs."""
         n = len(y)
         root, half_log_det = inverse_root(matrix)
         inverse = root.T @ root
@@ -180,7 +182,7 @@ class Likelihood:
         return n / 2 * np.log(squares / n), by_matrix, by_output
 
     def _warp_terms(self, margins: Array, by_output: Array) -> tuple[float, Array]:
-        """The log Jacobian of the warp, and the loss's derivatives by the log margins."""
+        """Return the log Jacobian of the warp, and the loss's derivatives by the log margins."""
         (below, above), t = margins, self._outputs
         left, right = 1 / (self._inner + below), 1 / (1 - self._inner + above)
         slope = left + right
@@ -190,7 +192,10 @@ class Likelihood:
 
 
 def inverse_root(matrix: Array) -> tuple[Array, float]:
-    """The inverse of the Cholesky factor, and half the log determinant. Overwrites `matrix`."""
+    """Return the inverse of the Cholesky factor, and half the log determinant.
+
+    Overwrites `matrix`.
+    """
     factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     if info:
         raise linalg.LinAlgError
@@ -199,7 +204,7 @@ def inverse_root(matrix: Array) -> tuple[Array, float]:
 
 
 def nuggets(p: Mapping[str, Array], features: Array) -> Array:
-    """The variance that no kernel explains, relative to the process variance."""
+    """Return the variance that no kernel explains, relative to the process variance."""
     if "nugget" not in p:
         return np.zeros(features.shape[:-1])
     slopes = p["noise_slope"]

@@ -109,7 +109,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.fit_arrays(X, np.asarray(y, float))
 
     def fit_arrays(self, features: Array, y: Array, tune_on: Any = slice(None)) -> Kriging:
-        """`fit` without the input checks. The hyperparameters see only the rows `tune_on`."""
+        """Fit without the input checks. The hyperparameters see only the rows `tune_on`."""
         self.n_features_in_ = features.shape[1]
         self.features_ = features
         groups = np.arange(features.shape[1]) if self.groups is None else np.asarray(self.groups)
@@ -151,7 +151,9 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The posterior median and, if asked for, half the width of its central 68 % interval."""
+        """Return the posterior median and, if asked for, half the width of its central 68 %
+        interval.
+        """
         check_is_fitted(self)
         X = validate_data(self, X, dtype=float, reset=False)
         mean = self.mean(X)
@@ -164,14 +166,14 @@ class Kriging(RegressorMixin, BaseEstimator):
     # The methods below work on the warped scale.
 
     def mean(self, features: Array) -> Array:
-        """The paper's Kriging mean."""
+        """Return the paper's Kriging mean."""
         mean = self.trend_(features) @ self.coefficients_
         for rows in chunks(len(features), len(self.features_)):
             mean[rows] += self.covariance_(features[rows], self.features_) @ self.weights_
         return mean
 
     def nugget(self, features: Array) -> Array:
-        """The variance of a single run about the mean: noise, or detail too fine to resolve."""
+        """Return the variance of a single run about the mean: noise, or detail too fine to resolve."""
         return self.variance_ * nuggets(self._parameters, features)
 
     def averages(self, features: Array, shares: Array | None = None) -> Averages:
@@ -186,7 +188,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         return Averages(features, explained, unexplained, shares)
 
     def trend_error(self, explained: Array, basis: Array) -> Array:
-        """The paper's u, whitened: what the uncertainty of the trend adds."""
+        """Return the paper's u, whitened: what the uncertainty of the trend adds."""
         return (explained @ self._white_basis - basis) @ self._trend_root
 
     def pointwise_variance(self, features: Array) -> Array:
@@ -197,7 +199,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         return variance
 
     def variance_given(self, features: Array, cross: Array) -> Array:
-        """At single points, whose prior covariances with the runs are `cross`."""
+        """Return the variance at points whose prior covariances with the runs are `cross`."""
         prior = self.covariance_.weights.sum() + features**2 @ self.covariance_.slopes
         explained = cross @ self.root_.T
         trend = self.trend_error(explained, self.trend_(features))
@@ -205,11 +207,11 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.variance_ * np.maximum(variance, 1e-16 * prior)
 
     def run_variance(self, features: Array) -> Array:
-        """The variance with which a new run would reveal the mean at its point."""
+        """Return the variance with which a new run would reveal the mean at its point."""
         return self.nugget(features) + JITTER * 10 * self.variance_
 
     def variance(self, sets: Averages) -> Array:
-        """The paper's Kriging variance, of each average."""
+        """Return the paper's Kriging variance, of each average."""
         n_sets, size, _ = sets.features.shape
         prior = np.empty(n_sets)
         for rows in chunks(n_sets, size * size):
@@ -219,7 +221,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.variance_ * np.maximum(reduced, 1e-16 * prior + 1e-300)
 
     def covariance(self, sets: Averages, points: Averages) -> Array:
-        """(n_sets, n_points): the posterior covariance of averages with single points."""
+        """Return the (n_sets, n_points) posterior covariance of averages with single points."""
         n_sets, size, n_features = sets.features.shape
         prior = np.empty((n_sets, len(points.features)))
         for rows in chunks(n_sets, size * prior.shape[1]):
@@ -231,22 +233,24 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.variance_ * (reduced + sets.unexplained @ points.unexplained.T)
 
     def projection(self) -> Array:
-        """The matrix that takes the outputs to `weights_`."""
+        """Return the matrix that takes the outputs to `weights_`."""
         trend = self.root_.T @ (self._white_basis @ self._trend_root)
         return self.root_.T @ self.root_ - trend @ trend.T
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """The mean and standard deviation of each run, given all the others (Dubrule 1983)."""
+        """Return the mean and standard deviation of each run, given all the others (Dubrule 1983)."""
         precision = np.maximum(np.diag(self.projection()), 1e-300)
         return self.latent_ - self.weights_ / precision, np.sqrt(self.variance_ / precision)
 
     def is_exact(self, tolerance: float) -> bool:
-        """Whether the other runs predict the typical one, and the latest, within `tolerance`."""
+        """Return whether the other runs predict the typical one, and the latest, within
+        `tolerance`.
+        """
         errors = np.abs(self.latent_ - self.leave_one_out()[0])
         return bool(max(np.median(errors), errors[-1]) < tolerance and not self.is_constant_)
 
     def _identifiable_trend(self, features: Array, groups: Array) -> Trend:
-        """The trend asked for, or a lower degree while the runs cannot determine it."""
+        """Return the trend asked for, or a lower degree while the runs cannot determine it."""
         degree = TRENDS.index(self.trend)
         columns = np.flatnonzero(np.bincount(groups)[groups] == 1)
         if degree:
@@ -307,7 +311,10 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.covariance_ = likelihood.covariance(self._parameters)
 
     def _condition(self, latent: Array, extra: Any = 0.0, mean_precision: float = 0.0) -> None:
-        """`extra` adds to the nuggets, and `mean_precision` is that of the trend's prior."""
+        """Condition on the runs.
+
+        `extra` adds to the nuggets, and `mean_precision` is that of the trend's prior.
+        """
         features, n = self.features_, len(latent)
         matrix = self.covariance_(features, features)
         matrix.flat[:: n + 1] += nuggets(self._parameters, features) + extra
@@ -343,5 +350,5 @@ def _loss(fit: Any) -> float:
 
 
 def _summed(shares: Array, values: Array) -> Array:
-    """(n_sets, n): each set's weighted sum of (n_sets, set_size, n) values."""
+    """Return each set's weighted sum of (n_sets, set_size, n) values."""
     return values[:, 0] * shares if shares.shape[1] == 1 else (shares[:, None] @ values)[:, 0]

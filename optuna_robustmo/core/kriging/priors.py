@@ -38,7 +38,7 @@ class Block:
 
 
 def plain_blocks(n_inputs: int) -> dict[str, Block]:
-    """The paper's model: one length scale for each input."""
+    """Return the paper's model: one length scale for each input."""
     return {"scale": Block(n_inputs, np.log(0.5 * np.sqrt(n_inputs)), 1.0, -4.0, 4.6)}
 
 

@@ -56,12 +56,15 @@ class Warp:
         return min(self.low - below * self.span, self.low + (1 + above) * self.span, key=abs)
 
     def slope(self, latent: Array) -> Array:
-        """The derivative of `inverse`."""
+        """Return the derivative of `inverse`."""
         return (self.inverse(latent + 1e-5) - self.inverse(latent - 1e-5)) / 2e-5
 
 
 def upper_margin(scale: Warp) -> float:
-    """The log of the narrowest upper margin. A maximised output that spans decades needs less."""
+    """Return the log of the narrowest upper margin.
+
+    A maximised output that spans decades needs less.
+    """
     high = scale.low + scale.span
     if not scale.low < _DECADES * high < 0:
         return UPPER_MARGIN
@@ -69,7 +72,7 @@ def upper_margin(scale: Warp) -> float:
 
 
 def logarithmic_margins(scale: Warp) -> list[float] | None:
-    """The log margins that take the logarithm of the output's size, or of a ratio less one."""
+    """Return the log margins that take the logarithm of the output's size, or of a ratio less one."""
     if upper_margin(scale) < UPPER_MARGIN:
         return [_WIDE_MARGIN, upper_margin(scale) + 1]
     if scale.low <= -1:
@@ -78,7 +81,7 @@ def logarithmic_margins(scale: Warp) -> list[float] | None:
 
 
 def carried_over(start: Hyperparameters, scale: Warp) -> Hyperparameters:
-    """An earlier fit, with margins that keep the warp's poles where they were."""
+    """Return an earlier fit, with margins that keep the warp's poles where they were."""
     if not len(start.get("margin", ())) or "range" not in start:
         return start
     (low, span), margins = start["range"], np.exp(start["margin"])

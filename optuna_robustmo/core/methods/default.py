@@ -71,7 +71,7 @@ class DefaultMethod(Method):
         rough = Evaluator(evaluator.goals, rough.drawn, rare)
         rng = task.rng(Stream.AUDIT, len(data.points))
         kept, near = warm.designs(task.search_space), status.is_nearly_precise
-        tested = {number: surprised for number, surprised in warm.tested}
+        tested = {run[0]: run[1] for run in warm.tested}
         infills: list[Infill] = [
             Retry(surrogate),
             NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),

@@ -96,7 +96,7 @@ class Goals:
         return replace(self, constraints=kept)
 
     def scores(self, n: int, objectives: Sequence[Array], margins: Sequence[Array]) -> Scores:
-        """From a column for each criterion, in its own units."""
+        """Return the scores, from a column for each criterion in its own units."""
         judged = [c.judged(x) for c, x in zip(self.objectives, objectives, strict=True)]
         excess = np.zeros(n)
         for criterion, values, size in zip(

@@ -35,7 +35,7 @@ class Observation(Enum):
 
 
 def signs_of(values: Array) -> Array:
-    """For a constraint: 1 or -1 where a run shows only that it is broken or met, and otherwise 0.
+    """Return 1 or -1 where a run shows only that a constraint is broken or met, and otherwise 0.
 
     One value on a whole side of the limit is no margin. Taking it for a sign is never wrong.
     """
@@ -61,7 +61,7 @@ def observation_of(values: Array, signs: Array) -> Observation:
 
 
 def penalties(results: Array, points: Array) -> Array:
-    """Marks the cells of (n_runs, n_objectives) `results` that stand in for a failed run.
+    """Return which cells of (n_runs, n_objectives) `results` stand in for a failed run.
 
     A penalty is one exact value, far from all the others, that no single input explains. A plateau
     is approached by other values, and a wide range has no gap to speak of.
@@ -78,7 +78,9 @@ def penalties(results: Array, points: Array) -> Array:
 
 
 def _penalised(column: Array, results: Array, points: Array) -> Array:
-    """The rows that hold the largest value, or a code at the other end, if that is a penalty."""
+    """Return the rows that hold the largest value, or a code at the other end, if that is a
+    penalty.
+    """
     if not np.isnan(column).all():
         small, large = sorted([np.nanmin(column), np.nanmax(column)], key=abs)
         for value in (large, small) if _is_code(small) else (large,):
@@ -138,6 +140,6 @@ def _one_input_explains(own: Array, others: Array, code: bool) -> bool:
 
 
 def _is_code(value: float) -> bool:
-    """What a person would type: all nines, a large power of ten, or the largest of a type."""
+    """Return whether a person would type it: all nines, a power of ten, or the largest of a type."""
     text = f"{abs(value):.6e}"
     return text in _LARGEST or bool(_TYPED.fullmatch(text))

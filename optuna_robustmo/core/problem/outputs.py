@@ -122,7 +122,7 @@ class Data:
 
 
 def _met_where_absent(values: Array, failed: Array) -> Array:
-    """A constraint that is only ever set when broken is met in the other runs, as Optuna has it.
+    """Return the values, met where a constraint that is only ever set when broken is absent.
 
     One that the model gained part-way is absent from the earlier runs alone, which say nothing.
     """
@@ -132,7 +132,7 @@ def _met_where_absent(values: Array, failed: Array) -> Array:
 
 
 def _placeholders(values: Array, failed: Array) -> Array:
-    """A failed run's result is trusted only if it looks computed: neither whole nor repeated."""
+    """Return which failed runs' results do not look computed, being whole or repeated."""
     lost, counts = np.unique(values[failed], return_counts=True)
     return failed & np.isin(values, lost[(counts > 1) | (lost == np.round(lost))])
 

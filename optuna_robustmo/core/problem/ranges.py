@@ -20,7 +20,7 @@ def input_range(
     reliability: float | Mapping[Any, float] = USUAL_LEVEL,
     settings: Settings | None = None,
 ) -> tuple[float, float]:
-    """The lowest and highest value that the model can receive for one input.
+    """Return the lowest and highest value that the model can receive for one input.
 
     ``input_range(stats.gumbel_r(1820, 312))`` is that of an uncertain variable, and
     ``input_range(stats.norm(0, 0.002), (0.04, 0.16))`` that of a toleranced one with these bounds.

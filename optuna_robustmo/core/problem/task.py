@@ -94,7 +94,7 @@ class Task:
         return Space((*space.design, *shifts), held=space.held, constraints=rule)
 
     def is_rare(self, measure: RiskMeasure) -> bool:
-        """Whether the measure is estimated from weighted draws."""
+        """Return whether the measure is estimated from weighted draws."""
         if self.options.method == "paper" or not 1 - measure.level < RARE_TAIL:
             return False
         others = [x for s, x in enumerate(self.space.sources) if s not in self.scenarios]
@@ -106,7 +106,7 @@ class Task:
         return np.random.default_rng([self.seed, int(stream), *keys])
 
     def n_draws(self, usual: int) -> int:
-        """A power of 2: `usual` at the 0.9 level, and more for rarer ones."""
+        """Return a power of 2: `usual` at the 0.9 level, and more for rarer ones."""
         measures = (*self.measures, *self.options.reliabilities)
         rarity = max([1, *(USUAL_TAIL / m.tail for m in measures if not self.is_rare(m))])
         return min(usual * 2 ** round(_DRAW_GROWTH * np.log2(rarity)), MAX_DRAWS)
@@ -161,7 +161,7 @@ def _without_shifts(rule: DesignConstraints, design: dict[Any, Any]) -> Sequence
 
 
 def by_objective(given: Any, names: Sequence[str], what: str, default: float) -> Array:
-    """One number for each objective, from a sequence or from a dict by name or index."""
+    """Return one number for each objective, from a sequence or from a dict by name or index."""
     values = [None] * len(names)
     if isinstance(given, Mapping):
         for key, value in given.items():

@@ -12,7 +12,7 @@ import numpy as np
 def hypervolume_error(
     quantiles: Any, reference: Any, *, directions: Sequence[str] | None = None
 ) -> float:
-    """The relative error of a front's hypervolume, up to the nadir of the `reference` front.
+    """Return the relative error of a front's hypervolume, up to the nadir of the `reference` front.
 
     With a front's estimated quantiles this is the paper's Delta_HV. With the true quantiles of its
     designs, it is Delta'_HV. Both arrays are (n_designs, n_objectives), minimised by default.

@@ -50,7 +50,7 @@ def _spans_decades(values: Array, share: float = 1.0) -> bool:
 
 
 def _is_relative(front: Array, index: int) -> bool:
-    """A maximised objective's small sizes are its worst, and count only if they fill the front."""
+    """Return whether it spans decades. If it is maximised, its small sizes must fill the front."""
     values = front[:, index]
     if values.min() > 0 or not _spans_decades(values):
         return _spans_decades(values)

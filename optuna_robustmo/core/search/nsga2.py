@@ -46,7 +46,7 @@ class Archive:
 
 
 def best_rows(scores: Scores) -> Array:
-    """The feasible front or, if there is none, the few least infeasible rows."""
+    """Return the feasible front or, if there is none, the few least infeasible rows."""
     if not scores.feasible.any():
         return scores.violation.argsort(kind="stable")[:N_LEAST_INFEASIBLE]
     return non_dominated(scores.objectives, scores.feasible)
@@ -85,7 +85,7 @@ def breed(space: Space, parents: Array, rng: np.random.Generator) -> Array:
 
 
 def differential(space: Space, genes: Array, bases: Array, rng: np.random.Generator) -> Array:
-    """A child of each of the rows `bases`, moved by the difference of two of its neighbours.
+    """Return a child of each of the rows `bases`, moved by the difference of two of its neighbours.
 
     Such steps follow a slanted valley, which steps along the axes leave at once.
     """
@@ -110,7 +110,10 @@ class _Designs(Problem):
         return Archive(designs, Scores.joined([batch.scores for batch in self.batches]))
 
     def population(self, unit: Array, designs: Array, keep: int | None = None) -> Population:
-        """The new `designs`, evaluated, with their genes. With `keep`, that many good ones."""
+        """Return the new `designs`, evaluated, with their genes.
+
+        With `keep`, that many good ones.
+        """
         keys = row_keys(designs)
         new = list({key: i for i, key in enumerate(keys) if key not in self._seen}.values())
         self._seen.update(keys)
@@ -171,8 +174,8 @@ class _MixedNSGA2(NSGA2):
         rank = np.array([member.data.get("rank", np.inf) for member in pop], float)
         crowding = np.array([member.data.get("crowding", 0.0) for member in pop], float)
         standing = np.lexsort([-crowding, rank]).argsort()
-        rivals = rng.integers(len(pop), size=(2, 2, (self.pop_size + 1) // 2))
-        winners = np.where(standing[rivals[0]] < standing[rivals[1]], rivals[0], rivals[1])
+        pairs = rng.integers(len(pop), size=(2, 2, (self.pop_size + 1) // 2))
+        winners = np.where(standing[pairs[0]] < standing[pairs[1]], pairs[0], pairs[1])
         genes = np.array([member.X for member in pop])
         children = breed(self.problem.space, genes[winners], rng)
         if size := self._n_differential:
@@ -184,7 +187,7 @@ class _MixedNSGA2(NSGA2):
         return self.problem.population(children, self.problem.space.designs_from_unit(children))
 
     def _set_optimum(self, **kwargs: Any) -> None:
-        """The answer comes from the archive instead."""
+        """Do nothing, since the answer comes from the archive."""
 
 
 def search(
@@ -228,7 +231,10 @@ def search(
 
 
 def _gain(earlier: Scores, front: Scores, seen: Scores) -> float:
-    """The share of the front's hypervolume that is new. Infinite until both fronts are feasible."""
+    """Return the share of the front's hypervolume that is new.
+
+    Infinite until both fronts are feasible.
+    """
     if not earlier.feasible.all():
         return np.inf
     scale = np.maximum(np.ptp(front.objectives, axis=0), 1e-3 * np.ptp(seen.objectives, axis=0))
@@ -241,13 +247,15 @@ def to_genes(space: Space, designs: Array, rng: np.random.Generator) -> Array:
 
 
 def random_designs(space: Space, size: int, rng: np.random.Generator) -> Array:
-    """A plain Latin hypercube."""
+    """Return a plain Latin hypercube."""
     shape = (size, len(space.design))
     return space.designs_from_unit((rng.random(shape).argsort(0) + rng.random(shape)) / size)
 
 
 def feasible_designs(space: Space, rng: np.random.Generator) -> Array:
-    """Designs that meet the design constraints, however small a part of the space that leaves."""
+    """Return designs that meet the design constraints, however small a part of the space that
+    leaves.
+    """
 
     def scatter(designs: Array) -> Scores:
         return Scores.of_columns(len(designs), list(rng.random((len(designs), 2)).T), [])

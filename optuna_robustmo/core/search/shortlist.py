@@ -44,12 +44,12 @@ def _anchors(n_objectives: int) -> Array:
 
 
 def depths(unit: Array) -> Array:
-    """(n_directions, n_designs): how far along the diagonal through each anchor a design lies."""
+    """Return, by direction, how far along the diagonal through its anchor each design lies."""
     return (unit - _anchors(unit.shape[1])[:, None]).max(2) + 1e-3 * unit.sum(1)
 
 
 def contenders(front: Array) -> Array:
-    """A few dozen rows that stand for the whole front: the best in each direction."""
+    """Return a few dozen rows that stand for the whole front: the best in each direction."""
     span = np.ptp(front, axis=0)
     return np.unique(depths((front - front.min(0)) / np.where(span > 0, span, 1)).argmin(1))
 
@@ -68,7 +68,7 @@ def _saturated(gains: Array) -> Array:
 
 
 def most_promising(found: Archive, evaluator: Evaluator) -> Array:
-    """The designs with the largest expected gains, on either side of the optimistic edge."""
+    """Return the designs with the largest expected gains, on either side of the optimistic edge."""
     if not evaluator.goals.constraints:
         return found.designs[:0]
     chance = evaluator.chance_of_feasibility(found.designs) * (found.scores.excess == 0)
@@ -89,7 +89,8 @@ def shortlist(
     effort: Effort,
     rounds: int,
 ) -> Array:
-    """The designs that `select` takes from the archive's front, feasible by `evaluator` if any are.
+    """Return the designs that `select` takes from the archive's front, feasible by `evaluator` if
+    any are.
 
     The search judged the constraints roughly, and its best designs lie right on their edges. So its
     margins are corrected by what the careful estimate finds there, until the two agree.

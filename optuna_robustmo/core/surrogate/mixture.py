@@ -47,7 +47,7 @@ class Jumps:
 
     @classmethod
     def of(cls, features: Array, jumped: Array, usual: Array, residuals: Array) -> Jumps:
-        """`usual` is what the other runs predict of each run, and `residuals` its distance."""
+        """Return the jumps, from what the `usual` runs predict of each run and its `residuals`."""
         sizes, usual = residuals[jumped], usual[jumped]
         # A jump may add or multiply. The ridge keeps a few jumps from deciding that.
         centred = usual - usual.mean()

@@ -112,7 +112,7 @@ class ProductPath(DirectPath):
         return exponents < _MAX_EXPONENT
 
     def _add_short_term(self, part: Array, term: int, mean: Array) -> None:
-        """A term too short to split reaches only a few runs from each design, taken one by one."""
+        """Add a term too short to split. It reaches only a few runs from each design."""
         model, rates = self._model, self._model.covariance_.rates[term]
         shifts, offsets = self._shifts * rates, (part[:, None] - model.features_) * rates
         gaps = np.maximum(
@@ -124,14 +124,14 @@ class ProductPath(DirectPath):
                 mean[row] += model.covariance_.weights[term] * model.weights_[near] @ values
 
     def _design_factor(self, part: Array, term: int) -> Array:
-        """(n_designs, n_runs)"""
+        """Return the (n_designs, n_runs) factor that depends on the designs."""
         covariance = self._model.covariance_
         rates = covariance.rates[term] * ~self._of_draw
         squared = squared_distances(part * rates, self._model.features_ * rates)
         return covariance.weights[term] * correlation("gaussian", squared)
 
     def _draw_factor(self, term: int, block: slice) -> Array:
-        """(n_runs, n_draws in the block)"""
+        """Return the (n_runs, n_draws) factor that depends on the draws."""
         if self._kept is not None and (term, block.start) in self._kept:
             return self._kept[term, block.start]
         varying = self._of_draw | self._toleranced
@@ -149,7 +149,7 @@ class ProductPath(DirectPath):
         return factor
 
     def _coupling(self, part: Array, term: int, block: slice, kind: Any = float) -> Array:
-        """(n_designs, n_draws in the block)"""
+        """Return the (n_designs, n_draws) factor that the tolerances add."""
         columns = self._toleranced
         scaled = part[:, columns] * -(self._model.covariance_.rates[term, columns] ** 2)
         if (np.abs(scaled) @ self._reach).max() > _MAX_SINGLE:
@@ -163,7 +163,7 @@ class ProductPath(DirectPath):
         return scale * centre, scale * (self._draws[:, column] - centre)
 
     def _log_shift(self, designs: Array, index: int) -> Array:
-        """(n_designs, n_draws): what the errors add to the logarithm that is feature `index`."""
+        """Return what the errors add to the logarithm that is feature `index`, by design and draw."""
         column = self._own_logs[index]
         centre, errors = self._errors(column)
         ratios = errors / (designs[:, [column]] + centre)
@@ -246,7 +246,7 @@ class ProductPath(DirectPath):
         return model.variance_ * np.maximum(variance, 1e-14)
 
     def _variance_of_sum(self, designs: Array, part: Array) -> Array:
-        """For several kernel terms: the covariances with the runs, without an exponential each."""
+        """Return the variance under several kernel terms, without an exponential for each run."""
         model, features = self._model, part[:, None] + self._shifts
         for index in self._own_logs:
             features[:, :, index] += self._log_shift(designs, index)
@@ -329,7 +329,7 @@ class Propagator:
         self._scales = list(space.scales) if has_fast_path(model, encoder) else []
 
     def __call__(self, what: str, designs: Array) -> Array:
-        """`what` is "mean", "variance" or "nugget"."""
+        """Return the "mean", the "variance" or the "nugget" of each design under each draw."""
         if not self._conditional and not self._scales:
             return getattr(self._path(b"", designs[0]), what)(designs)
         result = np.empty((len(designs), len(self._draws)))

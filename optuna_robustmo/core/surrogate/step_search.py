@@ -119,7 +119,7 @@ def _without(hyperparameters: Hyperparameters, group: int) -> Hyperparameters:
 
 
 def _with_step(hyperparameters: Hyperparameters, group: int) -> Hyperparameters:
-    """The step takes over from the short length scale that has mimicked it so far."""
+    """Return a start in which the step takes over from the short scale that mimicked it."""
     scale, detail = list(hyperparameters["scale"]), list(hyperparameters["detail_scale"])
     scale.append(scale[group] + 0.5)
     scale[group] += 1.5

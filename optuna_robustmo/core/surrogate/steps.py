@@ -21,7 +21,7 @@ _NEGLIGIBLE_SHARE = 0.005
 def step_scores(
     models: Sequence[Kriging], values: Array, projections: Sequence[Array]
 ) -> tuple[Array, Array]:
-    """The sorted distinct values, and the gain in log likelihood from a jump after each."""
+    """Return the sorted distinct values, and the gain in log likelihood from a jump after each."""
     values = np.nan_to_num(values, nan=-np.inf)
     order = np.argsort(values)
     gains = np.zeros(len(values))
@@ -39,7 +39,7 @@ def step_scores(
 def candidate_steps(
     encoder: Encoder, points: Array, models: Sequence[Kriging]
 ) -> list[tuple[float, Step]]:
-    """The most promising new step in each input, with its score, best first."""
+    """Return the most promising new step in each input, with its score, best first."""
     space = encoder.space
     projections = [model.projection() for model in models]
     candidates = []
@@ -56,7 +56,7 @@ def candidate_steps(
 
 
 def neighbouring_steps(step: Step, points: Array, reach: int) -> list[Step]:
-    """The step in its own gap between runs, and in the `reach` gaps on either side."""
+    """Return the step in its own gap between runs, and in the `reach` gaps on either side."""
     values = np.unique(points[~np.isnan(points[:, step.column]), step.column])
     own = int(np.searchsorted(values, step.threshold)) - 1
     gaps = range(max(own - reach, 0), min(own + reach + 1, len(values) - 1))
@@ -64,7 +64,7 @@ def neighbouring_steps(step: Step, points: Array, reach: int) -> list[Step]:
 
 
 def most_likely(steps: Sequence[Step], misfits: Array) -> Step:
-    """The best of neighbouring steps, with the range that holds 95 % of the posterior."""
+    """Return the best of neighbouring steps, with the range that holds 95 % of the posterior."""
     # Halving the evidence allows for the surrogate's overconfidence.
     weights = np.exp((misfits.min() - misfits) / 2) * [step.high - step.low for step in steps]
     edges = [steps[0].low, *(step.high for step in steps)]
@@ -74,7 +74,8 @@ def most_likely(steps: Sequence[Step], misfits: Array) -> Step:
 
 
 def probe_step(encoder: Encoder, draw: Array, sample: Array) -> Array:
-    """The draw, moved to bisect the environmental step whose range holds most of the `sample`.
+    """Return the draw, moved to bisect the environmental step whose range holds most of the
+    `sample`.
 
     This costs no run of its own: the other inputs stay where they teach most.
     """

@@ -16,7 +16,7 @@ from ..front import Prediction, RobustFront, predictor_of
 from .findings import Comparison
 from .result import Validation
 from .running import Model, key_of, outcomes_of
-from .verdict import cuts_a_tail, table, unrun_tail, verdict
+from .judgement import cuts_a_tail, table, unrun_tail, judgement
 
 # Fewer random draws than this would say next to nothing about a tail.
 _LEAST_RANDOM_RUNS = 32
@@ -127,7 +127,7 @@ def _summary(
         n_failed=int((~good).sum()),
         objective_names=front.objective_names,
         passed=all(f.passed for f in measures) and all(f.passed for f in shares),
-        message=verdict(len(good), measures, shares) + unrun_tail(many.predictor.task, len(good)),
+        message=judgement(len(good), measures, shares) + unrun_tail(many.predictor.task, len(good)),
         design=dict(promise[0].designs[promise[1]]),
         _findings=table(measures, shares),
         _indirect=indirect,

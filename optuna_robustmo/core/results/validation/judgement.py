@@ -19,7 +19,9 @@ _COARSE = 0.1
 _NEGLIGIBLE = 0.2
 
 
-def verdict(n_runs: int, measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]) -> str:
+def judgement(
+    n_runs: int, measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]
+) -> str:
     runs = "1 model run" if n_runs == 1 else f"{n_runs} model runs"
     faults = [_measure_fault(finding) for finding in measures if not finding.passed]
     faults += [_share_fault(finding) for finding in shares if not finding.passed]
@@ -83,7 +85,7 @@ def table(measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]) ->
         rows.append((_subject(share), promised, _share(share.found), share.passed))
     names, promises, founds, passed = map(list, zip(*rows, strict=True))
     verdicts = ["ok" if ok else "FAILED" for ok in passed]
-    return {"check": names, "promised": promises, "found": founds, "verdict": verdicts}
+    return {"check": names, "promised": promises, "found": founds, "judgement": verdicts}
 
 
 def _numbers(finding: MeasureFinding) -> tuple[str, str]:
