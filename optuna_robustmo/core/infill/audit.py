@@ -66,7 +66,7 @@ class Audit(Infill):
         taken, batch = request.taken[levels.is_fine(request.taken)], Batch.empty(space)
         for turn in turns:
             pool = self._other_levels if turn < self._n_level_checks else self._possible(taken)
-            run = deciding_run(
+            run = _deciding_run(
                 self.evaluator, pool[self._distances(pool, taken).argmax()], turn, request.tail
             )
             if not new_rows(run.points(space), taken):
@@ -145,7 +145,7 @@ class Audit(Infill):
         return cdist(ours, theirs, "sqeuclidean").min(1, initial=np.inf)
 
 
-def deciding_run(evaluator: Evaluator, design: Array, turn: int, tail: float) -> Batch:
+def _deciding_run(evaluator: Evaluator, design: Array, turn: int, tail: float) -> Batch:
     """Return the design under a draw that decides one objective. The objectives take turns."""
     space, objectives = evaluator.space, evaluator.goals.objectives
     model = evaluator[objectives[turn % len(objectives)]]

@@ -16,7 +16,7 @@ def gower(a: Array, b: Array, categorical: Array) -> Array:
 
 
 def gower_centres(unit: Array, categorical: Array, size: int, rng: np.random.Generator) -> Array:
-    """Return centres with each cluster's mean in the numeric variables and its mode in the others."""
+    """Return centres with each cluster's mean in numeric variables and its mode in the others."""
     centres = unit[spread_out(unit, size, rng.integers(len(unit), size=1))]
     for _ in range(100):
         before, labels = centres.copy(), gower(unit, centres, categorical).argmin(1)

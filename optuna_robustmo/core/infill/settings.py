@@ -18,7 +18,7 @@ from ..risk.evaluator import Evaluator
 from ..search.niches import lead, plain_levels
 from ..search.selection import Selection
 from ..surrogate.surrogate import Surrogate
-from .audit import deciding_run
+from .audit import REASON
 from .initial import INITIAL
 from .plan import Infill, Request
 
@@ -52,9 +52,11 @@ class LevelSettings(Infill):
         return "a promising level has been run at too few settings"
 
     def runs(self, request: Request) -> Batch:
-        space, batch = self.surrogate.space, Batch.empty(self.surrogate.space)
-        for design in self._missing(request.taken)[: request.size] if self.due else ():
-            batch += deciding_run(self.evaluator, design, 0, request.tail)
+        space = self.surrogate.space
+        designs = self._missing(request.taken) if self.due else np.empty((0, len(space.design)))
+        # Under an unusual draw, the fit would put a good result down to the draw.
+        draw = space.clip_draws(space.typical_draw[None], request.tail)
+        batch = Batch.of(designs, np.repeat(draw, len(designs), axis=0), REASON)
         return batch[new_rows(batch.points(space), request.taken)]
 
     def _missing(self, taken: Array) -> Array:
@@ -79,7 +81,7 @@ class LevelSettings(Infill):
             lands = moved & (np.abs(space.designs_to_unit(new) - unit)[0] <= reach)
             if lands.any() and not space.violations(new).any():
                 missing.append(new[0])
-        return np.array(missing)
+        return np.reshape(missing, (len(missing), len(space.design)))
 
     @cached_property
     def _promising(self) -> list[tuple[int, Array, Array]]:

@@ -173,7 +173,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         return mean
 
     def nugget(self, features: Array) -> Array:
-        """Return the variance of a single run about the mean: noise, or detail too fine to resolve."""
+        """Return the variance of one run about the mean: noise, or detail too fine to resolve."""
         return self.variance_ * nuggets(self._parameters, features)
 
     def averages(self, features: Array, shares: Array | None = None) -> Averages:
@@ -238,7 +238,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.root_.T @ self.root_ - trend @ trend.T
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Return the mean and standard deviation of each run, given all the others (Dubrule 1983)."""
+        """Return the mean and deviation of each run, given all the others (Dubrule 1983)."""
         precision = np.maximum(np.diag(self.projection()), 1e-300)
         return self.latent_ - self.weights_ / precision, np.sqrt(self.variance_ / precision)
 

@@ -72,7 +72,7 @@ def upper_margin(scale: Warp) -> float:
 
 
 def logarithmic_margins(scale: Warp) -> list[float] | None:
-    """Return the log margins that take the logarithm of the output's size, or of a ratio less one."""
+    """Return the log margins that take the log of the output's size, or of a ratio less one."""
     if upper_margin(scale) < UPPER_MARGIN:
         return [_WIDE_MARGIN, upper_margin(scale) + 1]
     if scale.low <= -1:

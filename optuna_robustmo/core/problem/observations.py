@@ -140,6 +140,6 @@ def _one_input_explains(own: Array, others: Array, code: bool) -> bool:
 
 
 def _is_code(value: float) -> bool:
-    """Return whether a person would type it: all nines, a power of ten, or the largest of a type."""
+    """Return whether a person would type it: all nines, a power of ten, or a type's largest."""
     text = f"{abs(value):.6e}"
     return text in _LARGEST or bool(_TYPED.fullmatch(text))

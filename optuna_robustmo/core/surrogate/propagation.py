@@ -163,7 +163,7 @@ class ProductPath(DirectPath):
         return scale * centre, scale * (self._draws[:, column] - centre)
 
     def _log_shift(self, designs: Array, index: int) -> Array:
-        """Return what the errors add to the logarithm that is feature `index`, by design and draw."""
+        """Return what the errors add to the logarithm that is feature `index`."""
         column = self._own_logs[index]
         centre, errors = self._errors(column)
         ratios = errors / (designs[:, [column]] + centre)

@@ -14,9 +14,9 @@ from ...problem.runs import Batch, Run, as_proposals
 from ...settings import MAX_DRAWS, check_count
 from ..front import Prediction, RobustFront, predictor_of
 from .findings import Comparison
+from .judgement import cuts_a_tail, judgement, table, unrun_tail
 from .result import Validation
 from .running import Model, key_of, outcomes_of
-from .judgement import cuts_a_tail, table, unrun_tail, judgement
 
 # Fewer random draws than this would say next to nothing about a tail.
 _LEAST_RANDOM_RUNS = 32

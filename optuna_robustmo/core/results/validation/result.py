@@ -69,7 +69,7 @@ class Validation:
 
 
 def findings_of(validation: Validation) -> dict[str, list[str]]:
-    """Return the columns check, promised, found and judgement as text, with a row for each check."""
+    """Return the columns check, promised, found and judgement as text, a row for each check."""
     return validation._findings
 
 
