@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,21 +31,21 @@ _CONNECT_TIMEOUT = 15
 _SHARED = "Every node must see the study's folder and this Python under the same paths."
 
 
-class Engine:
+class Engine(ABC):
     """Starts a job's watcher, and knows whether it is still there."""
 
-    def start(self, job: Job) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def start(self, job: Job) -> None: ...
 
+    @abstractmethod
     def is_alive(self, job: Job) -> bool:
         """Whether the job is waiting or running. It may have been started by another process."""
-        raise NotImplementedError
 
+    @abstractmethod
     def release(self, job: Job) -> None:
         """End what is left of the job, and forget it."""
-        raise NotImplementedError
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027 - most engines have none
         """Give up any connection."""
 
 
@@ -95,8 +96,8 @@ class _Remote(Engine):
             now = time.monotonic()
             return now < self._missed_since.setdefault(job, now) + _FILE_DELAY
 
-    def _is_listed(self, job: Job) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def _is_listed(self, job: Job) -> bool: ...
 
 
 class Dask(_Remote):

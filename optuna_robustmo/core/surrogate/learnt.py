@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from ..inputs.draws import Sample
@@ -107,7 +108,10 @@ class LearntOutput(OutputModel):
         if self.kriging.covariance_.rates[0].max() < 1 / _ALIASED_SCALE:
             return 0.0
         left_out = self.left_out()
-        return float(np.mean((left_out.observed - left_out.mean) ** 2))
+        # From the median, so that a few runs far up a steep side do not blur the optimum.
+        return (
+            float(np.median(np.abs(left_out.observed - left_out.mean)) / special.ndtri(0.75)) ** 2
+        )
 
     def _with_step(self, step: Step, threshold: float) -> OutputModel:
         steps = (replace(s, threshold=threshold) if s is step else s for s in self.encoder.steps)
