@@ -21,6 +21,8 @@ _NEGLIGIBLE = 0.005
 _NEARLY = 1.5
 # What the room to lengthen the front counts, since few designs show how much volume it would add
 _END_WEIGHT = 0.5
+# The room behind a constraint counts this much more: it is mostly real, unlike that of optimism.
+_EDGE_WEIGHT = 1.6
 # A challenger that lengthens the front counts up to this many ranges from its best end.
 _FARTHEST_CHALLENGER = 1.5
 
@@ -91,7 +93,7 @@ def _room(front: Selection, optimistic: Scores) -> float:
     room = hypervolume_share(front.judged, challengers, front.scale, _FARTHEST_CHALLENGER)
     ahead = (front.judged.min(0) - optimistic.objectives) / front.scale
     ends = ahead * np.minimum(2 * front.estimate.chance_of_feasibility(), 1)[:, None]
-    edges = _room_at_edges(front, optimistic)
+    edges = _EDGE_WEIGHT * _room_at_edges(front, optimistic)
     return max(room, edges, _END_WEIGHT * float(ends.max()))
 
 
