@@ -66,7 +66,7 @@ class LevelSettings(Infill):
         # surprise, one run alone cannot show which of its inputs caused it.
         runs, first = self.surrogate.data.runs, self.surrogate.originals
         ignored = [
-            runs[row].reason == INITIAL or self.tested.get(runs[row].number) for row in first
+            runs[row].reason == INITIAL or self.tested.get(runs[row].number, False) for row in first
         ]
         taken = np.delete(taken, np.flatnonzero(ignored), axis=0)
         # With very many levels, each is tried more coarsely.

@@ -69,7 +69,9 @@ def _is_zero(estimate: Estimate, rows: Array) -> Array:
     reached = [
         min(map(abs, p.criterion.extremes)) <= 1e-9 * np.ptp(p.criterion.extremes) for p in parts
     ]
-    return reached & (estimate.values(-Z95)[rows] * estimate.values(Z95)[rows] <= 0).all(0)
+    return np.array(reached) & (estimate.values(-Z95)[rows] * estimate.values(Z95)[rows] <= 0).all(
+        0
+    )
 
 
 def front_scale(front: Array, goals: Goals, scatter: Any = 0.0) -> Array:
