@@ -158,7 +158,10 @@ def test_each_pair_of_objectives_has_a_panel_and_each_choice_a_colour(awkward_fr
     assert not plots.plot_front(awkward_front, color=[]).layout.showlegend
 
 
-@pytest.mark.parametrize("plot", [*OF_A_RESULT, plots.plot_validation])
+# A curve's plot shows no objective, and this study has no curves.
+@pytest.mark.parametrize(
+    "plot", [p for p in (*OF_A_RESULT, plots.plot_validation) if p is not plots.plot_curve]
+)
 def test_names_stay_text(plot, awkward_study, awkward_front):
     subject = awkward_front
     if plot is plots.plot_validation:

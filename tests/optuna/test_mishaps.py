@@ -76,7 +76,7 @@ def test_the_heartbeat_goes_on_during_a_cycle(tmp_path, monkeypatch):
             super().record_heartbeat(trial_id)
             beat.set()
 
-    def slow_cycle(self):
+    def slow_cycle(self, pending):
         beat.clear()
         assert beat.wait(30)
 

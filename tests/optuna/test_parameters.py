@@ -150,7 +150,7 @@ def test_a_discrete_space_is_exhausted_without_a_repeat(n_jobs):
         n_trials=40,
         n_jobs=n_jobs,
     )
-    assert distinct_runs(study.trials) == distinct_runs(study.trials[: 12 + n_jobs - 1]) == 12
+    assert distinct_runs([trial for trial in study.trials if trial.values]) == 12
     assert len(study.trials) <= 12 + n_jobs - 1
     front, points = robust_front(study), table.reshape(-1, 2)
     best = [p for p in points.tolist() if not (points < p).all(1).any()]

@@ -122,10 +122,11 @@ def test_noise_behind_a_sign_keeps_the_front_from_the_edge(report):
 
     def objective(trial):
         x = trial.suggest_float("x", 0, 10)
-        trial.set_constraint("g", report(5 - x + rng.normal()))
+        ripple = suggest_uncertain(trial, "ripple", stats.norm(0, 0.1))
+        trial.set_constraint("g", report(5 - x + ripple + rng.normal()))
         return x
 
-    front = robust_front(optimised(objective, 30, 1, reliability=0.99))
+    front = robust_front(optimised(objective, 30, 1, reliability=0.99, batch_size=1))
     assert NORMAL.sf(front.designs[0]["x"] - 5) < 0.05
 
 
