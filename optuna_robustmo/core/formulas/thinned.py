@@ -32,6 +32,10 @@ _REDUCTIONS = {
 }
 
 
+class NeedsWholeCurveError(TypeError):
+    """A formula does something with a curve that a few of its points cannot answer."""
+
+
 @dataclass(frozen=True, eq=False)
 class ThinnedCurve(NDArrayOperatorsMixin):
     """Stands for an array of `shape`, with `_n` draws and its points along `_axis`.
@@ -61,15 +65,15 @@ class ThinnedCurve(NDArrayOperatorsMixin):
         return self.shape[0]
 
     def __array__(self, *args: Any, **kwargs: Any) -> Array:
-        raise NotImplementedError("This needs the whole curve.")
+        raise NeedsWholeCurveError
 
     def __bool__(self) -> bool:
-        raise NotImplementedError("This needs the whole curve.")
+        raise NeedsWholeCurveError
 
     def __getitem__(self, key: Any) -> Any:
         keys = [*key, slice(None)][:2] if isinstance(key, tuple) else [key, slice(None)]
         if (other := keys[1 - self._axis]) is not Ellipsis and other != slice(None):
-            raise NotImplementedError("Only points can be selected.")
+            raise NeedsWholeCurveError("Only points can be selected.")
         points = np.arange(len(self._edges))[keys[self._axis]]
         if not points.ndim:
             return self._fetch(points[None])[0]
@@ -107,7 +111,7 @@ class ThinnedCurve(NDArrayOperatorsMixin):
         """Return what fetches the rows of `operand`, and add its own edges to `edges`."""
         if isinstance(operand, ThinnedCurve):
             if (operand._axis, operand.shape) != (self._axis, self.shape):
-                raise NotImplementedError("The curves differ in shape.")
+                raise NeedsWholeCurveError("The curves differ in shape.")
             edges |= operand._edges
             return operand._fetch
         if getattr(operand, "dtype", None) == np.float64:
@@ -118,13 +122,13 @@ class ThinnedCurve(NDArrayOperatorsMixin):
         if len(table) == 1:
             return lambda rows: table
         if table.ndim > 2 or len(table) != len(edges):
-            raise NotImplementedError("The shapes do not match.")
+            raise NeedsWholeCurveError("The shapes do not match.")
         edges |= _jumps(table[:, 0].astype(float).tobytes())
         return lambda rows: table[rows]
 
     def _kept(self, axis: int | None) -> Array:
         if axis not in (self._axis, self._axis - 2):
-            raise NotImplementedError("Only the points can be reduced.")
+            raise NeedsWholeCurveError("Only the points can be reduced.")
         return np.flatnonzero(self._edges | _evenly(len(self._edges), self._n_kept))
 
     def _weighted_sum(self, weights: Array, axis: int | None) -> Array:

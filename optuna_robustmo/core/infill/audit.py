@@ -29,8 +29,6 @@ from .plan import Infill, Request
 REASON = "check the surrogate"
 # A categorical variable adds a check for each further level, up to the second number.
 _N_CHECKS, _MOST_LEVEL_CHECKS = 3, 2
-# A run surprises too if the others gave less than this chance to its failure or its success.
-_SURPRISING_FAILURE = 0.1
 # A design could join the front if, this many sds better, it lies within this share of its range.
 _HOPE, _NEAR_FRONT = Caution(-2.0, -2.0, -1.0), 0.1
 _N_CANDIDATES, _N_ROUNDS = 150, 2
@@ -86,8 +84,7 @@ class Audit(Infill):
         """The checks since the last run that came as a surprise, whoever chose that."""
         runs, failures = self.surrogate.data.runs, self.surrogate.failures
         surprised = np.array([self.tested.get(run.number, False) for run in runs])
-        if region := failures.region:
-            surprised[region.rows] |= region.foreseen < _SURPRISING_FAILURE
+        surprised |= failures.is_surprising
         since = runs[np.flatnonzero(surprised).max(initial=-1) + 1 :]
         # If no run says why it was made, none is known to be the surrogate's choice.
         reason = REASON if any(run.reason for run in runs) else ""

@@ -131,7 +131,7 @@ class Reach(Infill):
         yield from self._unseen_stretches(points)
         binding = {criterion.output for criterion in self.goals.criteria}
         for design in self._ends if self._space.laws else ():
-            distances = cdist(self._places(design[None]), self._places(points))[0]
+            distances = cdist(self._space.places(design[None]), self._space.places(points))[0]
             near = points[distances <= max(np.quantile(distances, _NEAR_SHARE), _NEAR_DISTANCE)]
             for model in self._models:
                 if model.model.is_constant or np.isnan(model.criterion.measure.level):
@@ -178,9 +178,9 @@ class Reach(Infill):
         data, designs = self.surrogate.data, self.front.designs
         if self.surrogate.failures.region:
             successes = points[new_rows(points, data.points[data.failed])]
-            places = self._places(designs)
+            places = self._space.places(designs)
             even = places[spread_out(places, _N_STRETCHES, np.zeros(1, int))]
-            distances = cdist(places, self._places(successes)).min(1, initial=np.inf)
+            distances = cdist(places, self._space.places(successes)).min(1, initial=np.inf)
             allowed = max(cdist(places, even).min(1).max(), _NEAR_DISTANCE / 4)
             if distances.max() > allowed * (1 + self.is_final):
                 what = "a stretch of the front where the model might fail"
@@ -256,9 +256,6 @@ class Reach(Infill):
             if law.levels is None and not isinstance(law, Column):
                 draw[columns[0]] = law.ppf(special.ndtr(score))
         return space.clip_draws(draw[None], 0.0)[0]
-
-    def _places(self, points: Array) -> Array:
-        return np.nan_to_num(self._space.designs_to_unit(points), nan=0.5)
 
     def _design_with(self, column: int) -> Array | None:
         """Return a design of the front to which this input applies, if there is one."""

@@ -30,9 +30,7 @@ _SUSPICIOUS_ERROR, _SCATTER_SHARE = 0.05, 0.3
 _SUSPICIOUS_SIDE, _SHARP_EDGE = 0.1, 0.05
 # Each further test waits for the runs to grow by this factor.
 _MAX_NOISE_TESTS, _NOISE_TEST_GROWTH = 4, 1.5
-# Once a retry has failed, only failures that the other runs gave less than this chance get one,
-_SURPRISING_FAILURE = 0.1
-# and one more retry may be lost for each so many runs.
+# Once a retry has failed, one more may be lost for each so many runs.
 _RUNS_A_LOST_RETRY = 25
 
 
@@ -132,8 +130,8 @@ class Retry(Infill):
         failures = self.surrogate.failures
         allowed = failures.is_crash.sum() + len(failures.failed) // _RUNS_A_LOST_RETRY
         suspects = failures.is_untested & (failures.n_lost_retries <= allowed)
-        if (region := failures.region) and failures.is_confirmed.any():
-            suspects[region.rows] &= region.foreseen < _SURPRISING_FAILURE
+        if failures.is_confirmed.any():
+            suspects &= failures.is_surprising
         return _next_to(self.surrogate, np.flatnonzero(suspects)[::-1], request, "retry a failure")
 
 

@@ -75,8 +75,8 @@ class LevelSettings(Infill):
             seen = space.designs_to_unit(taken[taken[:, column] == design[column]])
             gaps = np.nan_to_num(np.abs(seen[:, :, None] - _SETTINGS), nan=1).min(0, initial=1)
             moved = is_weak & (gaps.max(1) > reach)
-            unit = np.where(moved, _SETTINGS[gaps.argmax(1)], space.designs_to_unit(design[None]))
-            new = space.designs_from_unit(np.nan_to_num(unit, nan=0.5))
+            unit = np.where(moved, _SETTINGS[gaps.argmax(1)], space.places(design[None]))
+            new = space.designs_from_unit(unit)
             # A coarse grid may have no value near the setting.
             lands = moved & (np.abs(space.designs_to_unit(new) - unit)[0] <= reach)
             if lands.any() and not space.violations(new).any():
@@ -98,7 +98,7 @@ class LevelSettings(Infill):
 
     def _is_weak(self, design: Array) -> Array:
         space = self.surrogate.space
-        unit = np.nan_to_num(space.designs_to_unit(design), nan=0.5)
+        unit = space.places(design)
         swept = np.where(np.eye(unit.shape[1])[:, None], np.linspace(0, 1, 5)[:, None], unit)
         points = space.build(space.designs_from_unit(np.vstack([*swept])), space.typical_draw)
         noise = np.zeros((len(points), len(self.surrogate.noisy)))

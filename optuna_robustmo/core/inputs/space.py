@@ -195,6 +195,10 @@ class Space:
             unit[:, column] = variable.to_unit(designs[:, column])
         return unit
 
+    def places(self, designs: Array) -> Array:
+        """Return the designs in the unit cube, with a variable that does not apply at its middle."""
+        return np.nan_to_num(self.designs_to_unit(designs), nan=0.5)
+
     def settle(self, designs: Array) -> Array:
         """Return `designs`, changed in place: held variables are pinned, and absent ones NaN."""
         for column, variable in enumerate(self.design):

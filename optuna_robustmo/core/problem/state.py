@@ -65,4 +65,4 @@ class WarmStart:
 
 
 def genes_of(space: Space, designs: Array) -> list[list[float]]:
-    return np.nan_to_num(space.designs_to_unit(designs), nan=0.5).round(5).tolist()
+    return space.places(designs).round(5).tolist()

@@ -13,6 +13,7 @@ from ..arrays import Array, one_blas_thread
 from ..prediction.predictor import Predictor
 from ..prediction.sensitivity import effects
 from ..presentation import tables
+from ..presentation.wording import share_cell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,8 @@ class Sensitivity:
     halved: dict[Any, dict[str, float]]
     values: dict[Any, float]
     _measures: dict[Any, str]
+    # By constraint, the reliability that was asked for
+    _required: dict[Any, float]
 
     @classmethod
     def of(cls, predictor: Predictor, row: Array) -> Self:
@@ -45,8 +48,10 @@ class Sensitivity:
         labels = [criterion.measure.label for criterion in predictor.objectives]
         labels += ["reliability"] * len(found.constraints)
         measures = dict(zip(found.values, labels, strict=True))
+        levels = (criterion.measure.level for criterion in predictor.constraints)
+        required = dict(zip(found.constraints, levels, strict=True))
         design = predictor.space.decode(row[None])[0]
-        return cls(design, found.total, found.halved, found.values, measures)
+        return cls(design, found.total, found.halved, found.values, measures, required)
 
     def to_dataframe(self) -> Any:
         """Return a row for each output and input, with the columns `total` and `halved`."""
@@ -71,24 +76,23 @@ class Sensitivity:
             total, measure = self.total[output], self._measures[output]
             sources = sorted(total, key=lambda source: -total[source])[: tables.SHOWN_ROWS]
             changes = [self.halved[output][source] for source in sources]
-            title = f"{output}: {measure} {_shown(value, measure)}"
             if not any(total.values()):
-                yield f"{title}. It does not scatter.", {"input": []}
+                yield f"{output}: {measure} {value:.5g}. It does not scatter.", {"input": []}
                 continue
+            title = f"{output}: {measure} {self._shown(output, value)}"
             if len(sources) < len(total):
                 title += f" (the first {len(sources)} of {len(total)} inputs)"
             columns = {
                 "input": sources,
                 "total index": [f"{total[source]:.2f}" for source in sources],
-                "with half its spread": [_shown(value + change, measure) for change in changes],
+                "with half its spread": [self._shown(output, value + x) for x in changes],
                 "change": ["" if np.isnan(change) else f"{change:+.3g}" for change in changes],
             }
             yield title, columns
 
-
-def _shown(value: float, measure: str) -> str:
-    if np.isnan(value):
-        return ""
-    if measure == "reliability":
-        return f"{tables.rounded_share(min(value, 1.0)):.7g}"
-    return f"{value:.5g}"
+    def _shown(self, output: Any, value: float) -> str:
+        if np.isnan(value):
+            return ""
+        if output in self._required:
+            return share_cell(value, self._required[output])
+        return f"{value:.5g}"

@@ -86,8 +86,7 @@ def mixture_for(task: Task, model: CriterionModel, designs: Array) -> Mixture:
     space, criterion = task.space, model.criterion
     n_columns = len(space.sources) + model.sample.noise.shape[1]
     designs = designs[:, : len(space.design)]
-    unit = np.nan_to_num(space.designs_to_unit(designs))
-    designs = designs[spread_out(unit, _N_REFERENCE_DESIGNS, np.zeros(1, int))]
+    designs = designs[spread_out(space.places(designs), _N_REFERENCE_DESIGNS, np.zeros(1, int))]
     pinned, radii = _spheres(task, 1 - criterion.measure.level, n_columns)
     # A climber is one design on one sphere.
     design_of, sphere_of = np.divmod(np.arange(len(designs) * len(radii)), len(radii))

@@ -99,7 +99,7 @@ def shortlist(
     objectives, margins = found.scores.objectives, found.scores.margins.copy()
     known = np.full(margins.shape, np.nan)
     confirmed = np.zeros(len(objectives), bool)
-    places = np.nan_to_num(evaluator.space.designs_to_unit(found.designs))
+    places = evaluator.space.places(found.designs)
     for attempt in range(max(rounds, 1)):
         scores = Scores(objectives, margins, found.scores.excess)
         rows = best_rows(scores)

@@ -15,6 +15,9 @@ from ..arrays import Array
 from .censored import CensoredOutput
 from .replicates import REPLICATE_OFFSET, originals
 
+# A failure or a success surprises if the other runs gave it less than this chance.
+_SURPRISING = 0.1
+
 
 @dataclass(frozen=True)
 class Failures:
@@ -61,6 +64,14 @@ class Failures:
     @property
     def is_untested(self) -> Array:
         return self.failed & ~self.is_crash & ~self.is_confirmed
+
+    @property
+    def is_surprising(self) -> Array:
+        """Whether each run failed or succeeded against the forecast of the failing region."""
+        surprising = np.zeros(len(self.failed), bool)
+        if self.region:
+            surprising[self.region.rows] = self.region.foreseen < _SURPRISING
+        return surprising
 
     @property
     def suggest_a_region(self) -> bool:

@@ -98,5 +98,5 @@ def test_a_thinned_curve_gives_what_the_whole_one_does(function):
     ],
 )
 def test_a_thinned_curve_refuses_what_it_cannot_do(function):
-    with pytest.raises((TypeError, AttributeError, NotImplementedError)):
+    with pytest.raises((TypeError, AttributeError)):
         function(thinned())
