@@ -132,7 +132,7 @@ class Optimizer:
                     )
             if len(batch) < size:
                 others = np.vstack([taken, batch.points(space)])
-                success = cycle.surrogate.chance_of_success if cycle else None
+                success = cycle.surrogate.chance_of_success if cycle else filler.guess(self.data)
                 batch += filler.farthest(others, size - len(batch), rng, success)
             costs = space.fidelities.cost_of(batch.points(space)).cumsum()
             return as_proposals(space, batch[: max((costs <= self._unspent(taken)).sum(), 1)])

@@ -163,3 +163,15 @@ def test_a_study_with_few_successes_keeps_out_of_the_failing_region():
 
     study = optimised(objective, 30)
     assert sum(trial.params["x"] > 0.4 for trial in study.trials[10:]) <= 10
+
+
+def test_a_level_that_always_fails_does_not_hold_back_the_stop():
+    def objective(trial):
+        if trial.suggest_categorical("solver", ["works", "diverges"]) == "diverges":
+            linear(trial)
+            raise optuna.TrialPruned
+        return linear(trial)
+
+    front = robust_front(optimised(objective, 45, **STOPPING))
+    assert front.converged
+    assert set(column(front, "solver")) == {"works"}

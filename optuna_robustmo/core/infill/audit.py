@@ -30,7 +30,7 @@ REASON = "check the surrogate"
 # A categorical variable adds a check for each further level, up to the second number.
 _N_CHECKS, _MOST_LEVEL_CHECKS = 3, 2
 # A design could join the front if, this many sds better, it lies within this share of its range.
-_HOPE, _NEAR_FRONT = Caution(-2.0, -2.0, -1.0), 0.1
+_HOPE, _NEAR_FRONT = Caution(-2.0, -2.0), 0.1
 _N_CANDIDATES, _N_ROUNDS = 150, 2
 
 
@@ -64,9 +64,7 @@ class Audit(Infill):
         taken, batch = request.taken[levels.is_fine(request.taken)], Batch.empty(space)
         for turn in turns:
             pool = self._other_levels if turn < self._n_level_checks else self._possible(taken)
-            run = _deciding_run(
-                self.evaluator, pool[self._distances(pool, taken).argmax()], turn, request.tail
-            )
+            run = self._deciding_run(self._farthest(pool, taken), turn, request.tail)
             if not new_rows(run.points(space), taken):
                 run = Filler(space, request.tail).farthest(taken, 1, self.rng)
             batch += Batch.of(run.designs, levels.at(levels.finest, run.draws), REASON)
@@ -85,10 +83,13 @@ class Audit(Infill):
         runs, failures = self.surrogate.data.runs, self.surrogate.failures
         surprised = np.array([self.tested.get(run.number, False) for run in runs])
         surprised |= failures.is_surprising
-        since = runs[np.flatnonzero(surprised).max(initial=-1) + 1 :]
+        # A failure that was foreseen passes too, or a level that always fails would never do.
+        predicted = np.array([run.number in self.tested for run in runs])
+        predicted |= failures.failed & ~failures.is_crash & bool(failures.region)
+        since = np.arange(np.flatnonzero(surprised).max(initial=-1) + 1, len(runs))
         # If no run says why it was made, none is known to be the surrogate's choice.
         reason = REASON if any(run.reason for run in runs) else ""
-        return sum(run.reason == reason and run.number in self.tested for run in since)
+        return sum(runs[row].reason == reason for row in since[predicted[since]])
 
     @cached_property
     def _values(self) -> Array:
@@ -141,10 +142,15 @@ class Audit(Infill):
         )
         return cdist(ours, theirs, "sqeuclidean").min(1, initial=np.inf)
 
+    def _farthest(self, designs: Array, taken: Array) -> Array:
+        """Return the design that is farthest from the runs, among those likely to succeed."""
+        points = self.surrogate.space.build(designs, self.surrogate.space.typical_draw)
+        worth = self._distances(designs, taken) * self.surrogate.chance_of_success(points)
+        return designs[[worth.argmax()]]
 
-def _deciding_run(evaluator: Evaluator, design: Array, turn: int, tail: float) -> Batch:
-    """Return the design under a draw that decides one objective. The objectives take turns."""
-    space, objectives = evaluator.space, evaluator.goals.objectives
-    model = evaluator[objectives[turn % len(objectives)]]
-    draws = model.sample.draws[model.band(Candidates.of(space, design[None]), 1).draws[0]]
-    return Batch.of(design[None], space.clip_draws(draws, tail), REASON)
+    def _deciding_run(self, design: Array, turn: int, tail: float) -> Batch:
+        """Return the design under a draw that decides one objective. The objectives take turns."""
+        space, objectives = self.surrogate.space, self.evaluator.goals.objectives
+        model = self.evaluator[objectives[turn % len(objectives)]]
+        draws = model.sample.draws[model.band(Candidates.of(space, design), 1).draws[0]]
+        return Batch.of(design, space.clip_draws(draws, tail), REASON)

@@ -12,6 +12,7 @@ from ..arrays import Array, new_rows, spread_out
 from ..inputs.laws import Column, Law
 from ..inputs.space import Space
 from ..inputs.variables import Categorical
+from ..problem.outputs import Data
 from ..problem.runs import Batch
 from ..search.nsga2 import feasible_designs
 
@@ -137,6 +138,13 @@ class Filler:
             untried[best] = False
             distance = np.minimum(distance, self._distances(unit, unit[[best]])[:, 0])
         return Batch.of(designs[chosen], draws[chosen], "space filling")
+
+    def guess(self, data: Data) -> Callable[[Array], Array] | None:
+        """Return whether a run will succeed, by the nearest run, while there is no surrogate."""
+        if data.failed.all() or not data.failed.any():
+            return None
+        runs = self._to_unit(data.points)
+        return lambda points: ~data.failed[self._distances(self._to_unit(points), runs).argmin(1)]
 
     def _from_unit(self, unit: Array) -> tuple[Array, Array]:
         space = self._space

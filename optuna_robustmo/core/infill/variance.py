@@ -1,6 +1,6 @@
 """Choose the runs that most reduce the uncertainty of the criteria that matter.
 
-worth of a run = chance that it succeeds^2 * sum(weight * share of the variance removed) / cost
+worth of a run = chance that it succeeds * sum(weight * share of the variance removed) / cost
 """
 
 from __future__ import annotations
@@ -26,6 +26,8 @@ _N_CANDIDATES = 300
 # measures the band's average most directly, and the far ones test the slopes.
 _SPREADS = np.array([[0.0], [0.5], [1.6], [1.6]])
 _N_AT_THRESHOLD = 3
+# Failures find an edge fastest. Past this share of them, the chance of success is squared.
+_MANY_FAILURES = 0.25
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class VarianceReduction(Infill):
                 lookahead.assume_run(len(points) + index)
 
         # A run that fails teaches nothing about the other outputs.
-        worth = self.surrogate.chance_of_success(points) ** 2 / space.fidelities.cost_of(points)
+        power = 1 + (self.surrogate.data.failed.mean() > _MANY_FAILURES)
+        worth = self.surrogate.chance_of_success(points) ** power / space.fidelities.cost_of(points)
         chosen = []
         for _ in range(min(request.size, len(points)) if lookaheads else 0):
             gains = sum(lookahead.gains()[: len(points)] for lookahead in lookaheads)

@@ -196,7 +196,7 @@ class Space:
         return unit
 
     def places(self, designs: Array) -> Array:
-        """Return the designs in the unit cube, with a variable that does not apply at its middle."""
+        """Return the designs in the unit cube. A variable that does not apply is at its middle."""
         return np.nan_to_num(self.designs_to_unit(designs), nan=0.5)
 
     def settle(self, designs: Array) -> Array:

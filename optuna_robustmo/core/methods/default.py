@@ -39,7 +39,7 @@ _RESTART_GROWTH = 1.15
 _ROUGHLY_KNOWN = 0.1
 # In sds. The more ways there are to vary a design, the more often one beats its estimate.
 _LEAST_OPTIMISM, _OPTIMISM_GROWTH = 0.8, 0.6
-_CONSTRAINT_OPTIMISM, _FAILURE_OPTIMISM = 1.1, 2.0
+_CONSTRAINT_OPTIMISM = 1.1
 
 
 class DefaultMethod(Method):
@@ -102,7 +102,7 @@ class DefaultMethod(Method):
         sds = max(_OPTIMISM_GROWTH * np.sqrt(np.log1p(n_ways)), _LEAST_OPTIMISM)
         if self.task.n_objectives == 1:
             sds = Z95  # Along a front errors average out, and at a single optimum they do not.
-        return Caution(-sds, -_CONSTRAINT_OPTIMISM, -_FAILURE_OPTIMISM)
+        return Caution(-sds, -_CONSTRAINT_OPTIMISM)
 
 
 def _scatters(front: Selection) -> dict[str, float]:

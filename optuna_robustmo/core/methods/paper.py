@@ -65,7 +65,7 @@ class PaperMethod(Method):
         evaluator = Evaluator.of(task, surrogate, n_draws, crude=True)
 
         # Step 3
-        caution = Caution(constraint=Z95 * is_answer, failure=Z95 * is_answer)
+        caution = Caution(constraint=Z95 * is_answer)
         most = settings.generations
         generations = most if is_answer else min(_GENERATIONS_A_CYCLE * cycle, most)
         start = random_designs(task.space, settings.population, rng)
@@ -96,10 +96,11 @@ class PaperMethod(Method):
         # Step 8
         rows = non_dominated(estimate.values(), allowed & ~outliers.any(1))
         shown = errors[: len(errors) * allowed.any(), : task.n_objectives]
+        values = estimate.values()[rows]
         return Assessment(
             surrogate,
             evaluator,
-            Selection(estimate, rows, shown, front_scale(estimate.values()[rows], evaluator.goals)),
+            Selection(estimate, rows, shown, front_scale(values, evaluator.goals), values),
             Status(reached, threshold, converged, infeasible=not allowed.any()),
             [Retry(surrogate), NoiseTest(surrogate), Enrichment(task.space, plan)],
             replace(warm, genes=genes_of(task.space, designs)),

@@ -90,7 +90,7 @@ class Status:
 def _room(front: Selection, optimistic: Scores) -> float:
     """Return the share of the hypervolume that the front may still lack."""
     challengers = optimistic.objectives[optimistic.feasible]
-    room = hypervolume_share(front.judged, challengers, front.scale, _FARTHEST_CHALLENGER)
+    room = hypervolume_share(front.unthinned, challengers, front.scale, _FARTHEST_CHALLENGER)
     ahead = (front.judged.min(0) - optimistic.objectives) / front.scale
     ends = ahead * np.minimum(2 * front.estimate.chance_of_feasibility(), 1)[:, None]
     edges = _EDGE_WEIGHT * _room_at_edges(front, optimistic)
@@ -102,7 +102,7 @@ def _room_at_edges(front: Selection, optimistic: Scores) -> float:
 
     The challengers are few, so each design of the front moves as far as the one in its direction.
     """
-    values = front.judged
+    values = front.unthinned
     held, promised = (
         depths((x - values.min(0)) / front.scale)
         for x in (values, np.vstack([values, front.estimate.judged()[optimistic.feasible]]))

@@ -109,14 +109,13 @@ class Goals:
 
 @dataclass(frozen=True)
 class Caution:
-    """Standard deviations by which each role's estimates are moved. Positive is pessimistic."""
+    """Standard deviations by which the estimates are moved. Positive is pessimistic."""
 
     objective: float = 0.0
     constraint: float = 0.0
-    failure: float = 0.0
 
     def of(self, criterion: Criterion) -> float:
-        return getattr(self, criterion.role)
+        return self.objective if criterion.role == "objective" else self.constraint
 
 
 @dataclass(frozen=True)

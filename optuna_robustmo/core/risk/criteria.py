@@ -23,13 +23,11 @@ from .drawn import DrawnOutputs
 
 # Draws that stand for a measure in a search, which only ranks designs
 SEARCH_BAND_SIZE = 4
-SCATTER_DRAWS = 64
+SCATTER_DRAWS, _ERROR_SCATTER_DRAWS = 64, 8
 # A design that fails more often than this is ruled out anyway, and measured over all draws.
 _HOPELESS_FAILURE_SHARE = 0.95
 # Errors follow Student's law with these degrees of freedom: a thin valley hides from a smooth fit.
 _ERROR_DEGREES = 2
-# The normal law that stands for a seen sign leaves 9 % on the wrong side of 0. This makes it 2 %.
-_SIGN_SHARPNESS = 1.5
 
 
 @dataclass(frozen=True)
@@ -120,7 +118,7 @@ class CriterionModel:
     def chance_met(self, value: Array, sd: Array) -> Array:
         """Return the probability that a constraint with this estimate is truly met."""
         if self.model.is_censored:
-            return special.ndtr(_SIGN_SHARPNESS * (self.model.threshold - value) / (sd + 1e-100))
+            return special.ndtr((self.model.threshold - value) / (sd + 1e-100))
         return chance_below_zero(value - self.model.threshold, sd)
 
     def per_draw(self, designs: Array) -> Array:
@@ -148,12 +146,32 @@ class CriterionModel:
             self._influence(candidates[rows], size) for rows in self.drawn.chunks(len(candidates))
         ]
         value, draws, shares = map(np.concatenate, zip(*parts, strict=True))
+        if self.model.is_censored:
+            value += self._unseen_scatter(candidates.designs, draws[:, :_ERROR_SCATTER_DRAWS])
         return Band(value, draws, self.error_over(candidates.designs, draws, shares))
 
     def error_over(self, designs: Array, draws: Array, shares: Array) -> AverageError:
         """Return the error of each design's average over its `draws`, weighted by `shares`."""
         points = self.drawn.points(designs, draws)
         return self.model.error_of(points, shares, self.sample.noise[draws])
+
+    def _unseen_scatter(self, designs: Array, draws: Array) -> Array:
+        """Return what a quantile lacks because the mean of a posterior scatters too little.
+
+        Signs say little of how the draws differ. Let the mean scatter by s over all draws, and its
+        error by t over the band's `draws`, which the mean takes to be alike. The true output then
+        scatters by sqrt(s^2 + t^2). With z the level's normal score:
+
+            rise = z (sqrt(s^2 + t^2) - s)
+        """
+        size = draws.shape[1]
+        each = self.error_over(
+            designs.repeat(size, 0), draws.reshape(-1, 1), np.ones((draws.size, 1))
+        )
+        shared = self.error_over(designs, draws, np.full(draws.shape, 1 / size))
+        unseen = np.maximum((each.sd**2).reshape(draws.shape).mean(1) - shared.sd**2, 0)
+        seen = self.head(SCATTER_DRAWS).per_draw(designs).std(1)
+        return special.ndtri(self.criterion.measure.level) * (np.sqrt(seen**2 + unseen) - seen)
 
     def _influence(self, candidates: Candidates, size: int) -> Influence:
         measure = self.criterion.measure

@@ -75,24 +75,28 @@ def event_errors(
 ) -> Array:
     """Return the error from the edge of a conditioning `event`, whose own sd is `sd`.
 
-    sd^2 = (change of the value as the edge moves by 1.96 sd / 1.96)^2 + tilt^2
-
-    A failing edge may also be tilted, so that other draws fail. The tilt is the change if none did.
+    sd = change of the value as the edge moves by 1.96 sd / 1.96
     """
-    few, offsets, tilt = model.head(_DRAWS), [-Z95 * sd, Z95 * sd], np.zeros(1)
-    usual = few.value(candidates)
-
-    def change(offset: Array) -> Array:
-        return few.value(replace(candidates, offsets={event.output: offset})) - usual
-
+    few, offsets = model.head(_DRAWS), [-Z95 * sd, Z95 * sd]
     if event.role == "failure":
         # A design that failed twice as often as it may would not be on the front at all.
         level = max(1 - 2 * (1 - event.measure.level), 0.5)
         latent = few.drawn.values(event.output, candidates.designs)
         room = -quantile(latent, level, few.sample.weights)
         offsets[1] = np.clip(room, 0, UNRESOLVED_SDS * sd)
-        tilt = change(np.full(len(candidates), -np.inf))
-    return np.hypot(_sides([change(offset) for offset in offsets]), tilt)
+    moved = (replace(candidates, offsets={event.output: offset}) for offset in offsets)
+    return _sides(np.array([few.value(x) for x in moved]) - few.value(candidates))
+
+
+def tilt_error(model: CriterionModel, candidates: Candidates) -> Array:
+    """Return the error from a failing edge that is tilted, so that other draws fail.
+
+    sd = change of the value if no draw failed
+    """
+    if model.failure is None:
+        return np.zeros(len(candidates))
+    few = model.head(_DRAWS)
+    return np.abs(replace(few, failure=None).value(candidates) - few.value(candidates))
 
 
 @dataclass(frozen=True)
@@ -129,5 +133,5 @@ class UnresolvedDraw:
         return cls(rise, draws, model.error_over(designs, draws, np.ones(draws.shape)))
 
 
-def _sides(changes: Sequence[Array]) -> Array:
+def _sides(changes: Array | Sequence[Array]) -> Array:
     return np.maximum([-np.min(changes, axis=0), np.max(changes, axis=0)], 0) / Z95

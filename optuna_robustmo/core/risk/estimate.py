@@ -19,12 +19,13 @@ from .errors import (
     event_errors,
     exact_fit_variance,
     sampling_variance,
+    tilt_error,
 )
 from .evaluator import Evaluator
 from .joint import is_joint, union_margin
 
-# In sds: how surely a design of the front meets a constraint, and keeps clear of a failing region
-SURELY_FEASIBLE = Caution(constraint=1.4, failure=1.9)
+# In sds: how surely a design of the front meets a constraint, or keeps clear of a failing region
+SURELY_FEASIBLE = Caution(constraint=1.4)
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class CriterionEstimate:
         effort: Effort,
         event_sds: Mapping[Criterion, Array],
     ) -> CriterionEstimate:
-        # side^2 = band^2 + sampling^2 + exact fit^2 + alternatives^2 + the sum of events^2,
+        # side^2 = band^2 + sampling^2 + exact fit^2 + alternatives^2 + events^2 + tilt^2,
         # and the unresolved draw adds to the upper side.
         band = model.band(candidates, effort.band_size)
         variance = band.error.sd**2
@@ -60,7 +61,8 @@ class CriterionEstimate:
             variance += exact_fit_variance(model, candidates.designs, band.error.sd)
         others = alternative_errors(model, candidates, quick=False)
         via = {c.output: event_errors(model, candidates, c, event_sds[c]) for c in model.events}
-        down, up = np.sqrt(variance + np.square([others, *via.values()]).sum(0))
+        sides = np.square([others, *via.values()]).sum(0) + tilt_error(model, candidates) ** 2
+        down, up = np.sqrt(variance + sides)
         sd = np.sqrt(variance + (others**2).mean(0))
         unresolved = UnresolvedDraw.of(model, candidates.designs, band)
         up += unresolved.rise / UNRESOLVED_SDS

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Array, first_occurrences
 from ..effort import ANSWER, CYCLE, Effort
-from ..pareto import thin
 from ..problem.goals import Caution
 from ..problem.state import WarmStart, genes_of
 from ..problem.task import Stream, Task
@@ -23,7 +22,7 @@ from .framing import framed_goals
 from .niches import best_of_each_level, near_each_level
 from .nsga2 import best_rows, breed, random_designs, to_genes
 from .selection import PRUDENCE
-from .shortlist import contenders, most_promising, shortlist
+from .shortlist import best_of, contenders, most_promising, shortlist
 
 # A search ends when ten generations gain less than this share of the hypervolume.
 _SEARCH_TOLERANCE = 6e-4
@@ -116,7 +115,7 @@ class CandidateSearch:
             warm,
             self._rng,
         )
-        select = partial(thin, size=effort.shortlist_size) if effort.shortlist_size else contenders
+        select = partial(best_of, size=effort.shortlist_size)
         designs = np.vstack(
             [shortlist(found, select, prudent, evaluator, effort, rounds), challengers]
         )

@@ -26,12 +26,16 @@ _ZERO_SHARE = 1e-4
 
 @dataclass(frozen=True)
 class Selection:
-    """`rows` index the `estimate`. `errors` is the error of each of their objectives."""
+    """`rows` index the `estimate`. `errors` is the error of each of their objectives.
+
+    `unthinned` holds the judged objectives of the front before it was cut to its size.
+    """
 
     estimate: Estimate
     rows: Array
     errors: Array
     scale: Array
+    unthinned: Array
 
     @property
     def designs(self) -> Array:
@@ -56,8 +60,8 @@ def select_front(estimate: Estimate) -> Selection:
     whole = np.maximum(scale, goals.whole_range or 0)
     errors = (estimate.judged(Z95) - estimate.judged(-Z95)) / 2
     rows = rows[without_ripple(values[rows] / scale, errors[rows] / scale)]
-    rows = rows[thin(values[rows])]
-    return Selection(estimate, rows, errors[rows] / whole, scale)
+    kept = rows[thin(values[rows])]
+    return Selection(estimate, kept, errors[kept] / whole, scale, values[rows])
 
 
 def _is_zero(estimate: Estimate, rows: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..effort import Effort
-from ..pareto import non_dominated
+from ..pareto import non_dominated, thin
 from ..problem.goals import Caution, Scores
 from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
@@ -54,13 +54,22 @@ def contenders(front: Array) -> Array:
     return np.unique(depths((front - front.min(0)) / np.where(span > 0, span, 1)).argmin(1))
 
 
+def best_of(front: Array, size: int | None) -> Array:
+    """Return the contenders, and `size` rows that keep most of the hypervolume.
+
+    Without the contenders, a challenger would gain by merely lying between two designs.
+    """
+    return np.union1d(contenders(front), thin(front, size)) if size else contenders(front)
+
+
 def expected_gains(front: Array, challengers: Array, chance: Array, scale: Array) -> Array:
     """Return, by direction, how far each challenger lies ahead of the front if it is feasible.
 
     A bold design that is unlikely to prove feasible yields to a modest one that will.
     """
     held, promised = (depths((x - front.min(0)) / scale) for x in (front, challengers))
-    return _saturated(np.maximum(held.min(1)[:, None] - promised, 0)) * np.minimum(2 * chance, 1)
+    gains = _saturated(np.maximum(held.min(1)[:, None] - promised, 0))
+    return gains * np.minimum(2 * chance, 1)
 
 
 def _saturated(gains: Array) -> Array:

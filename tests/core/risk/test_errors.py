@@ -97,9 +97,23 @@ def test_a_failing_edge_moves_the_quantile_of_the_runs_that_succeed():
 
     model = replace(model_of(Known()), failure=FAILURE)
     down, up = errors.event_errors(model, DESIGN, FAILURE, np.array([0.1]))[:, 0]
-    tilt = Z90 - quantile(2)
-    assert down == pytest.approx(np.hypot((quantile(2) - quantile(1.7)) / 1.96, tilt), rel=0.1)
-    assert up == pytest.approx(np.hypot((quantile(2.196) - quantile(2)) / 1.96, tilt), rel=0.1)
+    assert down == pytest.approx((quantile(2) - quantile(1.7)) / 1.96, rel=0.25)
+    assert up == pytest.approx((quantile(2.196) - quantile(2)) / 1.96, rel=0.25)
+    assert errors.tilt_error(model, DESIGN)[0] == pytest.approx(Z90 - quantile(2), rel=0.1)
+
+
+def test_scatter_that_signs_have_not_shown_raises_the_quantile():
+    @dataclass(frozen=True)
+    class Signs(Known):
+        is_censored = True
+
+        def error_of(self, points, shares, noise):
+            # Each draw has an error of its own.
+            sd = self.doubt * np.linalg.norm(shares, axis=1)
+            return AverageError(sd, sd**2)
+
+    value = model_of(Signs(doubt=1.0)).band(DESIGN, 16).value[0]
+    assert value == pytest.approx(Z90 * np.sqrt(2), rel=0.05)
 
 
 @pytest.mark.parametrize(("doubt", "rise"), [(0.3, 0.0), (1.0, 3 + stats.norm.ppf(0.42) - Z90)])

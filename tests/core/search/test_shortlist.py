@@ -8,7 +8,7 @@ from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
 from optuna_robustmo.core.problem.goals import Caution, Scores
 from optuna_robustmo.core.search.nsga2 import Archive
-from optuna_robustmo.core.search.shortlist import contenders, shortlist
+from optuna_robustmo.core.search.shortlist import best_of, contenders, shortlist
 
 SPACE = Space((Numeric("x", 0, 1),), (uncertain("z", stats.norm(0, 0.1)),))
 X = np.linspace(0, 1, 401)
@@ -22,6 +22,12 @@ def test_contenders_are_few_and_span_a_front_of_any_shape_and_units(power):
     assert front[rows].min(0).max() < 1e-3
     assert np.linalg.norm(np.diff(front[rows], axis=0), axis=1).max() < 0.15
     np.testing.assert_allclose(contenders(front * [1e6, 1e-3] + 5), rows, atol=1)
+
+
+def test_a_shortlist_of_any_size_keeps_the_contenders():
+    front = np.random.default_rng(0).dirichlet(np.ones(3), 300)
+    assert set(contenders(front)) <= set(best_of(front, 10))
+    assert len(best_of(front, 100)) >= 100
 
 
 def test_contenders_hold_the_best_of_each_of_many_objectives():
