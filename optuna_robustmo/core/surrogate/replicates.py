@@ -64,7 +64,9 @@ class Replicates:
         for name, column in zip(outputs, values.T if len(later) else (), strict=False):
             difference = np.abs(column[later] - column[partner[later]])
             spread = max(np.nanstd(column - np.nanmin(column)), outputs[name].least_spread)
-            unexplained = difference * (difference > (_STEEPEST_SLOPE * distance + 1e-9) * spread)
+            # A power law is steepest where it lies far out, and such runs are the ones tested.
+            size = np.fmax(spread, np.abs(column[later] - np.nanmedian(column)))
+            unexplained = difference * (difference > (_STEEPEST_SLOPE * distance + 1e-9) * size)
             # Signs that agree say little, and those that differ may straddle a sharp edge.
             signs = outputs[name].signs[rows] != 0
             telling = ~(signs[later] | signs[partner[later]])

@@ -7,6 +7,8 @@ from support import Z90, evaluator_of, objectives_of, runs_of
 
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
+from optuna_robustmo.core.problem.outputs import Output
+from optuna_robustmo.core.surrogate.replicates import REPLICATE_OFFSET, Replicates
 
 SPACE = Space((Numeric("x", 0, 1),))
 DESIGNS = np.array([[0.15], [0.5], [0.85]])
@@ -76,3 +78,13 @@ def test_outputs_share_their_noise_as_their_residuals_do(sign, both):
     first, second = (drawn.values(name, DESIGNS[1:2])[0] for name in drawn.models)
     share = np.mean((first < np.median(first)) & (second < np.median(second)))
     assert share == pytest.approx(both, abs=0.08)
+
+
+@pytest.mark.parametrize("power", [4, 6])
+def test_the_steep_end_of_a_power_law_is_no_noise(power):
+    places = np.append(np.linspace(0, 1, 16), REPLICATE_OFFSET)
+    values = (0.2 + 0.4 * places) ** -power
+    found = Replicates.find(places[:, None], {"y": Output("y", values, np.zeros(17))})
+    assert found.is_replicate[-1]
+    assert not found.noisy
+    assert not found.slight
