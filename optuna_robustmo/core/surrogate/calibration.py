@@ -26,8 +26,8 @@ from .tuner import WARM_ITERATIONS, Tuner
 
 # Before any test, a fit is taken to understate its variance by this factor, as if by so many runs.
 _PRIOR_SCALE, _PRIOR_WEIGHT = 3.0, 3.0
-# A sign cannot be scored like a value, and the law that stands for it is already too wide.
-_CENSORED_FACTOR = 1.3
+# Signs alone cannot be scored like values, and the law that stands for them is already too wide.
+_SIGNS_FACTOR = 1.3
 # The fit changes with each run, so older predictions count less and are finally dropped.
 _DECAY, _N_KEPT = 0.88, 16
 # One wild miss teaches the fit, and says little of the fit that follows.
@@ -84,9 +84,11 @@ class Calibration:
             # Among a curve's many minor components, one would always be surprising.
             if output.name not in self.warm.slack:
                 self.surprised[new] |= (np.abs(z) > allowed) & (np.abs(errors) > _SURPRISE_SHARE)
+            # A sign on the right side says nothing of how large the errors are.
+            z = z[(output.signs[new] == 0) | (z != 0)]
             scores = [*scores, *np.clip(z, -99, 99).round(2).tolist()][-_N_KEPT:]
             self.scores[output.name] = scores
-        factor = _CENSORED_FACTOR if model.is_censored else calibration_factor(scores)
+        factor = _SIGNS_FACTOR if output.signs[model.rows].all() else calibration_factor(scores)
         return replace(model, calibration=factor)
 
     def remembered_in(self, warm: WarmStart) -> WarmStart:
