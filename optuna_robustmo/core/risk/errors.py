@@ -61,12 +61,17 @@ def sampling_variance(model: CriterionModel, candidates: Candidates) -> Array:
     return variance
 
 
-def exact_fit_variance(model: CriterionModel, designs: Array, sd: Array) -> Array:
+def exact_fit_variance(model: CriterionModel, designs: Array, sd: Array, traded: bool) -> Array:
     """Return what is added where the band's `sd` is tiny against the output's scatter.
 
     variance = min(0.01 scatter, sqrt(3) sd)^2
+
+    The scatter is over the draws, or over the runs if that is more and the objective is `traded`
+    against others. A single optimum must not be judged by its worst runs.
     """
     scatter = model.head(SCATTER_DRAWS).per_draw(designs).std(1)
+    if traded and len(observed := model.model.left_out().observed):
+        scatter = np.maximum(scatter, model.working(observed).std())
     return np.minimum(_EXACT_FIT_ERROR * scatter, np.sqrt(3) * sd) ** 2
 
 

@@ -51,6 +51,7 @@ class CriterionEstimate:
         candidates: Candidates,
         effort: Effort,
         event_sds: Mapping[Criterion, Array],
+        traded: bool = False,
     ) -> CriterionEstimate:
         # side^2 = band^2 + sampling^2 + exact fit^2 + alternatives^2 + events^2 + tilt^2,
         # and the unresolved draw adds to the upper side.
@@ -58,7 +59,7 @@ class CriterionEstimate:
         variance = band.error.sd**2
         if effort.is_final:
             variance = variance + sampling_variance(model, candidates)
-            variance += exact_fit_variance(model, candidates.designs, band.error.sd)
+            variance += exact_fit_variance(model, candidates.designs, band.error.sd, traded)
         others = alternative_errors(model, candidates, quick=False)
         via = {c.output: event_errors(model, candidates, c, event_sds[c]) for c in model.events}
         sides = np.square([others, *via.values()]).sum(0) + tilt_error(model, candidates) ** 2
@@ -106,7 +107,8 @@ class Estimate:
         ]
         sds = {part.criterion: part.sd for part in constraints}
         objectives = [
-            CriterionEstimate.of(evaluator[c], candidates, effort, sds) for c in goals.objectives
+            CriterionEstimate.of(evaluator[c], candidates, effort, sds, len(goals.objectives) > 1)
+            for c in goals.objectives
         ]
         union = None
         if len(joint := evaluator.joint_constraints) > 1:

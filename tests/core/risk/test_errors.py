@@ -16,7 +16,7 @@ from optuna_robustmo.core.problem.goals import Criterion
 from optuna_robustmo.core.risk import errors
 from optuna_robustmo.core.risk.criteria import Candidates, CriterionModel
 from optuna_robustmo.core.risk.drawn import DrawnOutputs
-from optuna_robustmo.core.surrogate.models import AverageError, OutputModel, Propagation
+from optuna_robustmo.core.surrogate.models import AverageError, LeftOut, OutputModel, Propagation
 
 SPACE = Space((Numeric("x", 0, 1),), (uncertain("z", stats.norm()),))
 DESIGN = Candidates.of(SPACE, np.zeros((1, 1)))
@@ -49,7 +49,8 @@ class Known(OutputModel):
         return None
 
     def left_out(self):
-        raise AssertionError("It has no runs.")
+        values = np.array([-5.0, 5.0])
+        return LeftOut(np.arange(2), values, values, np.zeros(2))
 
     def alternatives(self, tail, *, quick):
         return [(Known(low), Known(high)) for low, high in self.others]
@@ -85,9 +86,11 @@ def test_the_sampling_variance_of_a_mean_is_one_over_the_draws():
     assert np.mean(variances) == pytest.approx(1 / 4096, rel=0.2)
 
 
-@pytest.mark.parametrize(("sd", "added"), [(1e-3, 3e-6), (1.0, 1e-4)])
-def test_an_exact_fit_doubles_its_sd_up_to_a_hundredth_of_the_scatter(sd, added):
-    variance = errors.exact_fit_variance(model_of(Known()), DESIGN.designs, np.array([sd]))
+@pytest.mark.parametrize(
+    ("sd", "traded", "added"), [(1e-3, True, 3e-6), (1.0, False, 1e-4), (1.0, True, 25e-4)]
+)
+def test_an_exact_fit_doubles_its_sd_up_to_a_hundredth_of_the_scatter(sd, traded, added):
+    variance = errors.exact_fit_variance(model_of(Known()), DESIGN.designs, np.array([sd]), traded)
     assert variance[0] == pytest.approx(added, rel=0.1)
 
 

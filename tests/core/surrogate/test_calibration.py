@@ -1,5 +1,7 @@
 """The factor on the Kriging variance, from predictions made before each run."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,7 +9,7 @@ from support import random_inputs, runs_of
 
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
-from optuna_robustmo.core.problem.outputs import Data
+from optuna_robustmo.core.problem.outputs import Data, Output
 from optuna_robustmo.core.problem.state import WarmStart
 from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.settings import Options
@@ -54,3 +56,19 @@ def test_a_miss_is_a_surprise_and_widens_the_intervals(jump, surprises):
     after, warm = fitted(runs, warm)
     assert warm.tested[-1] == [20, surprises]
     assert (after.calibration > 1.3 * before.calibration) == surprises
+
+
+def test_a_clipped_constraint_is_scored_only_on_the_runs_that_say_something():
+    def output(rows):
+        values = np.array([max(w["x"] + 0.3 * smooth(w) - 1.1, 0.0) for w in INPUTS[:rows]])
+        return Output("g", values, -1.0 * (values == 0))
+
+    def fit(rows, warm):
+        data = Data.from_runs(TASK, runs_of(smooth, INPUTS[:rows]))
+        data = replace(data, outputs={"g": output(rows)})
+        return fit_surrogate(SPACE, data, TASK.options, warm, thorough=False)
+
+    surrogate, warm = fit(21, fit(4, WarmStart())[1])
+    assert 0 < (output(21).signs[4:] == 0).sum() <= len(warm.scores["g"]) < 16
+    assert 0 not in warm.scores["g"]
+    assert surrogate.learnt["g"].calibration == calibration_factor(warm.scores["g"])
