@@ -1,7 +1,7 @@
 """Redraw the pictures in docs/images, and the README's output: `python draw.py [PART...]`.
 
-Each picture comes from the code of the page that shows it. This needs Chromium, Matplotlib and the
-`test` extra.
+Each picture comes from the code of the page that shows it. This needs Chromium, ngspice, Matplotlib
+and the `test` extra.
 """
 
 import argparse
