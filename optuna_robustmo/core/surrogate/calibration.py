@@ -88,8 +88,9 @@ class Calibration:
             z = z[(output.signs[new] == 0) | (z != 0)]
             scores = [*scores, *np.clip(z, -99, 99).round(2).tolist()][-_N_KEPT:]
             self.scores[output.name] = scores
-        factor = _SIGNS_FACTOR if output.signs[model.rows].all() else calibration_factor(scores)
-        return replace(model, calibration=factor)
+        # Under noise, the runs that show a value are the unlucky ones, and no fair sample.
+        unfair = model.is_censored and (model.is_noisy or output.signs[model.rows].all())
+        return replace(model, calibration=_SIGNS_FACTOR if unfair else calibration_factor(scores))
 
     def remembered_in(self, warm: WarmStart) -> WarmStart:
         runs = self.data.runs
