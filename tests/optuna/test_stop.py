@@ -162,7 +162,8 @@ def test_a_study_with_few_successes_keeps_out_of_the_failing_region():
         return x + y + w, y - x
 
     study = optimised(objective, 30)
-    assert sum(trial.params["x"] > 0.4 for trial in study.trials[10:]) <= 10
+    # About half of the runs that locate the edge fail. Random runs would put 11 well beyond it.
+    assert sum(trial.params["x"] > 0.45 for trial in study.trials[10:]) <= 5
 
 
 def test_a_level_that_always_fails_does_not_hold_back_the_stop():
