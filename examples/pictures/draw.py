@@ -123,7 +123,14 @@ def measures(_):
     subprocess.run([sys.executable, HERE / "measures.py"], check=True)
 
 
-PARTS = {f.__name__: f for f in (readme, report, figures, formulas, dashboard, measures)}
+def benchmarks(_):
+    script = HERE.parent / "benchmarks" / "compare.py"
+    subprocess.run([sys.executable, script, "plot", "--output", IMAGES / "gap.png"], check=True)
+
+
+PARTS = {
+    f.__name__: f for f in (readme, report, figures, formulas, dashboard, measures, benchmarks)
+}
 
 
 def main():
