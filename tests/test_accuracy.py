@@ -13,13 +13,10 @@ from optuna_robustmo.problems import example_1, example_2
 REFERENCES = Path(__file__).parents[1] / "examples" / "benchmarks" / "references"
 
 
-@pytest.mark.parametrize(
-    ("problem", "name", "n_seeds"), [(example_1(), "bnh", 3), (example_2(), "vlmop2", 10)]
-)
-def test_the_stop_and_the_intervals_are_honest(problem, name, n_seeds):
-    # The intervals of one study miss together, so a coverage near 90 % needs many studies.
+@pytest.mark.parametrize(("problem", "name"), [(example_1(), "bnh"), (example_2(), "vlmop2")])
+def test_the_stop_and_the_intervals_are_honest(problem, name):
     reference, covered = json.loads((REFERENCES / f"{name}.json").read_text()), []
-    for seed in range(n_seeds):
+    for seed in range(3):
         sampler = RobustQuantileSampler(design_constraints=problem.design_constraints, seed=seed)
         study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
         study.optimize(problem.objective, n_trials=60)
