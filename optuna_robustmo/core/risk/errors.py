@@ -90,7 +90,8 @@ def event_errors(
         room = -quantile(latent, level, few.sample.weights)
         offsets[1] = np.clip(room, 0, UNRESOLVED_SDS * sd)
     moved = (replace(candidates, offsets={event.output: offset}) for offset in offsets)
-    return _sides(np.array([few.value(x) for x in moved]) - few.value(candidates))
+    usual = few.value(candidates)
+    return _sides([few.value(x) - usual for x in moved])
 
 
 def tilt_error(model: CriterionModel, candidates: Candidates) -> Array:
@@ -138,5 +139,5 @@ class UnresolvedDraw:
         return cls(rise, draws, model.error_over(designs, draws, np.ones(draws.shape)))
 
 
-def _sides(changes: Array | Sequence[Array]) -> Array:
+def _sides(changes: Sequence[Array]) -> Array:
     return np.maximum([-np.min(changes, axis=0), np.max(changes, axis=0)], 0) / Z95

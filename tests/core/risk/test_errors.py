@@ -102,7 +102,10 @@ def test_a_failing_edge_moves_the_quantile_of_the_runs_that_succeed():
     down, up = errors.event_errors(model, DESIGN, FAILURE, np.array([0.1]))[:, 0]
     assert down == pytest.approx((quantile(2) - quantile(1.7)) / 1.96, rel=0.25)
     assert up == pytest.approx((quantile(2.196) - quantile(2)) / 1.96, rel=0.25)
-    assert errors.tilt_error(model, DESIGN)[0] == pytest.approx(Z90 - quantile(2), rel=0.1)
+    tilt, true_tilt = errors.tilt_error(model, DESIGN)[0], Z90 - quantile(2)
+    assert tilt == pytest.approx(true_tilt, rel=0.1)
+    moves = np.array([quantile(2) - quantile(1.7), quantile(2.196) - quantile(2)]) / 1.96
+    assert np.hypot([down, up], tilt) == pytest.approx(np.hypot(moves, true_tilt), rel=0.1)
 
 
 def test_scatter_that_signs_have_not_shown_raises_the_quantile():
