@@ -1,5 +1,7 @@
+import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -47,12 +49,13 @@ def test_without_the_package_it_says_how_to_install_it(monkeypatch):
         runpy.run_path(str(REGISTRY / NAME / "__init__.py"))
 
 
+@pytest.mark.slow
 def test_its_example_passes_the_registrys_type_check(tmp_path):
+    if not shutil.which("mypy") and not os.environ.get("CI"):
+        pytest.skip("needs mypy, from the extra `dev`")
     options = ["--config-file=", "--no-site-packages", "--ignore-missing-imports"]
     command = ["mypy", *options, f"--cache-dir={tmp_path}", "--disallow-untyped-defs", "example.py"]
-    done = subprocess.run(
-        [sys.executable, "-m", *command], cwd=REGISTRY / NAME, capture_output=True
-    )
+    done = subprocess.run(command, cwd=REGISTRY / NAME, capture_output=True)
     assert done.returncode == 0, done.stdout
 
 
