@@ -1,14 +1,15 @@
 """Robust multi-objective optimisation of expensive models, for Optuna and pymoo."""
 
+from ._moved import offer_former_modules
 from ._open import open_study
-from .core.inputs.correlated import Correlated
+from .answer.front import Prediction, RobustFront
+from .answer.metrics import hypervolume_error
+from .answer.validation import Validation
 from .core.inputs.variables import Tolerance
 from .core.measures import JointQuantile, Mean, Quantile, StandardDeviation, Superquantile
 from .core.problem.ranges import input_range
-from .core.results.front import Prediction, RobustFront
-from .core.results.metrics import hypervolume_error
-from .core.results.validation import Validation
 from .core.settings import Settings
+from .declaration.correlated import Correlated
 from .laboratory import ask_runs
 from .optuna.formulas import Formulas
 from .optuna.importing import add_runs
@@ -48,3 +49,5 @@ __all__ = [
     "validate",
     "withdraw_runs",
 ]
+
+offer_former_modules()

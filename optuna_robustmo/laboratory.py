@@ -15,12 +15,12 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from .core.checks import check_count
-from .core.presentation.tables import ABSENT, write_csv
-from .core.tables.cells import is_empty, listing, read_number
-from .core.tables.columns import find_column
-from .core.tables.reading import read_table
 from .optuna import stored
 from .optuna.withdrawal import withdraw_runs
+from .tables.cells import is_empty, listing, read_number
+from .tables.columns import find_column
+from .tables.reading import read_table
+from .views.tables import ABSENT, write_csv
 
 # The user attribute that marks a trial as handed out, with the name of its sheet
 SHEET = "sheet"

@@ -5,7 +5,6 @@ import optuna
 from scipy import stats
 
 from optuna_robustmo import RobustQuantileSampler, Settings, suggest_toleranced, suggest_uncertain
-from optuna_robustmo.core.inputs.parsing import as_law
 from optuna_robustmo.core.inputs.variables import Uncertain
 from optuna_robustmo.core.problem.goals import Caution
 from optuna_robustmo.core.problem.outputs import Data
@@ -15,6 +14,7 @@ from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.risk.evaluator import Evaluator
 from optuna_robustmo.core.settings import Options
 from optuna_robustmo.core.surrogate.fit import fit_surrogate
+from optuna_robustmo.declaration.parsing import as_law
 
 Z90 = stats.norm.ppf(0.9)
 QUICK = Settings(population=40, generations=15, n_draws=4096)

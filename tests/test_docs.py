@@ -199,7 +199,7 @@ def test_the_paper_page_names_code_that_exists():
     names = re.findall(r"`([\w.]+)`", table)
     assert len(names) > 10
     for name in names:
-        pkgutil.resolve_name(f"optuna_robustmo.core.{name}")
+        pkgutil.resolve_name(f"optuna_robustmo.{name}")
 
 
 def test_the_readme_lists_every_page():

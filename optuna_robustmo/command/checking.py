@@ -10,10 +10,10 @@ import numpy as np
 
 from ..core.inputs.variables import Numeric
 from ..core.settings import Options
-from ..core.tables.cells import listing
 from ..program.errors import BrokenProgramError, ProgramError
 from ..program.job import Job
 from ..studyfile.file import StudyFile
+from ..tables.cells import listing
 from . import terminal
 from .workspace import Workspace, exists, refusal
 

@@ -7,14 +7,14 @@ from typing import Any
 
 from optuna.trial import TrialState
 
+from ..answer.front import RobustFront
 from ..core.optimizer import TooFewRunsError
-from ..core.presentation.tables import ABSENT, write_csv
-from ..core.results.front import RobustFront
-from ..core.tables.cells import read_number, tidy
-from ..core.tables.reading import read_table
 from ..optuna.results import robust_front
 from ..studyfile.errors import StudyFileError
 from ..studyfile.file import StudyFile
+from ..tables.cells import read_number, tidy
+from ..tables.reading import read_table
+from ..views.tables import ABSENT, write_csv
 from . import terminal
 from .workspace import FAILURE, FOLDER, Workspace
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..core.tables.reading import read_table
 from ..laboratory import RUN, waiting_runs, write_sheet
 from ..optuna.importing import import_runs
 from ..optuna.standing import standing
+from ..tables.reading import read_table
 from . import results, terminal
 from .terminal import counted
 from .workspace import FAILURE, FOLDER, Workspace

@@ -10,6 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..answer.front import RobustFront, make_front
+from ..answer.history import Cycle
+from ..answer.notices import Notice, notices
 from .arrays import Array, new_rows, one_blas_thread
 from .effort import ANSWER, CYCLE, Effort
 from .formulas.reading import needs_no_run
@@ -23,9 +26,6 @@ from .problem.outputs import Data
 from .problem.runs import Batch, Proposal, Run, as_proposals
 from .problem.state import WarmStart
 from .problem.task import Stream, Task
-from .results.front import RobustFront, make_front
-from .results.history import Cycle
-from .results.notices import Notice, notices
 
 CONVERGED = "the front is known to the requested precision"
 EXHAUSTED = "every point of the space has been run"

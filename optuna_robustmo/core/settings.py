@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..declaration.parsing import plain
 from .checks import as_finite, as_level, check_choice, check_count, check_probability
 from .inputs.laws import EXTREME
-from .inputs.parsing import plain
 from .kriging.kernels import KERNELS, TRENDS
 from .measures import (
     MEASURES,

@@ -20,13 +20,13 @@ from optuna.exceptions import DuplicatedStudyError, ExperimentalWarning
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
 
+from ..answer.front import RobustFront, predictor_of
 from ..core.arrays import Array
 from ..core.inputs.space import MAX_LEVELS
 from ..core.inputs.variables import Categorical, Numeric
-from ..core.presentation.tables import unused_name
-from ..core.presentation.wording import constraint_name, measure_name, spending_in_words
-from ..core.results.front import RobustFront, predictor_of
 from ..optuna import private, stored
+from ..views.tables import unused_name
+from ..views.wording import constraint_name, measure_name, spending_in_words
 from .notes import restore_users_content, users_content
 
 # The record of the main study that holds users' notes while its companion is replaced

@@ -12,9 +12,9 @@ import optuna
 from optuna import Study
 from optuna.exceptions import DuplicatedStudyError
 
+from ..answer.front import RobustFront
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
-from ..core.results.front import RobustFront
 from ..optuna import private, stored
 from ..optuna.results import robust_front
 from ..plots import plot_convergence, plot_front

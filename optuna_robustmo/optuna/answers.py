@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
+from ..answer.front import RobustFront, predictor_of
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.methods.base import Assessment
 from ..core.optimizer import Optimizer
 from ..core.problem.task import Task
-from ..core.results.front import RobustFront, predictor_of
 from . import private
 from .messages import say_once
 

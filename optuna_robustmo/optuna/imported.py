@@ -10,10 +10,10 @@ from optuna import Study
 from optuna.trial import FrozenTrial
 
 from ..core.formulas.responses import Responses
-from ..core.inputs.rows import RowReader
 from ..core.inputs.space import Space
 from ..core.problem.runs import Run
-from ..core.tables.cells import listing
+from ..declaration.rows import RowReader
+from ..tables.cells import listing
 from .messages import say_once
 
 

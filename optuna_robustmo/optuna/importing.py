@@ -11,13 +11,13 @@ from typing import Any
 from optuna import Study
 
 from ..core.formulas import FormulaSet
-from ..core.inputs.rows import RowReader
 from ..core.inputs.space import Space
 from ..core.problem.runs import check_constraint_count
-from ..core.tables.cells import listing
-from ..core.tables.columns import find_column
-from ..core.tables.notes import warn
-from ..core.tables.reading import read_table
+from ..declaration.rows import RowReader
+from ..tables.cells import listing
+from ..tables.columns import find_column
+from ..tables.notes import warn
+from ..tables.reading import read_table
 from . import private, stored
 from .formulas import as_formulas, check_directions
 from .keywords import Setup

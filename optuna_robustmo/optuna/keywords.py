@@ -10,11 +10,11 @@ from typing import Any
 from optuna import Study
 
 from ..core.formulas import FormulaSet
-from ..core.inputs.descriptors import Descriptors
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints
 from ..core.inputs.variables import Tolerance
 from ..core.settings import Options
+from ..declaration.descriptors import Descriptors
 from . import private, stored
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.tables.comparison import Comparison
+from ..tables.comparison import Comparison
 
 # A laboratory strays from what was asked for by less than this share of the ranges, on average.
 _NEAR = 0.15

@@ -14,11 +14,11 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from ..core.inputs.descriptors import Descriptors, described
-from ..core.inputs.distributions import on_grid, truncated
 from ..core.inputs.laws import MAX_ATOMS, Discrete, Law
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
+from ..declaration.descriptors import Descriptors, described
+from ..declaration.distributions import on_grid, truncated
 
 CHANGED_CHOICES = (
     "Optuna does not let the choices of a parameter change within a study. To rule some out, keep "

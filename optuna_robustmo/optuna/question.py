@@ -11,14 +11,14 @@ from optuna.study import StudyDirection
 
 from ..core.arrays import Array
 from ..core.formulas import FormulaSet
-from ..core.inputs.correlated import Correlated
 from ..core.inputs.laws import Discrete, Fidelities, Law
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, Variable, as_declarations
-from ..core.presentation.tables import compared
 from ..core.problem.runs import Run
 from ..core.settings import Options
-from ..core.tables.cells import is_number, listing, suggestion
+from ..declaration.correlated import Correlated
+from ..tables.cells import is_number, listing, suggestion
+from ..views.tables import compared
 from .keywords import Setup
 
 # A surrogate is trusted this share of the runs' range beyond them.

@@ -12,14 +12,14 @@ from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from ..answer.history import Cycle
 from ..core.formulas.responses import Responses
-from ..core.inputs.descriptors import MissingLevelsError
 from ..core.inputs.laws import Law
-from ..core.inputs.rows import RowReader, implied_inputs
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Tolerance, Uncertain, Variable
 from ..core.problem.runs import Run
-from ..core.results.history import Cycle
+from ..declaration.descriptors import MissingLevelsError
+from ..declaration.rows import RowReader, implied_inputs
 from . import private, stored
 from .conditions import Inferred, Suggestions, infer_variables
 from .endings import is_result, read_outcome, read_responses

@@ -8,12 +8,12 @@ from typing import Any
 
 from optuna import Study
 
+from ..answer.front import RobustFront, predictor_of
+from ..answer.notices import doubts
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
 from ..core.measures import RiskMeasure
 from ..core.problem.task import Task
-from ..core.results.front import RobustFront, predictor_of
-from ..core.results.notices import doubts
 from . import checks, private, stored
 from .answers import Answers
 from .formulas import as_formulas

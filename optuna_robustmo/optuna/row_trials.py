@@ -11,9 +11,9 @@ from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core.formulas import FormulaSet
-from ..core.inputs.rows import RowReader, is_missing
 from ..core.inputs.space import Space
-from ..core.tables.cells import is_empty, read_number, tidy
+from ..declaration.rows import RowReader, is_missing
+from ..tables.cells import is_empty, read_number, tidy
 from . import private, stored
 from . import responses as responses_json
 from .endings import attempt_of

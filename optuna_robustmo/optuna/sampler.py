@@ -15,12 +15,12 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core.formulas import FormulaSet
-from ..core.inputs.descriptors import as_descriptors
 from ..core.inputs.space import DesignConstraints, Space, check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.measures import RiskMeasure
 from ..core.settings import Options, Settings, check_count
-from ..core.tables.cells import plain
+from ..declaration.descriptors import as_descriptors
+from ..tables.cells import plain
 from . import first_values, private, stopping, stored
 from .endings import Interrupt, excuse, excuse_changed_choices, is_result, write_outcome
 from .formulas import as_formulas

@@ -11,14 +11,14 @@ import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial
 
+from ..answer.history import Cycle
+from ..answer.progress import cycle_line
 from ..core.inputs.equalities import refuse_equalities
 from ..core.inputs.space import Space
 from ..core.inputs.variables import to_number
 from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
-from ..core.results.history import Cycle
-from ..core.results.progress import cycle_line
 from ..core.search.nsga2 import NoFeasibleDesignError
 from . import checks, private, stopping, stored
 from .answers import Answers

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..core.formulas.responses import as_responses
-from ..core.inputs.rows import Reading, RowReader
 from ..core.inputs.space import Space
-from ..core.presentation.tables import compared
-from ..core.tables.cells import is_empty, is_gap, listing, read_number, suggestion, tidy
-from ..core.tables.columns import find_column, is_numeric, names_row_numbers, with_numbers
-from ..core.tables.curves import joined_curves, read_curves
-from ..core.tables.notes import warn
-from ..core.tables.reading import Table
+from ..declaration.rows import Reading, RowReader
+from ..tables.cells import is_empty, is_gap, listing, read_number, suggestion, tidy
+from ..tables.columns import find_column, is_numeric, names_row_numbers, with_numbers
+from ..tables.curves import joined_curves, read_curves
+from ..tables.notes import warn
+from ..tables.reading import Table
+from ..views.tables import compared
 
 UNCHANGED = "No run was added."
 _FAILED = re.compile(r"fail(ed|ure)?|error|crash(ed)?|broken?|abort(ed)?|diverged|nan")

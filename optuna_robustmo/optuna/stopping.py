@@ -9,8 +9,8 @@ from typing import Any
 
 from optuna import Study
 
+from ..answer.history import Cycle
 from ..core.optimizer import CONVERGED, EXACT, EXHAUSTED, SPENT, TooFewRunsError
-from ..core.results.history import Cycle
 from . import stored
 from .answers import Answers
 

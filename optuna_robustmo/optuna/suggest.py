@@ -9,13 +9,13 @@ from optuna import Study
 from optuna.trial import BaseTrial, FixedTrial, Trial
 
 from ..core.inputs.fidelities import as_fidelities
-from ..core.inputs.joint import as_joint_laws
 from ..core.inputs.laws import EXTREME, Fidelities, Law
-from ..core.inputs.parsing import as_law
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_tolerance, scale_values
-from ..core.tables.cells import suggestion
-from ..core.tables.columns import find_column, without_unit
+from ..declaration.joint import as_joint_laws
+from ..declaration.parsing import as_law
+from ..tables.cells import suggestion
+from ..tables.columns import find_column, without_unit
 from . import first_values, private, stored
 from .endings import excusing_mistakes
 from .keywords import Setup

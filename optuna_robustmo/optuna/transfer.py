@@ -9,9 +9,9 @@ from typing import Any
 from optuna import Study
 
 from ..core.formulas import FormulaSet
-from ..core.inputs.rows import RowReader
 from ..core.inputs.space import Space
-from ..core.tables.cells import listing
+from ..declaration.rows import RowReader
+from ..tables.cells import listing
 from .keywords import Setup
 from .messages import say
 from .reader import StudyReader

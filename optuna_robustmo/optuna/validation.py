@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
+from ..answer.front import predictor_of
+from ..answer.validation import Validation, validate_design
+from ..answer.validation.running import Done, Model, Outcome, in_threads, n_threads
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric
 from ..core.problem.runs import Proposal
-from ..core.results.front import predictor_of
-from ..core.results.validation import Validation, validate_design
-from ..core.results.validation.running import Done, Model, Outcome, in_threads, n_threads
 from . import stored
 from .answers import latest_design_constraints
 from .keywords import Setup

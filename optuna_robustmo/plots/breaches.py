@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..answer.front import Prediction, predictor_of
 from ..core.arrays import Array
-from ..core.presentation.chosen import steady_objectives
-from ..core.presentation.question import required_reliability
-from ..core.presentation.wording import constraint_name
-from ..core.results.front import Prediction, predictor_of
+from ..views.chosen import steady_objectives
+from ..views.question import required_reliability
+from ..views.wording import constraint_name
 
 # A subtitle has room for this many constraints and limits.
 _MAX_NAMED = 3

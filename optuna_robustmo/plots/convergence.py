@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.results.history import Cycle
+from ..answer.history import Cycle
 from . import layout
 from .labels import escape
 from .source import as_front

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..core.presentation.curves import band
+from ..views.curves import band
 from . import layout
 from .design import chosen
 from .labels import escape

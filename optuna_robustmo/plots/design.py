@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..answer.front import Prediction, RobustFront, picked_row, predictor_of
 from ..core.arrays import Array, one_blas_thread
 from ..core.measures import StandardDeviation, quantile
 from ..core.prediction.sensitivity import total_indices
-from ..core.presentation.chosen import steady_objectives
-from ..core.results.front import Prediction, RobustFront, picked_row, predictor_of
+from ..views.chosen import steady_objectives
 from . import layout
 from .labels import escape, measure_noun, objective_label, wording_of
 from .source import as_front

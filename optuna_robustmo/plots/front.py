@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..answer.front import Prediction, RobustFront, predictor_of
 from ..core.arrays import Array, one_blas_thread
 from ..core.prediction.nominal import nominal_front
-from ..core.presentation.question import limits_of
-from ..core.results.front import Prediction, RobustFront, predictor_of
+from ..views.question import limits_of
 from . import layout
 from .breaches import breaches
 from .groups import Group, color_names, groups, legend_layout

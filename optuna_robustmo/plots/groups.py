@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.presentation.tables import ABSENT
-from ..core.results.front import RobustFront, predictor_of
+from ..answer.front import RobustFront, predictor_of
+from ..views.tables import ABSENT
 from .labels import escape, variable_label, wording_of
 from .layout import COLORS
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ..answer.front import Prediction, RobustFront, predictor_of
 from ..core.measures import RiskMeasure
-from ..core.presentation.question import required_reliability
-from ..core.presentation.report.numbers import probability
-from ..core.presentation.tables import interval_cells
-from ..core.presentation.wording import (
+from ..views.question import required_reliability
+from ..views.report.numbers import probability
+from ..views.tables import interval_cells
+from ..views.wording import (
     Wording,
     constraint_name,
     measure_name,
     printable,
     variable_name,
 )
-from ..core.results.front import Prediction, RobustFront, predictor_of
 
 # Plotly reads tags, entities, $TeX$ and %{templates}. It decodes numeric entities last of all.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "%": "&#37;"})

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..answer.front import RobustFront, predictor_of
 from ..core.inputs.variables import Numeric
-from ..core.presentation.tables import ABSENT, compared
-from ..core.presentation.wording import NOT_APPLICABLE, Wording
-from ..core.results.front import RobustFront, predictor_of
+from ..views.tables import ABSENT, compared
+from ..views.wording import NOT_APPLICABLE, Wording
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
 from .labels import escape, hover_texts, variable_label, wording_of

@@ -7,7 +7,7 @@ from typing import Any
 from optuna import Study
 
 from .._extras import import_extra
-from ..core.results.front import RobustFront
+from ..answer.front import RobustFront
 from ..optuna.results import robust_front
 
 

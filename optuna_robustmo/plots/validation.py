@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..answer.validation import Validation
 from ..core.measures import StandardDeviation
-from ..core.results.validation import Validation
 from . import layout
 from .labels import escape, measure_noun
 

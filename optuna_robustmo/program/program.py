@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from ..core.tables.cells import is_number
+from ..tables.cells import is_number
 from . import watcher
 from .deck import Deck
 from .engines import Dask, Engine, Local, Slurm

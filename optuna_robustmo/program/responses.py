@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.tables.cells import decimal_mark, is_number, listing, read_number, suggestion
-from ..core.tables.columns import find_column
+from ..tables.cells import decimal_mark, is_number, listing, read_number, suggestion
+from ..tables.columns import find_column
 from .text import solver_number
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.tables.cells import listing, plain, suggestion
+from ..tables.cells import listing, plain, suggestion
 from .text import solver_number
 
 _PLACE = re.compile(r"\{\{ *([^\W\d][^{}:,\"'\r\n]*?) *(?::([^{}\r\n]*?) *)?\}\}")

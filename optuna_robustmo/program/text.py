@@ -6,7 +6,7 @@ import codecs
 import math
 import re
 
-from ..core.tables.cells import read_number
+from ..tables.cells import read_number
 
 # Fortran writes D or Q for the exponent's E, and drops the letter before three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{1,3}))?", re.IGNORECASE)

@@ -18,12 +18,12 @@ from pymoo.core.problem import Problem
 from pymoo.core.result import Result
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
+from ..answer.progress import cycle_line
 from ..core.arrays import Array, row_keys
 from ..core.measures import RiskMeasure
 from ..core.optimizer import FAILING, INFEASIBLE, SPENT, Optimizer, TooFewRunsError
 from ..core.problem.runs import Run, check_constraint_count
 from ..core.problem.task import Task
-from ..core.results.progress import cycle_line
 from ..core.settings import Options, Settings
 from . import population
 from .problem import as_robust, check_constraint_names

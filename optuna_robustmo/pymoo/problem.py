@@ -14,14 +14,14 @@ from pymoo.core.problem import Problem
 from ..core.arrays import Array
 from ..core.formulas import FormulaSet
 from ..core.formulas.responses import Responses
-from ..core.inputs.descriptors import Descriptors, as_descriptors, described
 from ..core.inputs.equalities import refuse_equalities
 from ..core.inputs.fidelities import as_fidelities
-from ..core.inputs.joint import as_joint_laws
 from ..core.inputs.laws import Fidelities, Law, law_from_json
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
 from ..core.settings import Options
+from ..declaration.descriptors import Descriptors, as_descriptors, described
+from ..declaration.joint import as_joint_laws
 from . import responses
 from .evaluation import ERROR, Finished, Out, errors_of, further, run_model, stack
 from .variables import design_variable, is_mixed, keys_of, pymoo_variable

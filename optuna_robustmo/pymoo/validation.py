@@ -8,9 +8,9 @@ from typing import Any
 
 from pymoo.core.result import Result
 
+from ..answer.validation import Validation, validate_design
+from ..answer.validation.running import Done, Model, Outcome, in_threads, n_threads
 from ..core.problem.runs import Proposal, Run
-from ..core.results.validation import Validation, validate_design
-from ..core.results.validation.running import Done, Model, Outcome, in_threads, n_threads
 from .evaluation import Finished, is_looped
 from .problem import RobustProblem, as_robust
 

@@ -16,18 +16,18 @@ from optuna.distributions import (
 )
 from optuna.trial import BaseTrial
 
-from ..core.inputs.correlated import Correlated
 from ..core.inputs.fidelities import as_fidelities
-from ..core.inputs.joint import as_joint_laws
 from ..core.inputs.laws import Law
-from ..core.inputs.parsing import as_law
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain
-from ..core.tables.cells import decimal_mark, is_gap, is_number, read_number, tidy
-from ..core.tables.columns import find_column, is_numeric
-from ..core.tables.reading import Table, read_table
+from ..declaration.correlated import Correlated
+from ..declaration.joint import as_joint_laws
+from ..declaration.parsing import as_law
 from ..optuna.parameters import to_variable
 from ..optuna.suggest import suggest_fidelity, suggest_toleranced, suggest_uncertain
+from ..tables.cells import decimal_mark, is_gap, is_number, read_number, tidy
+from ..tables.columns import find_column, is_numeric
+from ..tables.reading import Table, read_table
 from .errors import StudyFileError, at, nearest
 from .laws import law_from
 from .schema import DesignTable, Document, LawTable

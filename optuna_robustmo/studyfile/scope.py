@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.tables.cells import is_number, plain
+from ..tables.cells import is_number, plain
 from .errors import StudyFileError, at, nearest
 from .expressions import Expression
 from .functions import CONSTANTS

@@ -13,8 +13,8 @@ from scipy import stats
 from support import QUICK, Z90, column, linear, new_study, optimised
 
 from optuna_robustmo import Mean, RobustQuantileSampler, Superquantile, robust_front, validate
+from optuna_robustmo.answer.progress import cycle_line
 from optuna_robustmo.core.methods.default import DefaultMethod
-from optuna_robustmo.core.results.progress import cycle_line
 
 IN_ANOTHER_PROCESS = """
 import json, sys, optuna, optuna_robustmo

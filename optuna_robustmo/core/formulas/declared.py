@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.slips import warn
+from ...declaration.slips import warn
 from ..settings import MAX_CONSTRAINTS, MAX_OBJECTIVES
 from .formula import Arguments, Formula, is_label
 from .responses import Responses, as_responses

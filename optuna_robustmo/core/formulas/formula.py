@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...tables.cells import is_number, listing, plain, suggestion
 from ..arrays import Array
-from ..tables.cells import is_number, listing, plain, suggestion
 
 _SHAPES = (
     "In a formula, a number has the shape (n,) and a curve (n_points, n), with one column for "

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...declaration.distributions import refuse_multivariate
+from ...declaration.parsing import as_law
+from ...declaration.slips import check_tolerance
+from ...tables.cells import is_number, listing, plain, suggestion
 from ..arrays import Array
-from ..tables.cells import is_number, listing, plain, suggestion
-from .distributions import refuse_multivariate
 from .laws import Law
-from .parsing import as_law
-from .slips import check_tolerance
 
 # A positive property whose largest value is this many times its smallest acts by its ratios.
 _LOG_RATIO = 8.0

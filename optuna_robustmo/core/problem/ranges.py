@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..inputs.parsing import as_law
+from ...declaration.parsing import as_law
 from ..inputs.variables import Numeric, as_tolerance
 from ..measures import RiskMeasure
 from ..settings import USUAL_LEVEL, Options, Settings

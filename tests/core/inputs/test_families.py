@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 from optuna_robustmo.core.inputs.laws import law_from_json
-from optuna_robustmo.core.inputs.parsing import as_law
+from optuna_robustmo.declaration.parsing import as_law
 
 # Too many for a search at each, and including the ends of the range.
 MANY = np.linspace(0, 1, 2001)

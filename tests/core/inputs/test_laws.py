@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from optuna_robustmo import Settings, Tolerance, input_range
-from optuna_robustmo.core.inputs.distributions import on_grid, truncated
-from optuna_robustmo.core.inputs.joint import as_joint_laws
 from optuna_robustmo.core.inputs.laws import law_from_json
-from optuna_robustmo.core.inputs.parsing import as_law
+from optuna_robustmo.declaration.distributions import on_grid, truncated
+from optuna_robustmo.declaration.joint import as_joint_laws
+from optuna_robustmo.declaration.parsing import as_law
 
 U = (np.arange(999) + 0.5) / 999 + 1e-7
 DISTRIBUTIONS = {

@@ -1,0 +1,119 @@
+"""Names, levels and measures as plain text, the same in figures, the dashboard and the report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.inputs.space import Space
+from ..core.measures import JointQuantile, Mean, Quantile, RiskMeasure, Superquantile, per_cent
+from .report.numbers import count, digits_for, number, resolution
+from .tables import ABSENT, compared, rounded_share
+
+NOT_APPLICABLE = "n/a"
+
+
+def printable(text: Any) -> str:
+    text = str(text)
+    return text if text.isprintable() else repr(text)
+
+
+def variable_name(name: Any) -> str:
+    """Return the name as text. A pymoo problem on arrays names its variables by their columns."""
+    return f"x[{name}]" if isinstance(name, int) else printable(name)
+
+
+def constraint_name(name: Any) -> str:
+    return f"G[{name}]" if isinstance(name, int) else printable(name)
+
+
+def measure_name(measure: RiskMeasure, direction: str) -> str:
+    maximised = direction == "maximize"
+    if isinstance(measure, Mean) and measure.k:
+        return f"mean {'-' if maximised else '+'} {measure.k:g} sd"
+    if isinstance(measure, Quantile) and not isinstance(measure, JointQuantile) and maximised:
+        return f"reached in {per_cent(measure.alpha)}"
+    return measure.label
+
+
+def measure_in_words(measure: RiskMeasure, direction: str) -> str:
+    """Return what a measure says of its objective, for a reader who knows no statistics."""
+    verb, side = ("reach", "less") if direction == "maximize" else ("stay within", "plus")
+    if isinstance(measure, Quantile):
+        together = ", jointly," * isinstance(measure, JointQuantile)
+        return f"what {per_cent(measure.alpha)} of cases{together} {verb}"
+    if isinstance(measure, Superquantile):
+        return f"average of the worst {per_cent(1 - measure.alpha)} of cases"
+    if isinstance(measure, Mean):
+        return "average" + f" {side} {measure.k:g} standard deviations" * bool(measure.k)
+    return measure.label
+
+
+def distinct_cells(cells: list[Any]) -> list[Any]:
+    """Return the cells with each float as text, in enough digits to tell the rows apart."""
+    digits = digits_for(np.array([cell for cell in cells if isinstance(cell, float)]))
+    return [f"{cell:.{digits}g}" if isinstance(cell, float) else cell for cell in cells]
+
+
+def share_cell(share: float, required: float = 0.9) -> str:
+    """Return a reliability as a fraction, which never claims certainty or hides a shortfall."""
+    if 1 - share < resolution(required):
+        return f">{1 - resolution(required):.10g}"
+    rounded = rounded_share(share)
+    return compared(share, required)[0] if share < required <= rounded else f"{rounded:.7g}"
+
+
+def spending_in_words(spending: Mapping[Any, tuple[int, float]]) -> str:
+    """Return a sentence on the runs and the cost at each fidelity."""
+    parts = (
+        f"{count(n_runs, 'run')} at {level!r} cost {number(cost, 6)}"
+        for level, (n_runs, cost) in spending.items()
+    )
+    total = sum(cost for _, cost in spending.values())
+    return f"{', '.join(parts)}: {number(total, 6)} in all."
+
+
+class Wording:
+    """The values and the sources of uncertainty of one space."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        # Variables that exclude each other may share a name.
+        self._levels: dict[Any, dict[str, Any]] = {}
+        for variable in space.variables:
+            known = self._levels.setdefault(variable.name, {})
+            known.update((repr(level), level) for level in variable.levels or ())
+        # Quotes tell 1 from "1", and a choice called "n/a" from a variable that does not apply.
+        self._quoted = {
+            name: len({*map(str, levels.values()), "", NOT_APPLICABLE}) < len(levels) + 2
+            for name, levels in self._levels.items()
+        }
+
+    def levels(self, name: Any) -> list[str]:
+        """Return the levels as text, or nothing for a numeric variable."""
+        return [self.value(name, level) for level in self._levels[name].values()]
+
+    def is_categorical(self, name: Any) -> bool:
+        return bool(self._levels[name])
+
+    def value(self, name: Any, value: Any) -> str:
+        if value is ABSENT:
+            return NOT_APPLICABLE
+        if self.is_categorical(name):
+            return printable(repr(value) if self._quoted[name] else value)
+        return f"{value:.6g}" if isinstance(value, float) else printable(value)
+
+    def design(self, design: Mapping[Any, Any]) -> list[str]:
+        return [f"{variable_name(name)} = {self.value(name, v)}" for name, v in design.items()]
+
+    def source(self, source: str) -> str:
+        """Return the name of a source of uncertainty, which says if it is a tolerance."""
+        for variable in self._space.variables:
+            if str(variable.name) == source:
+                return variable_name(variable.name) + " (tolerance)" * self.is_tolerance(source)
+        return printable(source)
+
+    def is_tolerance(self, source: str) -> bool:
+        return any(str(variable.name) == source for variable in self._space.design)
