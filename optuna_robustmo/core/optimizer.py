@@ -73,8 +73,6 @@ class Optimizer:
     def set_task(self, task: Task) -> None:
         """Keep the runs, and carry on in another space."""
         task.check()
-        if not task.space.design:
-            raise ValueError("There is no design variable to optimise: every input is uncertain.")
         self.task = task
         self._method = (PaperMethod if task.options.method == "paper" else DefaultMethod)(task)
         self._cycle: Assessment | None = None

@@ -100,6 +100,10 @@ class StudyReader:
         """Until then, the objective may have parameters that it has not shown."""
         return any(entry.suggested.complete for entry in self.entries.values())
 
+    def has_shown(self, space: Space) -> bool:
+        """Return whether there is a problem to work on. Design variables may be suggested last."""
+        return bool(space.design or (space.variables and self.has_complete_trial))
+
     @property
     def last_complete_trial(self) -> Entry:
         return [entry for entry in self.entries.values() if entry.suggested.complete][-1]

@@ -190,7 +190,7 @@ class RobustQuantileSampler(BaseSampler):
         with self._lock:
             session = self._open(study)
             space = session.space()
-            if not space.design or session.reader.lost_law():
+            if not session.reader.has_shown(space) or session.reader.lost_law():
                 return {}
             if reason := _why_needless(session, trial, space):
                 self._needless[trial.number] = reason

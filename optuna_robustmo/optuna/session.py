@@ -147,7 +147,7 @@ class Session:
         reader = self.reader
         if reader.inferred.vanishing or reader.lost_law():
             return None  # What the model is has yet to show.
-        if not space.variables or not (space.design or reader.has_complete_trial):
+        if not reader.has_shown(space):
             return None
         optimizer = self.optimizer(space)
         assert self._answers is not None

@@ -258,10 +258,6 @@ def _space(
                 raise ValueError(f"{key!r} is categorical and cannot have a tolerance. Remove it.")
             variable = replace(variable, tolerance=tolerance)
         design.append(described(variable, descriptors[key]) if key in descriptors else variable)
-    if not design:
-        raise ValueError(
-            "The problem has no design variable to optimise. Leave one out of environment."
-        )
     return Space(tuple(design), tuple(environment), constraints=constraints)
 
 
