@@ -74,6 +74,8 @@ class Run:
     `responses` holds the numbers and curves that the model returned, by name, for formulas to use.
     If the model has several fidelities, the run's own is one of its `inputs`.
     `reason` is that of the proposal behind the run, if it was made as proposed.
+    `related` is 0 for a run of the present model. Otherwise it numbers the other version of the
+    model that made the run, from 1 for the oldest.
     """
 
     number: int
@@ -82,6 +84,7 @@ class Run:
     constraints: Mapping[Any, float] = field(default_factory=dict)
     responses: Mapping[str, float | tuple[float, ...]] = field(default_factory=dict)
     reason: str = ""
+    related: int = 0
 
     @property
     def failed(self) -> bool:

@@ -19,6 +19,7 @@ from ..inputs.strata import BLOCK, Strata, scenario_strata, tail_strata
 from ..inputs.variables import Numeric
 from ..measures import USUAL_TAIL, RiskMeasure, StandardDeviation
 from ..settings import MAX_DRAWS, Options
+from .runs import Run
 
 if TYPE_CHECKING:
     from ..formulas import FormulaSet
@@ -39,7 +40,10 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class Task:
-    """`signs` is -1 for each objective that is maximised, and 1 for the others."""
+    """`signs` is -1 for each objective that is maximised, and 1 for the others.
+
+    `related` holds the runs of other versions of the model, which only the surrogate sees.
+    """
 
     space: Space
     signs: Array
@@ -47,6 +51,7 @@ class Task:
     seed: int
     names: Sequence[str] | None = None
     formulas: FormulaSet | None = None
+    related: tuple[Run, ...] = ()
     _samples: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -75,6 +80,8 @@ class Task:
             raise ValueError('method="paper" has no fidelities. Use the default method.')
         if self.options.method == "paper" and self.space.catalogues:
             raise ValueError('method="paper" has no descriptors. Use the default method.')
+        if self.options.method == "paper" and self.related:
+            raise ValueError('method="paper" has no related runs. Use the default method.')
 
     @cached_property
     def limits(self) -> Array:
