@@ -242,6 +242,18 @@ def refusal(file: StudyFile, reasons: list[str]) -> StudyFileError:
     )
 
 
+def check_edits(
+    file: StudyFile, *, same_model: bool = False, changed_model: bool = False
+) -> list[str]:
+    """Return what the next command would do about the file's edits, or raise its refusal."""
+    if exists(file):
+        workspace = Workspace(file)
+        reasons = workspace.refusals(same_model=same_model or changed_model)
+        if reasons and workspace.has_paid_runs():
+            raise refusal(file, reasons)
+    return []
+
+
 def exists(file: StudyFile) -> bool:
     """Whether the file has a study already."""
     if file.document.study.storage is None and not (file.folder / "study.db").exists():

@@ -62,6 +62,11 @@ def _model(file: StudyFile) -> dict[str, Any] | None:
     return parts
 
 
+def watched(file: StudyFile) -> list[str]:
+    """Return the names of the files in which an edit counts as a change of the model."""
+    return list(file.program("runs").deck.digests()) if file.document.program else []
+
+
 def structural_changes(old: Snapshot, new: Snapshot) -> Iterator[str]:
     """Yield each change, in words, that an Optuna study cannot follow."""
     for name in {**old["kinds"], **new["kinds"]}:
