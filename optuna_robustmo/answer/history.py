@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..core.methods.base import Assessment
+from .advice import Advice
+from .wording import in_words
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,14 @@ class Cycle:
         return len(self.errors[0])
 
     @classmethod
-    def of(cls, assessment: Assessment) -> Cycle:
+    def of(cls, assessment: Assessment, advice: Advice) -> Cycle:
         status = assessment.status
         return cls(
             n_runs=assessment.surrogate.data.n_completed,
             errors=[[float(f"{e:.3g}") for e in errors] for errors in assessment.front.errors.T],
             precision=status.reached if np.isfinite(status.reached) else None,
             threshold=status.threshold,
-            obstacle=status.obstacle,
+            obstacle=in_words(status.obstacle, advice) if status.obstacle else None,
             spending=assessment.surrogate.data.spending,
         )
 
@@ -59,6 +61,12 @@ class Cycle:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Cycle:
-        figures = (stored[key] for key in ("n_runs", "errors", "precision", "threshold"))
         spending = {level: (runs, cost) for level, runs, cost in stored.get("spending", ())}
-        return cls(*figures, stored.get("obstacle"), spending)  # type: ignore[call-arg]
+        return cls(
+            n_runs=stored["n_runs"],
+            errors=stored["errors"],
+            precision=stored["precision"],
+            threshold=stored["threshold"],
+            obstacle=stored.get("obstacle"),
+            spending=spending,
+        )

@@ -1,164 +1,101 @@
-"""The answer in words, and what users should be told about the way their runs were read."""
+"""What users should be told about the way their runs were read."""
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any
 
+from ..core import findings
+from ..core.findings import Notice
 from ..core.formulas.runs import formula_notices
-from ..core.methods.base import Assessment
-from ..core.methods.status import Status
 from ..core.problem.observations import Observation
 from ..core.problem.task import Task
-from ..core.risk.estimate import SURELY_FEASIBLE
 from ..core.surrogate.diagnosis import contradicting_runs, misleading_levels
 from ..core.surrogate.surrogate import Surrogate
 from ..core.surrogate.tuner import MAX_EXACT_RUNS, MAX_TUNING_RUNS
-from ..views.tables import compared
+from .advice import Advice
+from .verdict import summary, why_empty  # noqa: F401
+from .wording import in_words
 
 # Earlier, the way in which a constraint is observed may still turn out otherwise.
 _SETTLED_RUNS = 10
+# Measurements are too few only for a probability below this one.
+_RARE = 0.05
+_USUAL = Advice()
 
 
-class Notice(NamedTuple):
-    """Something to be logged once, at a `level` of the logging module."""
-
-    message: str
-    level: int = logging.WARNING
-
-
-def notices(task: Task, surrogate: Surrogate) -> Iterator[Notice]:
-    if MAX_TUNING_RUNS < surrogate.data.n_completed <= MAX_EXACT_RUNS:
-        yield Notice(f"Length scales are now tuned on {MAX_TUNING_RUNS} of the runs.", logging.INFO)
-    yield from map(Notice, _warnings(task, surrogate))
-
-
-def _warnings(task: Task, surrogate: Surrogate) -> Iterator[str]:
+def notices(task: Task, surrogate: Surrogate) -> Iterator[Notice | str]:
+    """Yield all that this fit gives cause to say."""
     data = surrogate.data
     if data.n_completed > MAX_EXACT_RUNS:
-        yield (
-            f"Past {MAX_EXACT_RUNS} runs, Kriging keeps the latest runs and an even selection of "
-            "the earlier ones."
-        )
+        yield findings.Thinned(MAX_EXACT_RUNS)
+    elif data.n_completed > MAX_TUNING_RUNS:
+        yield findings.TunedOnSome(MAX_TUNING_RUNS)
+    yield from _about_constraints(surrogate)
+    yield from formula_notices(task, data)
+    for output, level in misleading_levels(surrogate):
+        label = task.space.fidelities.levels[level]
+        yield findings.MisleadingLevel(label, *_role_and_name(task, surrogate, output))
+    for model in surrogate.models.values():
+        yield from model.notices()
+    yield from _doubts(task, surrogate)
+
+
+def doubts(task: Task, surrogate: Surrogate, advice: Advice = _USUAL) -> list[str]:
+    """Return what the answer cannot vouch for, however many runs are made."""
+    return [in_words(doubt, advice) for doubt in _doubts(task, surrogate)]
+
+
+def slips(task: Task, surrogate: Surrogate, advice: Advice = _USUAL) -> Iterator[str]:
+    """Yield a sentence on each run that contradicts all the others."""
+    for output, row in contradicting_runs(surrogate).items():
+        number = surrogate.data.runs[row].number
+        role, name = _role_and_name(task, surrogate, output)
+        yield in_words(findings.Contradiction(number, role, name), advice)
+
+
+def _about_constraints(surrogate: Surrogate) -> Iterator[Notice]:
+    data = surrogate.data
     for name, key in data.constraints.items():
         output, model = data.outputs[key], surrogate.learnt.get(key)
         pairs = zip(output.signs, data.runs, strict=True)
         if any(sign < 0 and name not in run.constraints for sign, run in pairs):
-            yield (
-                f"The constraint {name!r} is set only where it is broken, and counts as met in the "
-                "other runs. Set it in each run: its margin shows the surrogate where the limit is."
-            )
-        if (
-            model
-            and output.observation is not Observation.VALUE
-            and len(model.rows) >= _SETTLED_RUNS
-        ):
-            how = "a verdict" if output.observation is Observation.VERDICT else "clipped"
-            yield (
-                f"The constraint {name!r} is {how}: some runs show only on which side of 0 they "
-                "lie, and its edge is learnt from that. A signed margin would save runs."
-            )
-    yield from formula_notices(task, data)
-    for key, level in misleading_levels(surrogate):
-        yield (
-            f"The fidelity {task.space.fidelities.levels[level]!r} says little about "
-            f"{_in_words(task, surrogate, key)}, so it is hardly relied on for that."
-        )
-    yield from (text for each in surrogate.models.values() for text in each.notices())
-    yield from doubts(task, surrogate)
+            yield findings.SetOnlyIfBroken(name)
+        is_settled = model is not None and len(model.rows) >= _SETTLED_RUNS
+        if is_settled and output.observation is not Observation.VALUE:
+            yield findings.Unsigned(name, output.observation is Observation.VERDICT)
 
 
-def doubts(task: Task, surrogate: Surrogate) -> Iterator[str]:
-    """Yield what the answer cannot vouch for, however many runs are made."""
-    options, known = task.options, list(surrogate.data.constraints)
-    for code in surrogate.data.penalties:
-        yield (
-            f"The value {code:g} lies far from all other results, so runs that return it count as "
-            f"failed. Pass failure_values=[{code:g}] to confirm that, or [] if the value is real."
-        )
-    outputs = [*task.objective_names, *range(task.n_objectives), *known]
-    outputs += [name for run in surrogate.data.runs[-5:] for name in run.responses]
-    for name in (name for name in options.measurement_noise if name not in outputs):
-        names = [*task.objective_names, *known]
-        yield f"measurement_noise names {name!r}, but the model's outputs are {names}."
-    for name in options.reliability if isinstance(options.reliability, Mapping) else ():
-        if name not in known:
-            yield f"reliability names {name!r}, but the model's constraints are {known}."
-    rarest = _rarest(task, surrogate)
+def _doubts(task: Task, surrogate: Surrogate) -> Iterator[Notice]:
+    data, options = surrogate.data, task.options
+    yield from map(findings.Penalty, data.penalties)
+
+    constraints = tuple(data.constraints)
+    outputs = (*task.objective_names, *constraints)
+    responses = [name for run in data.runs[-5:] for name in run.responses]
+    for name in options.measurement_noise:
+        if name not in [*outputs, *range(task.n_objectives), *responses]:
+            yield findings.UnknownName("measurement_noise", name, "outputs", outputs)
+    if isinstance(options.reliability, Mapping):
+        for name in options.reliability:
+            if name not in constraints:
+                yield findings.UnknownName("reliability", name, "constraints", constraints)
+
+    tails = [1 - options.reliability_of(name) for name in constraints]
+    rarest = min(tails + [measure.tail for measure in task.measures], default=1.0)
     for column, law in task.space.laws.items():
-        if law.n_measured and law.n_measured * rarest < 1 - 1e-9 and rarest < 0.05:
-            yield (
-                f"The {law.n_measured} measurements of {task.space.variables[column].name!r} say "
-                f"nothing of a probability of {rarest:.2g}: no worse value than theirs is "
-                "considered. Fit a distribution to them, and pass that."
-            )
+        if law.n_measured and law.n_measured * rarest < 1 - 1e-9 and rarest < _RARE:
+            name = task.space.variables[column].name
+            yield findings.FewMeasurements(name, law.n_measured, rarest)
 
 
-def slips(task: Task, surrogate: Surrogate) -> Iterator[str]:
-    """Yield a sentence on each run that contradicts all the others."""
-    for output, row in contradicting_runs(surrogate).items():
-        number = surrogate.data.runs[row].number
-        yield (
-            f"Run {number} contradicts all the other runs in {_in_words(task, surrogate, output)}. "
-            f"If its result is a mistake, take it out: withdraw_runs(study, [{number}])."
-        )
-
-
-def _in_words(task: Task, surrogate: Surrogate, output: str) -> str:
-    objectives = zip(task.objective_names, surrogate.data.objectives, strict=True)
-    return "the " + next(
-        (f"objective {k!r}" for k, (own, _) in objectives if own == output), output
-    )
-
-
-def _rarest(task: Task, surrogate: Surrogate) -> float:
-    tails = [1 - task.options.reliability_of(name) for name in surrogate.data.constraints]
-    return min(tails + [measure.tail for measure in task.measures])
-
-
-def summary(status: Status, target: float | None, converged: bool) -> str:
-    # Two figures that round alike would make the sentence look wrong.
-    digits = 2 if target and f"{status.reached:.1%}" == f"{target:.1%}" and not converged else 1
-    reached = f"{status.reached:.{digits}%}"
-    known = f"known to {reached}" if status.reached >= 5e-4 else "known to better than 0.1%"
-    if converged:
-        checked = f" Checked: {'; '.join(status.checked)}." if status.checked else ""
-        return f"Converged: {known} (target {target:.1%}).{checked}"
-    if target is None:
-        return f"Not converged, as no precision was asked for: the front is {known}."
-    cause = f" Above all, {status.obstacle}." if status.obstacle else ""
-    if status.reached <= target:
-        return (
-            f"Not converged: the front seems {known}, but "
-            f"{status.obstacle or 'it takes more runs to trust that'}."
-        )
-    return f"Not converged: the front is uncertain by {reached} (target {target:.1%}).{cause}"
-
-
-def why_empty(task: Task, answer: Assessment) -> str:
-    estimate, status = answer.front.estimate, answer.status
-    scores = estimate.scores(SURELY_FEASIBLE)
-    allowed = (scores.margins <= 0).all(1)
-    more = "More runs may find one."
-    if task.options.limits and allowed.any():
-        row = scores.excess[allowed].argmin()
-        values = task.signs * estimate.values()[allowed][row]
-        nearest = ", ".join(
-            "{} {} against a limit of {}".format(name, *compared(value, sign * limit))
-            for name, value, sign, limit in zip(
-                task.objective_names, values, task.signs, task.limits, strict=True
-            )
-            if limit == limit
-        )
-        remedy = "Loosen the limits or widen the bounds." if status.infeasible else more
-        return f"No feasible design: none meets the limits. The nearest has {nearest}. {remedy}"
-    demands = [
-        ("runs without failing" if c.role == "failure" else f"meets the constraint {c.name!r}")
-        + f" with probability {c.measure.level:.7g}"
-        for c in estimate.goals.constraints
-    ]
-    remedy = "Lower `reliability`, relax the constraints or widen the bounds."
-    if not status.infeasible:
-        remedy = f"Above all, {status.obstacle}. {more}" if status.obstacle else more
-    return f"No feasible design: none was found that surely {' and '.join(demands)}. {remedy}"
+def _role_and_name(task: Task, surrogate: Surrogate, output: str) -> tuple[str, Any]:
+    """Return what the user knows an output as."""
+    data = surrogate.data
+    for name, (key, _) in zip(task.objective_names, data.objectives, strict=True):
+        if key == output:
+            return "objective", name
+    for name, key in data.constraints.items():
+        if key == output:
+            return "constraint", name
+    return "output", output

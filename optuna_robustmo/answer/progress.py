@@ -9,7 +9,7 @@ def cycle_line(cycle: Cycle) -> str:
     if cycle.precision is None:
         known = "no design is feasible yet"
     else:
-        designs = f"{cycle.n_designs} design{'s' * (cycle.n_designs != 1)}"
+        designs = "1 design" if cycle.n_designs == 1 else f"{cycle.n_designs} designs"
         known = f"{designs}, precision {_share(cycle.precision)}"
     target = "" if cycle.threshold is None else f" (target {cycle.threshold:.1%})"
     obstacle = f" Held back: {cycle.obstacle}." if cycle.obstacle else ""

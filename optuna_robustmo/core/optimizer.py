@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,13 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..answer.front import RobustFront, make_front
-from ..answer.history import Cycle
-from ..answer.notices import Notice, notices
 from .arrays import Array, new_rows, one_blas_thread
 from .effort import ANSWER, CYCLE, Effort
+from .findings import AllFailed, NoPreference, NoRunNeeded, Notice, Stop, StopKind
 from .formulas.reading import needs_no_run
-from .formulas.runs import check_answerable, data_of
+from .formulas.runs import data_of
 from .infill.initial import Filler
 from .infill.plan import Request, choose_runs
 from .methods.base import Assessment
@@ -28,11 +25,7 @@ from .problem.state import WarmStart
 from .problem.task import Stream, Task
 
 CONVERGED = "the front is known to the requested precision"
-EXHAUSTED = "every point of the space has been run"
-EXACT = "every formula is one of the inputs alone, so no model run is needed"
-INFEASIBLE = "no design is likely to meet the model constraints"
-FAILING = "every run has failed"
-SPENT = "one more run at the last fidelity would cost more than max_cost allows"
+EXACT = Stop(StopKind.EXACT)
 
 _FEWEST_RUNS = 3
 _WARN_AFTER_FAILURES, _STOP_AFTER_FAILURES = 5, 20
@@ -49,11 +42,11 @@ class TooFewRunsError(ValueError):
 
 
 class Optimizer:
-    """Proposes runs and reports the front.
+    """Proposes runs, says when to stop, and works out the answer.
 
     Its state is the runs that it was told. `warm_start` lets a cycle begin where the last one
-    ended, and `history` is a record for the user. `answers` is given the function that works out
-    the careful answer, and may return one that it has kept instead.
+    ended. `answers` is given the function that works out the careful answer, and may return one
+    that it has kept instead. A subclass hears of all that happens through the `on_` methods.
     """
 
     def __init__(
@@ -63,10 +56,8 @@ class Optimizer:
         answers: AnswerCache | None = None,
     ) -> None:
         self.runs: list[Run] = []
-        self.history: list[Cycle] = []
         self.warm_start = WarmStart.from_json(warm_start)
         self._answers = answers
-        self._notices: dict[Notice, bool] = {}
         self._last_cycle: dict[str, Any] | None = None
         self.set_task(task)
 
@@ -103,7 +94,7 @@ class Optimizer:
             self.runs.append(run)
             self._data = self._answer = None
         if len(self.runs) >= _WARN_AFTER_FAILURES and all(run.failed for run in self.runs):
-            self._announce("Every model run so far has failed. Check the model on a single design.")
+            self.on_notice(AllFailed())
 
     def ask(
         self, size: int, pending: Sequence[Mapping[Any, Any]] = (), key: int = 0
@@ -125,9 +116,7 @@ class Optimizer:
                 unseen = np.vstack([space.encode(later), running])
                 batch = choose_runs(space, cycle.infills, Request(size, taken, unseen, tail))
                 if len(batch) < size:
-                    self._announce(
-                        "The surrogate has no preference, so runs go where there are fewest."
-                    )
+                    self.on_notice(NoPreference())
             if len(batch) < size:
                 others = np.vstack([taken, batch.points(space)])
                 success = cycle.surrogate.chance_of_success if cycle else filler.guess(self.data)
@@ -142,7 +131,7 @@ class Optimizer:
         """
         is_initial = len(self.runs) < self.n_initial
         # Once the initial design is in, even a poor surrogate keeps runs out of a failing region.
-        least = self._least_runs if is_initial else min(self._least_runs, _FEWEST_RUNS)
+        least = self.least_runs if is_initial else min(self.least_runs, _FEWEST_RUNS)
         if self.n_completed < least or (is_initial and not early):
             return None
         if self._cycle is None or len(self.runs) >= self._next_cycle:
@@ -151,38 +140,38 @@ class Optimizer:
             self._n_assessed = len(self.runs)
             self._next_cycle = len(self.runs) + self.batch_size
             self.warm_start = self._cycle.warm_start
-            self.history.append(Cycle.of(self._cycle))
+            self.on_cycle(self._cycle)
         return self._cycle
 
-    def reason_to_stop(self, pending: Sequence[Mapping[Any, Any]] = ()) -> str | None:
+    def reason_to_stop(self, pending: Sequence[Mapping[Any, Any]] = ()) -> Stop | None:
         """Return why no further run should be started, or None. `pending` is as for `ask`."""
         n_runs, space = len(self.runs), self.task.space
         taken = np.vstack([self.data.points, space.encode(pending)])
         if self._unspent(taken) < space.fidelities.costs[-1]:
-            return SPENT
+            return Stop(StopKind.SPENT)
         if n_runs >= _STOP_AFTER_FAILURES and not self.n_completed:
-            return FAILING
+            return Stop(StopKind.FAILING)
         if self.task.options.precision is None:
             return None
         if self.n_untried() == 0:
-            return EXHAUSTED
+            return Stop(StopKind.EXHAUSTED)
         # A choice that has not been tried may bring inputs of its own.
         seen_all = n_runs >= self.n_initial or not self.task.space.is_categorical.any()
         if seen_all and self._is_exact:
-            return EXACT
+            return Stop(StopKind.EXACT)
         cycle = self.advance()
-        if cycle is None or n_runs > self._n_assessed or self.n_completed < self._least_runs:
+        if cycle is None or n_runs > self._n_assessed or self.n_completed < self.least_runs:
             return None
         # A cycle is a quick look. Only the answer itself can end the study.
         if cycle.status.converged and n_runs >= self._next_look:
-            if (status := self._final().status).converged:
-                return CONVERGED + "".join(f", and {check}" for check in status.checked)
+            if (status := self.answer().status).converged:
+                return Stop(StopKind.CONVERGED, status.checked)
             self._next_look = int(_LOOK_GROWTH * n_runs)
             # The cycles go on from the designs that the longer search has found.
-            self.warm_start = replace(self.warm_start, genes=self._final().warm_start.genes)
+            self.warm_start = replace(self.warm_start, genes=self.answer().warm_start.genes)
         least = _INFEASIBLE_RUNS + _INFEASIBLE_RUNS_AN_INPUT * self.task.space.n_varying
-        if cycle.status.infeasible and n_runs >= least and self._final().status.infeasible:
-            return INFEASIBLE
+        if cycle.status.infeasible and n_runs >= least and self.answer().status.infeasible:
+            return Stop(StopKind.INFEASIBLE)
         return None
 
     def n_untried(self, pending: Sequence[Mapping[Any, Any]] = ()) -> float:
@@ -199,30 +188,34 @@ class Optimizer:
         front = self._cycle.front
         return self.task.space.decode(front.designs), self.task.signs * front.values
 
-    def front(self) -> RobustFront:
-        exhausted = self.n_untried() == 0 or self._is_exact
-        if self.n_completed < (1 if exhausted else self._least_runs):
-            check_answerable(self.task, self.runs)
-            failed = len(self.runs) - self.n_completed
-            raise TooFewRunsError(
-                f"A front needs at least {self._least_runs} completed model runs, and there are "
-                f"{self.n_completed}"
-                + (f" ({failed} failed)" if failed else "")
-                + f". Run the optimisation further; its initial design has {self.n_initial} runs."
-            )
-        with one_blas_thread():
-            return make_front(self.task, self._final(), self.history, exhausted=exhausted)
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether no run is left that could teach anything."""
+        return self.n_untried() == 0 or self._is_exact
 
-    def take_notices(self) -> list[Notice]:
-        """Return what the user should be told and has not been yet."""
-        new = [notice for notice, taken in self._notices.items() if not taken]
-        self._notices = dict.fromkeys(self._notices, True)
-        return new
+    @property
+    def can_answer(self) -> bool:
+        return self.n_completed >= (1 if self.is_exhausted else self.least_runs)
+
+    def answer(self) -> Assessment:
+        """Return the careful assessment of all the runs, once the optimizer `can_answer`."""
+        if self._answer is None:
+            compute = partial(self._assess, ANSWER)
+            self._answer = self._answers(compute) if self._answers else compute()
+        return self._answer
+
+    def on_notice(self, notice: Notice) -> None:
+        """Hear of something that the user should know, maybe not for the first time."""
+
+    def on_assessment(self, assessment: Assessment) -> None:
+        """Hear of each assessment, quick or careful."""
+
+    def on_cycle(self, cycle: Assessment) -> None:
+        """Hear of each cycle."""
 
     def save(self) -> dict[str, Any]:
         """Return plain data from which `restore` goes on exactly, given the same runs."""
-        cycles = [cycle.to_json() for cycle in self.history]
-        return {"seed": self.task.seed, "cycles": cycles, "last_cycle": self._last_cycle}
+        return {"seed": self.task.seed, "last_cycle": self._last_cycle}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Go on from `saved`, once told the same runs. The last cycle is worked out again."""
@@ -232,12 +225,11 @@ class Optimizer:
             self.warm_start, self._cycle = WarmStart.from_json(last["warm_start"]), None
             self.advance(early=True)
         self.runs, self._data, self._answer = runs, None, None
-        self.history = [Cycle.from_json(cycle) for cycle in saved["cycles"]]
 
     @property
     def _is_exact(self) -> bool:
         if is_exact := needs_no_run(self.task, self.data):
-            self._announce(f"{EXACT.capitalize()}.")
+            self.on_notice(NoRunNeeded())
         return is_exact
 
     def _unspent(self, points: Array) -> float:
@@ -245,7 +237,7 @@ class Optimizer:
         return float(most * (1 + 1e-9) - self.task.space.fidelities.cost_of(points).sum())
 
     @property
-    def _least_runs(self) -> int:
+    def least_runs(self) -> int:
         space = self.task.space
         n_points = np.inf if space.all_runs is None else len(space.all_runs[0])
         return int(
@@ -259,21 +251,11 @@ class Optimizer:
         levels = [len(variable.levels or ()) for variable in space.variables]
         return [self.task.options.method, len(self.task.search_space.design), levels]
 
-    def _final(self) -> Assessment:
-        if self._answer is None:
-            compute = partial(self._assess, ANSWER)
-            self._answer = self._answers(compute) if self._answers else compute()
-        return self._answer
-
     def _assess(self, effort: Effort) -> Assessment:
         warm = self.warm_start
         if warm.layout != self._layout:
             warm = WarmStart(self._layout)
         with one_blas_thread():
             assessment = self._method.assess(self.data, warm, effort)
-        for notice in notices(self.task, assessment.surrogate):
-            self._announce(*notice)
+        self.on_assessment(assessment)
         return assessment
-
-    def _announce(self, message: str, level: int = logging.WARNING) -> None:
-        self._notices.setdefault(Notice(message, level), False)

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
+from ..answer.advice import Advice
 from ..answer.front import RobustFront, predictor_of
+from ..answer.narration import NarratedOptimizer
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.methods.base import Assessment
-from ..core.optimizer import Optimizer
 from ..core.problem.task import Task
 from . import private
 from .messages import say_once
@@ -53,10 +54,11 @@ class Answers:
         study: Study,
         task: Task,
         warm_start: Mapping[str, Any] | None,
+        advice: Advice,
         before_work: Callable[[], None] | None = None,
     ) -> None:
         self._study, self._before_work = study, before_work
-        self.optimizer = Optimizer(task, warm_start, answers=self._assessment)
+        self.optimizer = NarratedOptimizer(task, warm_start, self._assessment, advice)
 
     def front(self) -> RobustFront:
         """Return a copy of the front, which the caller may change."""
@@ -94,7 +96,7 @@ class Answers:
         task, runs = self.optimizer.task, sorted(self.optimizer.runs, key=lambda run: run.number)
         warm_start = json.dumps(self.optimizer.warm_start.to_json(), sort_keys=True)
         question = task.signs.tolist(), task.objective_names, task.options, task.formulas
-        return *question, task.seed, warm_start, runs
+        return *question, task.seed, warm_start, runs, type(self.optimizer.advice)
 
     def _kept(self) -> _Answer | None:
         study, basis, space = _identity(self._study), self._basis(), self.optimizer.task.space

@@ -9,6 +9,7 @@ from typing import Any
 
 from optuna import Study
 
+from ..answer.advice import Advice
 from ..core.formulas import FormulaSet
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints
@@ -16,6 +17,9 @@ from ..core.inputs.variables import Tolerance
 from ..core.settings import Options
 from ..declaration.descriptors import Descriptors
 from . import private, stored
+
+# As the default of a field, it also serves the samplers that earlier releases pickled.
+_USUAL_ADVICE = Advice()
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Keywords:
     descriptors: Mapping[str, Descriptors] | None = None
     design_constraints: DesignConstraints | None = None
     formulas: FormulaSet | None = None
+    advice: Advice = _USUAL_ADVICE
 
 
 @dataclass(frozen=True)

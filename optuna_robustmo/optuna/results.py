@@ -95,7 +95,8 @@ def robust_front(
         raise error
     space, runs = under_other_laws(own_space, laws) if laws else own_space, reader.runs(own_space)
     task = Task(space, signs, options, setup.seed or 0, names, formulas)
-    answers = Answers(study, task, stored.read_study(study).get(stored.WARM_START, {}).get("hints"))
+    warm_start = stored.read_study(study).get(stored.WARM_START, {}).get("hints")
+    answers = Answers(study, task, warm_start, keywords.advice)
     answers.optimizer.tell(runs)
     answers.optimizer.history = reader.history()
     with saying_while(f"Working out the front from {len(runs)} runs"):

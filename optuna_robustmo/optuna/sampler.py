@@ -14,6 +14,7 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core.findings import Stop
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints, Space, check_size
 from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
@@ -138,7 +139,7 @@ class RobustQuantileSampler(BaseSampler):
         self._lock = threading.RLock()
         self._session: Session | None = None
         # By number, the trials that a finished study does not need, with the reason.
-        self._needless: dict[int, str] = {}
+        self._needless: dict[int, Stop] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_lock": None, "_session": None, "_needless": {}}
@@ -268,7 +269,9 @@ class RobustQuantileSampler(BaseSampler):
             return last.trial.params[name]
         excuse(study, trial)
         _stop(study)
-        raise TrialPruned(stopping.skip_message(self._needless[trial.number]))
+        raise TrialPruned(
+            stopping.skip_message(self._needless[trial.number], self._keywords.advice)
+        )
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -337,7 +340,7 @@ class RobustQuantileSampler(BaseSampler):
         _stop(study)
         n_running = len(session.reader.pending(space, trial.number))
         if session.is_news(stopping.topic_of(reason, n_running)):
-            say(*stopping.stop_message(reason, session.n_runs, n_running))
+            say(*stopping.stop_message(reason, session.n_runs, n_running, session.advice))
 
     def _standing(self, study: Study) -> stopping.Standing:
         with self._lock:
@@ -347,12 +350,12 @@ class RobustQuantileSampler(BaseSampler):
             return stopping.Standing(reason, session.latest_cycle(), session.n_runs)
 
 
-def _why_needless(session: Session, trial: FrozenTrial, space: Space) -> str | None:
+def _why_needless(session: Session, trial: FrozenTrial, space: Space) -> Stop | None:
     """Return why `optimize` need not run this trial, as when a finished script is started again."""
     if "fixed_params" in trial.system_attrs or not private.is_optimizing(session.study):
         return None
     reason = session.reason_to_stop(space, trial.number) if session.may_be_over(space) else None
-    return reason if reason and stopping.is_final(reason) else None
+    return reason if reason and reason.is_final else None
 
 
 def _first_release_keywords(attributes: dict[str, Any]) -> Keywords:

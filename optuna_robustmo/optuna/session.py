@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +12,12 @@ from optuna import Study
 from optuna.trial import FrozenTrial
 
 from ..answer.history import Cycle
+from ..answer.narration import NarratedOptimizer
 from ..answer.progress import cycle_line
+from ..core.findings import Stop
 from ..core.inputs.equalities import refuse_equalities
 from ..core.inputs.space import Space
 from ..core.inputs.variables import to_number
-from ..core.optimizer import Optimizer
 from ..core.problem.runs import Proposal
 from ..core.problem.task import Task
 from ..core.search.nsga2 import NoFeasibleDesignError
@@ -37,6 +38,7 @@ class Session:
     def __init__(self, study: Study, keywords: Keywords) -> None:
         self.study, self._constraints = study, keywords.design_constraints
         self._signs, self._formulas = signs_of(study), keywords.formulas
+        self.advice = keywords.advice
         records, earlier = stored.read_study(study), Setup.of(study)
         if earlier.has_design_constraints and self._constraints is None:
             raise ValueError(
@@ -66,7 +68,7 @@ class Session:
         self._checked: Space | None = None
         self._answers: Answers | None = None
         self._unstored: list[Cycle] = []
-        self._last_news: str | None = None
+        self._last_news: Hashable = None
 
     def _task(self, space: Space, seed: int) -> Task:
         formulas = self._formulas
@@ -96,9 +98,9 @@ class Session:
     def allows(self, design: dict[str, Any]) -> bool:
         return bool(np.all(np.asarray(self.lenient_constraints(design)) <= 0))
 
-    def is_news(self, message: str | None) -> bool:
+    def is_news(self, topic: Hashable) -> bool:
         """Return whether this is not what was said last about the end of the study."""
-        known, self._last_news = message == self._last_news, message
+        known, self._last_news = topic == self._last_news, topic
         return not known
 
     def check(self, trial: FrozenTrial, space: Space, *, completed: bool) -> None:
@@ -123,7 +125,7 @@ class Session:
         if names != earlier and not self.reader.ranks().keys() >= set(names):
             stored.write_trial(self.study, trial, stored.ORDER, names=names)
 
-    def optimizer(self, space: Space) -> Optimizer:
+    def optimizer(self, space: Space) -> NarratedOptimizer:
         """Return the optimizer for this space, told of every finished run."""
         old = self._answers.optimizer if self._answers else None
         reinterpreted = [self.reader.inferred.superseded, self.reader.withdrawn]
@@ -132,14 +134,14 @@ class Session:
             self._log_cycles()
             warm_start = old.warm_start.to_json() if old else self._warm_start
             task = self._task(space, self.seed)
-            self._answers = Answers(self.study, task, warm_start, self._before_answer)
+            self._answers = Answers(self.study, task, warm_start, self.advice, self._before_answer)
             self._reinterpreted = reinterpreted
         assert self._answers is not None
         optimizer = self._answers.optimizer
         optimizer.tell(self.reader.runs(space, skip={run.number for run in optimizer.runs}))
         return optimizer
 
-    def reason_to_stop(self, space: Space, starting: int = -1) -> str | None:
+    def reason_to_stop(self, space: Space, starting: int = -1) -> Stop | None:
         """Return why no further run is needed, or None. It runs a cycle if one is due.
 
         `starting` is the number of a trial that is about to run, and has cost nothing yet.

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from optuna import Study
 
+from ..answer.advice import Advice
 from ..answer.history import Cycle
-from ..core.optimizer import CONVERGED, EXACT, EXHAUSTED, SPENT, TooFewRunsError
+from ..answer.narration import LogLine
+from ..answer.wording import stop_reason
+from ..core.findings import Stop, StopKind
 from . import stored
 from .answers import Answers
 
@@ -19,19 +22,18 @@ from .answers import Answers
 class Standing:
     """Where a study stands: why it needs no further run, if so, and its latest cycle."""
 
-    reason: str | None
+    stop: Stop | None
     cycle: Cycle | None
     n_runs: int
 
-
-def is_final(reason: str) -> bool:
-    """Return whether another run would be wasted. After any other stop the model may be mended."""
-    return reason.startswith((CONVERGED, EXHAUSTED, EXACT, SPENT))
+    @property
+    def reason(self) -> str | None:
+        return stop_reason(self.stop) if self.stop else None
 
 
 def reason_to_stop(
     study: Study, answers: Answers, pending: Sequence[Mapping[str, Any]]
-) -> str | None:
+) -> Stop | None:
     """Return why no further run is needed, or None. The `pending` runs count towards the cost.
 
     A study remembers that it converged. From then on the answer itself decides and not the quick
@@ -39,49 +41,45 @@ def reason_to_stop(
     """
     optimizer = answers.optimizer
     earlier = stored.read_study(study).get(stored.STOP, {}).get("reason")
-    still = earlier and _still_converged(answers)
-    reason = earlier if still else optimizer.reason_to_stop(pending)
-    converged = reason if reason and reason.startswith(CONVERGED) else None
-    if converged:
+    stop: Stop | None
+    if earlier and _still_converged(answers):
+        stop = Stop(StopKind.CONVERGED, optimizer.answer().status.checked)
+    else:
+        stop = optimizer.reason_to_stop(pending)
+    reason = stop_reason(stop) if stop and stop.is_converged else None
+    if reason:
         # `robust_front` starts from here too, and so comes to the same answer.
         stored.write_study(study, stored.WARM_START, hints=optimizer.warm_start.to_json())
-    if converged != earlier:
-        stored.write_study(study, stored.STOP, reason=converged)
-    return reason
+    if reason != earlier:
+        stored.write_study(study, stored.STOP, reason=reason)
+    return stop
 
 
 def _still_converged(answers: Answers) -> bool:
-    if answers.optimizer.task.options.precision is None:
+    optimizer = answers.optimizer
+    if optimizer.task.options.precision is None or not optimizer.can_answer:
         return False
-    try:
-        return answers.front().converged
-    except TooFewRunsError:
-        return False
+    return answers.front().converged
 
 
-def topic_of(reason: str, n_running: int) -> str:
+def topic_of(stop: Stop, n_running: int) -> Hashable:
     """Return what is the same for all messages that would tell the user nothing new."""
-    return f"{CONVERGED} {bool(n_running)}" if reason.startswith(CONVERGED) else reason
+    return stop.kind, stop.is_converged and n_running > 0
 
 
-def stop_message(reason: str, n_runs: int, n_running: int) -> tuple[str, int]:
-    """Return the line that ends a study's log, and its level."""
-    level = logging.INFO if is_final(reason) and reason != SPENT else logging.WARNING
-    runs = f"{n_runs} run{'s' * (n_runs != 1)}"
-    if n_running and reason.startswith(CONVERGED):
-        return (
-            f"Stopping after {runs}: {reason}. The {n_running} still in progress will count too.",
-            level,
-        )
-    verb = "Converged" if reason.startswith(CONVERGED) else "Stopping"
-    answer = "The answer is robust_front(study), not study.best_trials."
-    return f"{verb} after {runs}: {reason}. {answer}", level
+def stop_message(stop: Stop, n_runs: int, n_running: int, advice: Advice) -> LogLine:
+    """Return the line that ends a study's log."""
+    is_good = stop.is_final and stop.kind is not StopKind.SPENT
+    level = logging.INFO if is_good else logging.WARNING
+    runs = "1 run" if n_runs == 1 else f"{n_runs} runs"
+    verb, rest = "Stopping", advice.answer()
+    if stop.is_converged and n_running:
+        rest = f"The {n_running} still in progress will count too."
+    elif stop.is_converged:
+        verb = "Converged"
+    return LogLine(f"{verb} after {runs}: {stop_reason(stop)}. {rest}".rstrip(), level)
 
 
-def skip_message(reason: str) -> str:
-    remedy = (
-        "raise max_cost"
-        if reason == SPENT
-        else "pass a smaller precision or precision=None, or enqueue a trial"
-    )
-    return f"The model was not run: {reason}. To go on, {remedy}."
+def skip_message(stop: Stop, advice: Advice) -> str:
+    remedy = "raise max_cost" if stop.kind is StopKind.SPENT else advice.go_on()
+    return f"The model was not run: {stop_reason(stop)}. To go on, {remedy}."

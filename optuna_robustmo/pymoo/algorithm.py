@@ -18,14 +18,18 @@ from pymoo.core.problem import Problem
 from pymoo.core.result import Result
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
+from ..answer.narration import NarratedOptimizer
 from ..answer.progress import cycle_line
+from ..answer.wording import stop_reason
 from ..core.arrays import Array, row_keys
+from ..core.findings import Stop, StopKind
 from ..core.measures import RiskMeasure
-from ..core.optimizer import FAILING, INFEASIBLE, SPENT, Optimizer, TooFewRunsError
+from ..core.optimizer import TooFewRunsError
 from ..core.problem.runs import Run, check_constraint_count
 from ..core.problem.task import Task
 from ..core.settings import Options, Settings
 from . import population
+from .advice import PymooAdvice
 from .problem import as_robust, check_constraint_names
 from .progress import FrontOutput
 from .termination import Intermediary, run_budget
@@ -117,16 +121,15 @@ class RobustQuantileNSGA2(Algorithm):
         )
 
     @property
-    def _optimizer(self) -> Optimizer:
+    def _optimizer(self) -> NarratedOptimizer:
         """Built at its first use, since the copies that `save_history` makes never need one."""
         problem, core = self.problem, vars(self).get("_core")
         if core is None or core.task.formulas is not problem.formulas:
             saved, formulas = core.save() if core else self._saved, problem.formulas
             names = list(formulas.objectives) if formulas else None
             signs = np.ones(problem.n_obj)
-            core = Optimizer(
-                Task(problem._space, signs, self._options, saved["seed"], names, formulas)
-            )
+            task = Task(problem._space, signs, self._options, saved["seed"], names, formulas)
+            core = NarratedOptimizer(task, advice=PymooAdvice())
             core.tell(self._as_runs(self._runs, 0))
             core.restore(saved)
             self._core = core
@@ -239,8 +242,10 @@ class RobustQuantileNSGA2(Algorithm):
         return members
 
     def _is_spent(self, pending: list[dict[Any, Any]]) -> bool:
+        if not self._options.max_cost:
+            return False
         with self._logging():
-            return bool(self._options.max_cost) and self._optimizer.reason_to_stop(pending) == SPENT
+            return self._optimizer.reason_to_stop(pending) == Stop(StopKind.SPENT)
 
     def next(self) -> None:
         n_pending = len(self._pending)
@@ -264,14 +269,14 @@ class RobustQuantileNSGA2(Algorithm):
                 self._ask_again()  # Nothing else was left to ask, so the caller has lost them.
         self.pop = self._runs
         with self._logging():
-            reason = self._optimizer.reason_to_stop()
-            if reason == FAILING:
+            stop = self._optimizer.reason_to_stop()
+            if stop == Stop(StopKind.FAILING):
                 self._refuse_failing_model()
             self._optimizer.advance()
-        if reason:
-            level = logging.WARNING if reason == INFEASIBLE else logging.INFO
-            _logger.log(level, "Stopping after %d runs: %s.", len(self._runs), reason)
-        if reason or self._n_left() <= 0:
+        if stop:
+            level = logging.INFO if stop.is_final else logging.WARNING
+            _logger.log(level, "Stopping after %d runs: %s.", len(self._runs), stop_reason(stop))
+        if stop or self._n_left() <= 0:
             self.termination.terminate()
 
     def _post_advance(self) -> None:

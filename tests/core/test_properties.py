@@ -7,9 +7,9 @@ from scipy import stats
 from support import uncertain
 
 from optuna_robustmo import Settings, Tolerance
+from optuna_robustmo.answer.narration import NarratedOptimizer
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric, Uncertain
-from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.settings import Options
@@ -64,7 +64,7 @@ def test_random_mixed_space(seed):
     space = Space(some(DESIGN, 1, 4, rng), some(ENVIRONMENT, 0, 2, rng))
     signs = rng.choice([-1.0, 1.0], rng.integers(1, 5))
     options = Options(method=["default", "paper"][seed % 4 == 3], precision=None, settings=ROUGH)
-    optimizer = Optimizer(Task(space, signs, options, seed))
+    optimizer = NarratedOptimizer(Task(space, signs, options, seed))
     mixing = rng.normal(size=(len(space.variables), len(signs)))
     for _ in range(4):
         for proposal in optimizer.ask(5):
