@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..declaration.parsing import plain
 from .checks import as_finite, as_level, check_choice, check_count, check_probability
 from .inputs.laws import EXTREME
 from .kriging.kernels import KERNELS, TRENDS
@@ -20,6 +19,7 @@ from .measures import (
     RiskMeasure,
     measure_from_json,
 )
+from .values import plain
 
 MAX_OBJECTIVES = 6
 MAX_CONSTRAINTS = 30
@@ -133,8 +133,8 @@ class Options:
             "limits": self.limits is not None,
             "levels past 0.999": self.rarest < _PAPER_TAIL * (1 - 1e-4),
         }
-        for what in (what for what, asked in lacking.items() if asked):
-            raise ValueError(f'method="paper" has no {what}. Use the default method.')
+        if asked := [what for what, is_asked in lacking.items() if is_asked]:
+            raise ValueError(f'method="paper" has no {asked[0]}. Use the default method.')
 
     @property
     def _measures(self) -> tuple[RiskMeasure, ...]:

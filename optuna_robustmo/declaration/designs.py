@@ -111,7 +111,7 @@ def _check_inside(space: Space, rows: Array) -> Array:
         if variable.integer:
             outside |= np.abs(values - np.round(values)) > _ROUNDING
         if outside.any():
-            kind = "an integer " * variable.integer
+            kind = "an integer " if variable.integer else ""
             reasons.append(
                 f"{variable.name!r} is {values[outside][0]:.12g}, "
                 f"not {kind}between {variable.low:.12g} and {variable.high:.12g}"

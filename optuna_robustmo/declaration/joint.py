@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..core.inputs.laws import Column, Law
+from ..core.inputs.laws import JointColumn, Law
 from .correlated import Correlated
 from .distributions import is_distribution, refuse_multivariate
 from .measured import joint_variables
@@ -55,6 +55,6 @@ def _laws_of_table(content: tuple[tuple[Any, tuple[Any, ...], bool, type], ...])
     equal = (1 / len(order),) * len(order)
     key = f"{zlib.crc32(repr(columns).encode()):08x}"
     return {
-        name: Column(tuple(values[i] for i in order), equal, labels, key, typical_row)
+        name: JointColumn(tuple(values[i] for i in order), equal, labels, key, typical_row)
         for name, (values, labels) in columns.items()
     }

@@ -76,7 +76,7 @@ def implied_inputs(space: Space, *, scales: bool = True) -> dict[Any, Any]:
 
 
 @dataclass
-class Reading:
+class RowInputs:
     """The inputs of an earlier run, by variable, and what is amiss with them.
 
     A cell among `faults` makes no sense. A run with `faults`, `lacking` or `far` inputs would
@@ -117,8 +117,8 @@ class RowReader:
             self._columns[key] = find_column(name, columns, self._names)
         return self._columns[key]
 
-    def read(self, cells: Mapping[Any, Any]) -> Reading:
-        reading = Reading()
+    def read(self, cells: Mapping[Any, Any]) -> RowInputs:
+        reading = RowInputs()
         point = np.full((1, len(self._names)), np.nan)
         for index, variable in enumerate(self._space.variables):
             name = variable.name
@@ -133,7 +133,7 @@ class RowReader:
                     )
         return reading
 
-    def _value(self, variable: Variable, cells: Mapping[Any, Any], reading: Reading) -> Any:
+    def _value(self, variable: Variable, cells: Mapping[Any, Any], reading: RowInputs) -> Any:
         name = variable.name
         if (column := self.column_of(name, cells)) is None:
             if name in self._implied:

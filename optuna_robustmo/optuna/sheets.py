@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.formulas.responses import as_responses
 from ..core.inputs.space import Space
-from ..declaration.rows import Reading, RowReader
+from ..declaration.rows import RowInputs, RowReader
 from ..tables.cells import is_empty, is_gap, listing, read_number, suggestion, tidy
 from ..tables.columns import find_column, is_numeric, names_row_numbers, with_numbers
 from ..tables.curves import joined_curves, read_curves
@@ -46,7 +46,7 @@ class Row:
     cells: dict[Any, Any]
     results: dict[Any, Any]
     unfinished: bool
-    reading: Reading
+    reading: RowInputs
 
 
 def read_rows(

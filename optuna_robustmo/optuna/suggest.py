@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optuna import Study
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import BaseTrial, FixedTrial, Trial
 
 from ..core.inputs.fidelities import as_fidelities
 from ..core.inputs.laws import EXTREME, Fidelities, Law
 from ..core.inputs.space import check_size
-from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_tolerance, scale_values
+from ..core.inputs.variables import Categorical, Deviation, Numeric, Uncertain, scale_values
 from ..declaration.joint import as_joint_laws
 from ..declaration.parsing import as_law
-from ..tables.cells import suggestion
+from ..declaration.variables import as_tolerance, toleranced
+from ..hints import suggestion
 from ..tables.columns import find_column, without_unit
+from ..tables.frames import as_cells, is_column
 from . import first_values, private, stored
 from .endings import excusing_mistakes
 from .keywords import Setup
@@ -27,7 +35,7 @@ class BuiltTrial(FixedTrial):
 
     def __init__(self, params: dict[str, Any], errors: Mapping[str, float], number: int) -> None:
         super().__init__(params, number)
-        self.errors = errors
+        self.given, self.errors = params, errors
 
 
 class _Row(dict[str, Any]):
@@ -43,49 +51,127 @@ class _Row(dict[str, Any]):
 def suggest_toleranced(
     trial: BaseTrial,
     name: str,
-    low: float,
-    high: float,
-    tolerance: Any,
+    low: float | None = None,
+    high: float | None = None,
+    tolerance: Any = None,
     *,
     log: bool = False,
     step: float | None = None,
+    choices: Sequence[float] | None = None,
 ) -> float:
     """Suggest a design value and return it as built, which may lie past `low` and `high`.
 
     `trial.params[name]` is the nominal value. `tolerance` is the law of an added error, or a
-    `Tolerance`.
+    `Tolerance`. Equal bounds fix the nominal value, and `log` with ``step=1`` gives whole numbers.
+
+    `choices` takes the place of the bounds for stock sizes, which are learnt as one number::
+
+        sheet = suggest_toleranced(trial, "sheet", choices=[6, 8, 10], tolerance=law)
     """
     with excusing_mistakes(trial):
-        tolerance = as_tolerance(tolerance, name)
-        variable = Numeric(name, low, high, tolerance=tolerance)
-        scale = _scale(trial, variable, tolerance)
-        key, records = stored.INPUT + name, stored.records_of(trial)
-        if not isinstance(trial, Trial):
-            nominal = trial.suggest_float(name, low, high, log=log, step=step)
-            errors = trial.errors if isinstance(trial, BuiltTrial) else {}
-            built = variable.as_built(nominal, scale * errors.get(name, tolerance.law.typical))
-            built = float(records.get(key, {}).get("as_built", built))
-            stored.write_own(trial, key, as_built=built)
-            return float(built)
-
-        if "as_built" in records.get(key, {}):
-            return float(records[key]["as_built"])
-        description = stored.describe(trial.study, name, tolerance)
-        proposal = _proposal(trial, records, name, description)
-        # Another worker must never see the parameter without its tolerance.
-        stored.write_own(trial, key, **description)
-        nominal = trial.suggest_float(name, low, high, log=log, step=step)
-        error = proposal.get("errors", {}).get(name)
-        if error is None:
-            start = records.get(stored.START, {"seed": 0, "tail": 0.0})
-            seed, tail = start["seed"], start["tail"]
-            error = first_values.draw(tolerance.law, name, trial.number, seed, tail)
-        built = float(variable.as_built(nominal, scale * error))
-        stored.write_own(trial, key, **description, as_built=built)
-        return built
+        nominal: Numeric | Categorical
+        if choices is None:
+            nominal = _range(name, low, high, log=log, step=step)
+        elif low is not None or high is not None or log or step is not None:
+            raise TypeError(f"{name!r} has choices, so leave out low, high, log and step.")
+        elif not is_column(choices):
+            raise TypeError(f"The choices of {name!r} must be a list of numbers, not {choices!r}.")
+        else:
+            nominal = Categorical(name, tuple(as_cells(choices)))
+        if tolerance is None:
+            raise TypeError(
+                f"{name!r} needs a tolerance, such as tolerance=stats.norm(0, 0.1). Without one, "
+                "use the trial's own suggest methods."
+            )
+        variable = toleranced(nominal, as_tolerance(tolerance, name))
+        return _suggest_as_built(trial, variable, distribution_of(nominal))
 
 
-def _scale(trial: BaseTrial, variable: Numeric, tolerance: Tolerance) -> float:
+def _range(name: str, low: Any, high: Any, *, log: bool, step: float | None) -> Numeric:
+    if is_column(low):
+        raise TypeError(f"For stock sizes of {name!r}, pass choices={low!r} and tolerance=.")
+    if low is None or high is None:
+        raise TypeError(
+            f"{name!r} needs low and high, or choices. For a fixed value, pass it as both bounds."
+        )
+    variable = Numeric(name, low, high, log=log, step=step, integer=log and step is not None)
+    if variable.integer and (step != 1 or low % 1 or high % 1):
+        raise ValueError(
+            f"On a log scale, {name!r} can only have step=1 and whole bounds. For other values, "
+            "list them as choices."
+        )
+    return variable
+
+
+def distribution_of(variable: Numeric | Categorical) -> BaseDistribution:
+    """Return the distribution of a design variable's nominal value."""
+    if isinstance(variable, Categorical):
+        return CategoricalDistribution(variable.levels)
+    if variable.sizes is not None:
+        return CategoricalDistribution(variable.sizes)
+    # Toleranced whole numbers are stored as floats with a step, but a log scale allows no step.
+    if variable.integer and (variable.log or variable.tolerance is None):
+        step = int(variable.step or 1)
+        return IntDistribution(int(variable.low), int(variable.high), variable.log, step)
+    return FloatDistribution(variable.low, variable.high, variable.log, variable.step)
+
+
+def suggest_design(trial: BaseTrial, variable: Numeric | Categorical) -> Any:
+    """Suggest a design variable of any kind, and return the value that the model gets."""
+    distribution = distribution_of(variable)
+    if isinstance(variable, Categorical) or variable.tolerance is None:
+        return _suggest_nominal(trial, variable.name, distribution)
+    with excusing_mistakes(trial):
+        return _suggest_as_built(trial, variable, distribution)
+
+
+def _suggest_nominal(trial: BaseTrial, name: str, distribution: Any) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return trial.suggest_categorical(name, distribution.choices)
+    is_whole = isinstance(distribution, IntDistribution)
+    suggest: Any = trial.suggest_int if is_whole else trial.suggest_float
+    low, high = distribution.low, distribution.high
+    return suggest(name, low, high, log=distribution.log, step=distribution.step)
+
+
+def _suggest_as_built(trial: BaseTrial, variable: Numeric, distribution: BaseDistribution) -> float:
+    name, tolerance = variable.name, as_tolerance(variable.tolerance, variable.name)
+    scale = _scale(trial, variable, tolerance)
+    key, records = stored.INPUT + name, stored.records_of(trial)
+    if not isinstance(trial, Trial):
+        nominal = _fixed_nominal(trial, name, distribution)
+        errors = trial.errors if isinstance(trial, BuiltTrial) else {}
+        built = variable.as_built(nominal, scale * errors.get(name, tolerance.law.typical))
+        built = float(records.get(key, {}).get("as_built", built))
+        stored.write_own(trial, key, as_built=built)
+        return float(built)
+
+    if "as_built" in records.get(key, {}):
+        return float(records[key]["as_built"])
+    description = stored.describe(trial.study, name, tolerance)
+    proposal = _proposal(trial, records, name, description)
+    # Another worker must never see the parameter without its tolerance.
+    stored.write_own(trial, key, **description)
+    nominal = _suggest_nominal(trial, name, distribution)
+    error = proposal.get("errors", {}).get(name)
+    if error is None:
+        start = records.get(stored.START, {"seed": 0, "tail": 0.0})
+        error = first_values.draw(tolerance.law, name, trial.number, start["seed"], start["tail"])
+    built = float(variable.as_built(nominal, scale * error))
+    stored.write_own(trial, key, **description, as_built=built)
+    return built
+
+
+def _fixed_nominal(trial: BaseTrial, name: str, distribution: BaseDistribution) -> Any:
+    """Return a fixed trial's nominal value. That of a design to check need not be in stock."""
+    if isinstance(distribution, CategoricalDistribution) and isinstance(trial, BuiltTrial):
+        size = trial.given.get(name)
+        if size is not None and size not in distribution.choices:
+            return trial.suggest_float(name, size, size)
+    return _suggest_nominal(trial, name, distribution)
+
+
+def _scale(trial: BaseTrial, variable: Numeric, tolerance: Deviation) -> float:
     """Return the factor on a variable's error in this trial."""
     if (name := tolerance.scale) is None:
         return 1.0
@@ -199,9 +285,9 @@ def suggest_joint(trial: BaseTrial, columns: Any) -> dict[str, Any]:
     """
     with excusing_mistakes(trial):
         laws = as_joint_laws(columns)
-        for name in (name for name in laws if not isinstance(name, str)):
+        if unnamed := [name for name in laws if not isinstance(name, str)]:
             raise TypeError(
-                f"The column {name!r} needs a string for a name, as any parameter does."
+                f"The column {unnamed[0]!r} needs a string for a name, as any parameter does."
             )
     return _Row({name: suggest_uncertain(trial, name, law) for name, law in laws.items()})
 

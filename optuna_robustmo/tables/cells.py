@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import decimal
-import difflib
-import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+from ..core.values import is_number as is_number
+from ..core.values import plain as plain
+from ..hints import listing as listing
+from ..hints import suggestion as suggestion
 
 # What people, spreadsheets and databases write where they have no value.
 _GAPS = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "none", "null", "\\n"}
@@ -27,17 +30,6 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
-_MAX_LISTED = 12
-
-
-def plain(value: Any) -> Any:
-    """Return a NumPy scalar as the Python value; anything else as it is."""
-    single = isinstance(value, np.generic) or (type(value) is np.ndarray and not value.ndim)
-    return value.item() if single else value
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def tidy(text: str) -> str:
@@ -107,17 +99,3 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
         if len(fitting) == 1:
             shown.add(fitting[0])
     return shown.pop() if len(shown) == 1 else None
-
-
-def listing(values: Sequence[Any]) -> str:
-    """Return a list for a message, cut short if it is long."""
-    if len(values) <= _MAX_LISTED:
-        return repr(list(values))
-    return f"{repr(list(values[:_MAX_LISTED]))[:-1]}, and {len(values) - _MAX_LISTED} more]"
-
-
-def suggestion(wrong: Any, right: Iterable[Any]) -> str:
-    """Return a question to end a message with, if one of `right` looks like `wrong`."""
-    by_text = {str(value).casefold(): value for value in right}
-    close = difflib.get_close_matches(str(wrong).casefold(), by_text, 1, 0.75)
-    return f" Did you mean {by_text[close[0]]!r}?" if close else ""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...declaration.slips import warn
+from ...hints import warn
 from ..settings import MAX_CONSTRAINTS, MAX_OBJECTIVES
 from .formula import Arguments, Formula, is_label
 from .responses import Responses, as_responses
@@ -32,12 +32,12 @@ class FormulaSet:
     ) -> None:
         self.objectives = _as_functions(objectives, "objectives", MAX_OBJECTIVES)
         self.constraints = _as_functions(constraints or {}, "constraints", MAX_CONSTRAINTS)
-        if not self.objectives:
+        if not self.objectives and not self.constraints:
             raise ValueError("objectives is empty. Give at least one formula, by its name.")
-        for name in (name for name in self.constraints if name in self.objectives):
+        if both := [name for name in self.constraints if name in self.objectives]:
             raise ValueError(
-                f"The formula {name!r} is both an objective and a constraint. Rename one of them, "
-                "or bound the objective with limits=."
+                f"The formula {both[0]!r} is both an objective and a constraint. Rename one of "
+                "them, or bound the objective with limits=."
             )
 
     def __repr__(self) -> str:
@@ -123,7 +123,8 @@ def _as_functions(given: Any, what: str, most: int) -> dict[str, Callable[[Any],
 def _merged(
     declared: FormulaSet, inputs: Mapping[Any, Any], responses: Responses
 ) -> dict[Any, Any]:
-    for name in (name for name in responses if name in inputs):
+    if both := [name for name in responses if name in inputs]:
+        name = both[0]
         readers = [f.name for f in formulas_of(declared) if _reads(f, name, inputs, responses)]
         whom = f"the formula {readers[0]!r}" if readers else "a formula"
         raise ValueError(

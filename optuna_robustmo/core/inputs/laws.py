@@ -205,7 +205,7 @@ class Discrete(Law):
 
 
 @dataclass(frozen=True)
-class Column(Discrete):
+class JointColumn(Discrete):
     """A column of a table whose rows are drawn whole. Its values keep the order of the rows."""
 
     kind = "column"
@@ -232,6 +232,10 @@ class Column(Discrete):
     @property
     def typical(self) -> float:
         return float(self._numbers[self.typical_row])
+
+
+# The name in pickles of earlier releases
+Column = JointColumn
 
 
 @dataclass(frozen=True)
@@ -297,7 +301,7 @@ def _inverted(family: Any, shapes: tuple[float, ...]) -> Quantiles:
 
 def law_from_json(stored: Mapping[str, Any]) -> Law:
     kinds: dict[str, Any] = {
-        law.kind: law for law in (ScipyLaw, Tabulated, Discrete, Column, Coupled, Fidelities)
+        law.kind: law for law in (ScipyLaw, Tabulated, Discrete, JointColumn, Coupled, Fidelities)
     }
     content: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
     if "parameters" in content:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import importlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -10,12 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...declaration.distributions import refuse_multivariate
-from ...declaration.parsing import as_law
-from ...declaration.slips import check_tolerance
-from ...tables.cells import is_number, listing, plain, suggestion
+from ...hints import listing, suggestion
 from ..arrays import Array
-from .laws import Law
+from ..values import is_number, plain
+from .laws import EXTREME, Law
 
 # A positive property whose largest value is this many times its smallest acts by its ratios.
 _LOG_RATIO = 8.0
@@ -25,74 +23,34 @@ _N_NEIGHBOURS = 10
 _AT_BOUND = 1e-5
 
 
-@dataclass(frozen=True, init=False)
-class Tolerance:
-    """How a design variable, as built, differs from its nominal value.
+def __getattr__(name: str) -> Any:
+    # Pickles of earlier releases name the public `Tolerance` here.
+    if name in ("Tolerance", "as_tolerance", "as_declarations"):
+        return getattr(importlib.import_module("optuna_robustmo.declaration.variables"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    ``Tolerance(stats.norm(0, 0.02), relative=True)`` is an error of 2 %.
 
-    Args:
-        law: The law of the error.
-        relative: The as-built value is nominal x (1 + error) instead of nominal + error.
-        clip: The as-built value stays within the variable's bounds.
-        scale: The name of a design variable that multiplies the error: a float, or a categorical
-            with numeric levels. It acts on the model through that error alone, so a formula can
-            put a price on it.
-    """
+def multiple_of(step: float, values: Any, start: float = 0.0) -> Any:
+    """Return the nearest of `start + k * step`."""
+    # Users expect 0.3, not 0.30000000000000004.
+    decimals = 10 - int(np.floor(np.log10(step)))
+    return np.round(start + np.round((values - start) / step) * step, decimals)
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """The error of a design variable as built. Users declare one as a `Tolerance`."""
 
     law: Law
-    relative: bool
-    clip: bool
+    relative: bool = False
+    clip: bool = False
     scale: Any = None
-
-    def __init__(
-        self, law: Any, *, relative: bool = False, clip: bool = False, scale: Any = None
-    ) -> None:
-        scale = plain(scale)
-        if isinstance(scale, bool) or not isinstance(scale, str | int | None):
-            raise TypeError(
-                f"scale={scale!r} must be the name of a design variable. "
-                "For an error of a fixed size, scale the law itself."
-            )
-        object.__setattr__(self, "law", as_law(law, "The tolerance").as_numbers("The tolerance"))
-        object.__setattr__(self, "relative", bool(relative))
-        object.__setattr__(self, "clip", bool(clip))
-        object.__setattr__(self, "scale", scale)
 
     @property
     def form(self) -> dict[str, Any]:
         """The keywords that, with the law, make this tolerance again. They are plain JSON."""
         scale = {} if self.scale is None else {"scale": self.scale}
         return {"relative": self.relative, "clip": self.clip, **scale}
-
-
-def as_tolerance(source: Any, name: Any) -> Tolerance:
-    if isinstance(source, Tolerance):
-        return source
-    what = f"The tolerance of {name!r}"
-    return Tolerance(as_law(source, what, name).as_numbers(what))
-
-
-def as_declarations(
-    tolerances: Any, environment: Any, design_constraints: Any
-) -> dict[Any, Law | Tolerance]:
-    """Return `tolerances` and `environment` as one dict, after checking all three keywords."""
-    for keyword, given in [("tolerances", tolerances), ("environment", environment)]:
-        refuse_multivariate(given, keyword)
-        if hasattr(given, "laws"):
-            raise TypeError(f"{keyword} takes independent laws. Use suggest_joint or joint=.")
-        if given is not None and not isinstance(given, Mapping):
-            raise TypeError(f"{keyword} must be a dict from a variable to its law, not {given!r}.")
-    if design_constraints is not None and not callable(design_constraints):
-        raise TypeError("design_constraints must be one function that returns a list of numbers.")
-    declared: dict[Any, Law | Tolerance] = {}
-    for name, law in (environment or {}).items():
-        declared[name] = as_law(law, f"The law of {name!r}", name)
-    for name, law in (tolerances or {}).items():
-        if name in declared:
-            raise ValueError(f"{name!r} is in both tolerances and environment. Keep it in one.")
-        declared[name] = as_tolerance(law, name)
-    return declared
 
 
 @dataclass(frozen=True)
@@ -121,9 +79,10 @@ class Condition:
 
 @dataclass(frozen=True)
 class Numeric:
-    """A design variable on a range, or on the grid `low + k * step`.
+    """A design variable on a range, on the grid `low + k * step`, or among stock `sizes`.
 
-    With `built_on_grid` and a clipped tolerance, as-built values stay on that grid too.
+    `sizes` are in increasing order, from `low` to `high`. With `built_on_grid` and a clipped
+    tolerance, as-built values stay on the grid too. A run's value is a multiple of `resolution`.
     `scale_range` holds the least and the largest scale of its error, which a `Space` fills in.
     """
 
@@ -133,10 +92,12 @@ class Numeric:
     log: bool = False
     step: float | None = None
     integer: bool = False
-    tolerance: Tolerance | None = None
+    tolerance: Deviation | None = None
     built_on_grid: bool = False
     condition: Condition | None = None
     scale_range: tuple[float, float] = field(default=(1.0, 1.0), compare=False)
+    sizes: tuple[float, ...] | None = None
+    resolution: float | None = None
     levels = None
 
     def __post_init__(self) -> None:
@@ -145,17 +106,22 @@ class Numeric:
                 f"{self.name!r} has the bounds [{self.low}, {self.high}]. "
                 "Give it finite bounds, the lower one first."
             )
-        # The law of a scaled error has no size of its own.
-        if (tolerance := self.tolerance) and tolerance.scale is None:
-            check_tolerance(self.name, tolerance.law, tolerance.relative, self.low, self.high)
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.step is not None or self.sizes is not None
 
     @property
     def grid_size(self) -> float:
         if self.low == self.high:
             return 1
+        if self.sizes is not None:
+            return len(self.sizes)
         return np.inf if self.step is None else round((self.high - self.low) / self.step) + 1
 
     def grid(self) -> Array:
+        if self.sizes is not None:
+            return np.array(self.sizes, float)
         return self.snap(self.low + np.arange(self.grid_size) * (self.step or 0))
 
     def _ends(self) -> Array:
@@ -165,6 +131,10 @@ class Numeric:
         return np.log(np.maximum(ends, self.low / 2)) if self.log else ends
 
     def from_unit(self, u: Array) -> Array:
+        if self.sizes is not None:
+            # Each size has an equal share, however closely the sizes lie.
+            index = np.floor(np.nan_to_num(u) * len(self.sizes)).astype(int)
+            return np.where(np.isnan(u), np.nan, self.grid().take(index, mode="clip"))
         low, high = self._ends()
         # So near a bound, only rounding errors could prefer a value to the bound itself.
         u = u + 2 * _AT_BOUND * np.sign(u - 0.5) * (np.abs(u - 0.5) > 0.5 - _AT_BOUND)
@@ -172,17 +142,41 @@ class Numeric:
         return self.snap(np.exp(values) if self.log else values)
 
     def to_unit(self, values: Array) -> Array:
+        if self.sizes is not None:
+            index = np.interp(values, self.grid(), np.arange(len(self.sizes)))
+            return np.where(np.isnan(values), np.nan, (index + 0.5) / len(self.sizes))
         low, high = self._ends()
         values = np.clip(values, self.low, self.high)
         return ((np.log(values) if self.log else values) - low) / ((high - low) or 1)
 
     def snap(self, values: Array) -> Array:
+        """Return the nearest nominal values that can be chosen."""
+        if self.sizes is not None:
+            below, above = self.around(values)
+            return np.where(values - below <= above - values, below, above)
         if self.step is not None:
-            index = np.clip(np.round((values - self.low) / self.step), 0, self.grid_size - 1)
-            # Users expect 0.3, not 0.30000000000000004.
-            decimals = 10 - int(np.floor(np.log10(self.step)))
-            values = np.round(self.low + index * self.step, decimals)
+            last = self.low + (self.grid_size - 1) * self.step
+            values = multiple_of(self.step, np.clip(values, self.low, last), self.low)
         return np.clip(values, self.low, self.high)
+
+    def around(self, values: Array) -> tuple[Array, Array]:
+        """Return the nominal values that can be chosen next below and next above, or at, these."""
+        values = np.clip(values, self.low, self.high)
+        if self.sizes is not None:
+            sizes, absent = self.grid(), np.isnan(values)
+            below = sizes.take(np.searchsorted(sizes, values, side="right") - 1, mode="clip")
+            above = sizes.take(np.searchsorted(sizes, values), mode="clip")
+            return np.where(absent, np.nan, below), np.where(absent, np.nan, above)
+        nearest, step = self.snap(values), self.step or 0.0
+        below = np.where(nearest > values, self.snap(nearest - step), nearest)
+        above = np.where(nearest < values, self.snap(nearest + step), nearest)
+        return below, above
+
+    def setting(self, built: Any) -> Any:
+        """Return a value as built, as near as the equipment can set it."""
+        if self.resolution is None:
+            return built
+        return _within(self.resolution, built, *self.reach(EXTREME))
 
     def as_built(self, nominal: Any, error: Any) -> Any:
         """Return the value that the model gets. A scaled `error` has been multiplied already."""
@@ -204,6 +198,8 @@ class Numeric:
         return float(min(corners)), float(max(corners))
 
     def value(self, number: float) -> Any:
+        if self.sizes is not None and number in self.sizes:
+            return self.sizes[self.sizes.index(number)]
         return round(number) if self.integer and float(number).is_integer() else float(number)
 
 
@@ -255,6 +251,9 @@ class Categorical:
     def value(self, number: float) -> Any:
         return self.levels[int(number)]
 
+    def setting(self, code: Any) -> Any:
+        return code
+
 
 @dataclass(frozen=True)
 class Uncertain:
@@ -263,6 +262,7 @@ class Uncertain:
     name: Any
     law: Law
     condition: Condition | None = None
+    resolution: float | None = None
 
     @property
     def levels(self) -> tuple[Any, ...] | None:
@@ -271,8 +271,23 @@ class Uncertain:
     def value(self, number: float) -> Any:
         return self.law.value(number)
 
+    def setting(self, number: Any) -> Any:
+        """Return a value as near as the equipment can set it."""
+        if self.resolution is None:
+            return number
+        return _within(self.resolution, number, *self.law.bounds(EXTREME))
+
 
 Variable: TypeAlias = Numeric | Categorical | Uncertain
+
+
+def _within(resolution: float, values: Any, low: float, high: float) -> Any:
+    """Return the nearest multiples that lie in a range, lest a positive load be rounded to 0."""
+    rounded = multiple_of(resolution, values)
+    slack = _AT_BOUND * min(resolution, abs(low), abs(high))
+    inward = rounded + resolution * (1.0 * (rounded < low - slack) - (rounded > high + slack))
+    fits = (low - slack <= inward) & (inward <= high + slack)
+    return multiple_of(resolution, np.where(fits, inward, rounded))
 
 
 def scale_values(scale: Variable | None, of: Numeric) -> Array:
