@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from ..core.checks import as_finite
 from ..core.inputs.laws import Law
-from ..core.inputs.space import MAX_DESCRIBED_LEVELS
+from ..core.inputs.space import MAX_DESCRIBED_LEVELS, Space
 from ..core.inputs.variables import Categorical, Deviation, Numeric, Uncertain, multiple_of
 from ..core.values import is_number, plain
-from ..hints import listing
+from ..hints import listing, suggestion
 from .distributions import refuse_multivariate
 from .parsing import as_law
 from .slips import check_tolerance
@@ -127,6 +127,22 @@ def as_resolution(name: Any, given: Any) -> float:
     return resolution
 
 
+def as_resolutions(given: Any, names: Sequence[Any]) -> dict[Any, float]:
+    """Return the keyword `resolution` checked, for a model whose inputs have these names."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            f'resolution must be a dict by input, as in {{"oven": 0.5}}, not {given!r}.'
+        )
+    if unknown := [name for name in given if name not in names]:
+        raise ValueError(
+            f"resolution names {unknown[0]!r}, but the inputs are {listing(names)}."
+            + suggestion(unknown[0], names)
+        )
+    return {name: as_resolution(name, resolution) for name, resolution in given.items()}
+
+
 def at_resolution(variable: Settable, resolution: Any) -> Settable:
     """Return the variable as equipment sets it, in multiples of `resolution`.
 
@@ -152,6 +168,19 @@ def at_resolution(variable: Settable, resolution: Any) -> Settable:
     low, high = (float(multiple_of(resolution, n * resolution)) for n in (first, last))
     step = None if variable.log else resolution
     return replace(variable, low=low, high=high, step=step, resolution=resolution)
+
+
+def with_resolutions(space: Space, given: Any) -> Space:
+    """Return the space with the resolutions in a dict by name."""
+    resolutions = as_resolutions(given, [variable.name for variable in space.variables])
+
+    def settable(variable: Any) -> Any:
+        if variable.name not in resolutions:
+            return variable
+        return at_resolution(variable, resolutions[variable.name])
+
+    design, environment = map(settable, space.design), map(settable, space.environment)
+    return replace(space, design=tuple(design), environment=tuple(environment))
 
 
 def _check_settable(variable: Numeric, resolution: float) -> None:
