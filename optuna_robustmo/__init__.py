@@ -51,12 +51,12 @@ _MODULE_OF = {
     "Settings": ".core.settings",
     "StandardDeviation": ".core.measures",
     "Superquantile": ".core.measures",
-    "Tolerance": ".core.inputs.variables",
+    "Tolerance": ".declaration.variables",
     "Validation": ".answer.validation",
     "add_runs": ".optuna.importing",
     "ask_runs": ".laboratory",
     "hypervolume_error": ".answer.metrics",
-    "input_range": ".core.problem.ranges",
+    "input_range": ".declaration.ranges",
     "open_study": "._open",
     "robust_front": ".optuna.results",
     "suggest_fidelity": ".optuna.suggest",
@@ -72,11 +72,11 @@ if TYPE_CHECKING:
     from .answer.front import Prediction, RobustFront
     from .answer.metrics import hypervolume_error
     from .answer.validation import Validation
-    from .core.inputs.variables import Tolerance
     from .core.measures import JointQuantile, Mean, Quantile, StandardDeviation, Superquantile
-    from .core.problem.ranges import input_range
     from .core.settings import Settings
     from .declaration.correlated import Correlated
+    from .declaration.ranges import input_range
+    from .declaration.variables import Tolerance
     from .laboratory import ask_runs
     from .optuna.formulas import Formulas
     from .optuna.importing import add_runs
