@@ -10,15 +10,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._extras import import_extra
 from ..core.arrays import Array, one_blas_thread
 from ..core.measures import Quantile, RiskMeasure
 from ..core.methods.base import Assessment
 from ..core.prediction.curves import Curve, curves_of
+from ..core.prediction.failure_modes import FailureMode, failure_modes
 from ..core.prediction.pick import pick_row
 from ..core.prediction.predictor import Predictor
 from ..core.problem.task import Task, by_objective
+from ..core.risk.estimate import SURELY_FEASIBLE, Estimate
 from ..declaration.designs import read_design, read_designs
 from ..views import tables
 from ..views.question import required_reliability
@@ -41,6 +44,9 @@ class Prediction:
             their 95 % intervals. `quantiles` is the same array as `values`. A joint bound is
             infinite where the model constraints alone are broken too often.
         reliabilities: By constraint, the probability that it holds at each design.
+        margins: By constraint, its value at the reliability that it must have, in its own units.
+            It is met at 0 or less. If the model gives only a verdict, only the sign has a meaning.
+        reliability_intervals, margin_intervals: By constraint, (n_designs, 2): 95 % intervals.
         success: The probability that the simulation gives a result.
         joint_yield: The probability of meeting all values and model constraints at once.
         feasible: Whether each design surely meets all constraints, and would not often fail.
@@ -55,12 +61,29 @@ class Prediction:
     feasible: Array
     objective_names: tuple[str, ...]
     reliabilities: dict[Any, Array] = field(kw_only=True)
+    reliability_intervals: dict[Any, Array] = field(kw_only=True)
+    margins: dict[Any, Array] = field(kw_only=True)
+    margin_intervals: dict[Any, Array] = field(kw_only=True)
     success: Array = field(kw_only=True)
     _predictor: Predictor = field(kw_only=True)
 
     @property
     def values(self) -> Array:
         return self.quantiles
+
+    @property
+    def reliability_indices(self) -> dict[Any, Array]:
+        """Each reliability as a normal score. It is infinite where no failure is in sight."""
+        return {name: special.ndtri(x) for name, x in self.reliabilities.items()}
+
+    @property
+    def reliability_index_intervals(self) -> dict[Any, Array]:
+        return {name: special.ndtri(x) for name, x in self.reliability_intervals.items()}
+
+    @property
+    def required(self) -> dict[Any, float]:
+        """By constraint, the reliability that it must have."""
+        return {c.name: c.measure.level for c in self._predictor.constraints}
 
     def __len__(self) -> int:
         return len(self.designs)
@@ -141,6 +164,7 @@ class RobustFront(Prediction):
         history: Each cycle's errors.
         message: How far the front can be trusted or, if it is empty, why.
         checked: What was made sure of, besides the precision, before it was called converged.
+        nearest: If no design is feasible, the prediction of the one that comes nearest.
     """
 
     converged: bool
@@ -153,6 +177,12 @@ class RobustFront(Prediction):
     risk: tuple[RiskMeasure, ...] = field(kw_only=True)
     relative: tuple[bool, ...] = field(kw_only=True)
     checked: tuple[str, ...] = field(default=(), kw_only=True)
+    nearest: Prediction | None = field(default=None, kw_only=True)
+
+    @property
+    def is_assessment(self) -> bool:
+        """Whether the study has nothing to choose, so that this is its one design."""
+        return self._predictor.space.is_fixed
 
     @property
     def spending(self) -> dict[Any, tuple[int, float]]:
@@ -190,6 +220,14 @@ class RobustFront(Prediction):
         `design` is any one design, and `pick()` by default. No model run is needed.
         """
         return Sensitivity.of(self._predictor, self._encoded(design))
+
+    def failure_modes(self, design: Any = None) -> dict[Any, list[FailureMode]]:
+        """Return, by constraint, the ways in which a design fails, the most likely first.
+
+        `design` is `pick()` by default. A list is empty if no failure is in sight.
+        """
+        with one_blas_thread():
+            return failure_modes(self._predictor, self._encoded(design))
 
     def curves(self, design: Any = None, level: float = 0.9) -> dict[str, Curve]:
         """Return each response that is a curve, by name, with its scatter at one design.
@@ -295,8 +333,10 @@ def make_front(
     converged = len(order) > 0 and (status.converged or settled)
     message = summary(status, target, converged) if len(order) else why_empty(task, answer)
     named = () if status.is_precise else slips(task, answer.surrogate)
+    fields = predictor.report(front.estimate, order)
+    is_unmet = not len(order) or (task.space.is_fixed and not fields["feasible"].any())
     return RobustFront(
-        **predictor.report(front.estimate, order),
+        **fields,
         objective_names=task.objective_names,
         converged=converged,
         precision=answer.status.reached,
@@ -308,5 +348,14 @@ def make_front(
         history=tuple(history),
         message=" ".join([message, *doubts(task, answer.surrogate), *named]),
         checked=status.checked if converged else (),
+        nearest=_nearest(predictor, front.estimate) if is_unmet else None,
         _predictor=predictor,
     )
+
+
+def _nearest(predictor: Predictor, estimate: Estimate) -> Prediction:
+    row = estimate.scores(SURELY_FEASIBLE).violation.argmin()
+    fields = predictor.report(estimate, [row])
+    fields["feasible"][:] = False
+    names = predictor.task.objective_names
+    return Prediction(**fields, objective_names=names, _predictor=predictor)

@@ -177,6 +177,11 @@ class Space:
         return max(len(varying.difference(self.scales) | set(self.laws)) - bool(self.fidelities), 1)
 
     @cached_property
+    def is_fixed(self) -> bool:
+        """Whether there is only one design, so that nothing is left to choose."""
+        return all(variable.grid_size == 1 for variable in self.design)
+
+    @cached_property
     def typical_draw(self) -> Array:
         draw = np.zeros(len(self.variables))
         for column, law in self.laws.items():
@@ -307,8 +312,10 @@ class Space:
     def encode_designs(self, designs: Sequence[Mapping[Any, Any]]) -> Array:
         """Return the designs in dicts that name each variable that applies, and no other."""
         names = [variable.name for variable in self.design]
-        for name in {name for design in designs for name in design}.difference(names):
-            raise ValueError(f"{name!r} is not a design variable. The design variables: {names}.")
+        if unknown := [name for design in designs for name in design if name not in names]:
+            raise ValueError(
+                f"{unknown[0]!r} is not a design variable. The design variables: {names}."
+            )
         rows = self.encode(designs)[:, : len(self.design)]
         for column, variable in enumerate(self.design):
             needed = variable.condition.holds(rows) if variable.condition else np.True_

@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, new_rows
-from ..effort import ANSWER
+from ..effort import ANSWER, CYCLE
 from ..inputs.draws import Sample
 from ..inputs.space import Space
 from ..measures import Z95
 from ..problem.goals import Criterion, Goals
 from ..problem.task import Task
-from ..risk.estimate import SURELY_FEASIBLE, Estimate
+from ..risk.criteria import Candidates
+from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate, Estimate
 from ..risk.evaluator import Evaluator
 from ..risk.importance import rare_mixtures, with_mixtures
 from ..surrogate.surrogate import Surrogate
+from .reliability import margin_of, reliability_of
 from .yields import has_no_joint_bound, is_steady, joint_yield, share_met
 
 # A constraint binds if it is broken at least this share as often as its reliability allows.
@@ -105,9 +107,54 @@ class Predictor:
             "upper": np.maximum(better, worse),
             "joint_yield": joint_yield(evaluator, estimate, rows),
             "feasible": met[rows] & (self.space.violations(designs) == 0),
-            "reliabilities": {c.name: share_met(evaluator, c, designs) for c in self.constraints},
             "success": success,
+            **self._conditions(evaluator, estimate, rows),
         }
+
+    def _conditions(self, evaluator: Evaluator, estimate: Estimate, rows: Any) -> dict[str, Any]:
+        """Return each constraint's reliability and margin, with their intervals."""
+        designs = estimate.designs[rows]
+        parts = {part.criterion: part for part in estimate.constraints}
+        evaluator = self._with_slack(evaluator, designs)
+        reliabilities, margins = {}, {}
+        for criterion in self.constraints:
+            name = criterion.name
+            if not len(designs):
+                reliabilities[name], margins[name] = np.empty((2, 0, 3))
+                continue
+            if criterion in parts:
+                part, own = parts[criterion], rows
+            else:
+                candidates = Candidates.of(self.space, designs)
+                part = CriterionEstimate.of(evaluator[criterion], candidates, ANSWER, {})
+                own = slice(None)
+            margins[name] = margin_of(part)[own]
+            sds = np.column_stack([part.down, part.up])[own]
+            reliabilities[name] = reliability_of(self.task, evaluator, criterion, designs, sds)
+        return {
+            "reliabilities": {name: x[:, 0] for name, x in reliabilities.items()},
+            "reliability_intervals": {name: x[:, 1:] for name, x in reliabilities.items()},
+            "margins": {name: x[:, 0] for name, x in margins.items()},
+            "margin_intervals": {name: x[:, 1:] for name, x in margins.items()},
+        }
+
+    def _with_slack(self, evaluator: Evaluator, designs: Array) -> Evaluator:
+        """Return the `evaluator` with all constraints, each under the draws that suit it."""
+        slack = tuple(c for c in self.goals.constraints if c not in evaluator.goals.constraints)
+        if not slack or not len(designs):
+            return evaluator
+        only = evaluator.with_goals(replace(self.goals, objectives=(), constraints=slack))
+        more = with_mixtures(self.task, only, rare_mixtures(self.task, only, designs))
+        return Evaluator(self.goals, evaluator.drawn, {**more.rare, **evaluator.rare})
+
+    def deciding_draws(self, design: Array, name: Any) -> tuple[Array, Array]:
+        """Return the points and the noise of the draws that rank at a constraint's reliability."""
+        (criterion,) = (c for c in self.constraints if c.name == name)
+        designs = design[None]
+        drawn = self._with_slack(self._evaluator_for(designs), designs)[criterion].drawn
+        values = drawn.values(criterion.output, designs)
+        draws = criterion.measure.influence(values, drawn.sample.weights, CYCLE.band_size).draws
+        return drawn.points(designs, draws)[0], drawn.sample.noise[draws[0]]
 
     def binding(self, designs: Array) -> list[list[Any]]:
         """Return, for each design, the constraints that break nearly as often as they may."""

@@ -56,7 +56,7 @@ def effects(predictor: Predictor, design: Array) -> Effects:
         source: _values(predictor, design, columns) - values
         if _has_spread(predictor, columns)
         else np.full(len(criteria), np.nan)
-        for source, columns in _sources(predictor, design)
+        for source, columns in sources_of(predictor, design)
     }
 
     def by_output(table: dict[str, Array]) -> dict[Any, dict[str, float]]:
@@ -72,7 +72,7 @@ def total_indices(predictor: Predictor, design: Array) -> dict[str, Array]:
     return _total_indices(predictor, design, list(predictor.objectives))
 
 
-def _sources(predictor: Predictor, design: Array) -> Iterator[tuple[str, tuple[int, ...]]]:
+def sources_of(predictor: Predictor, design: Array) -> Iterator[tuple[str, tuple[int, ...]]]:
     """Yield the name and the columns of each source. The model's own noise has no column."""
     space = predictor.space
     applies = space.applies(design[None])[0]
@@ -97,7 +97,7 @@ def _total_indices(
 
     values, indices = outcomes(base), {}
     variance = np.where(np.ptp(values, axis=1) > 0, values.var(1), np.inf)
-    for source, columns in _sources(predictor, design):
+    for source, columns in sources_of(predictor, design):
         draws = base.draws.copy()
         draws[:, columns] = draws[order][:, columns]
         redrawn = replace(base, draws=draws, noise=base.noise if columns else base.noise[order])

@@ -63,8 +63,18 @@ class Mixture:
             ),
         )
 
+    @classmethod
+    def widened(cls, n_columns: int, betas: Sequence[float]) -> Mixture:
+        """Return laws round the origin, each wide enough to reach one of the indices `betas`."""
+        sds = np.sqrt(1 + np.square(betas) / max(n_columns, 1))
+        return cls(np.zeros((len(sds), n_columns)), sds, np.full(len(sds), 1 / len(sds)))
+
     def sample(self, task: Task, size: int, tail: float) -> Sample:
-        """Return weighted draws. Scenarios are drawn by their own strata, whatever the centres."""
+        scores, weights = self.scores(task, size)
+        return sample_at(task.space, scores, tail, weights)
+
+    def scores(self, task: Task, size: int) -> tuple[Array, Array]:
+        """Return normal scores and their weights. Scenarios are drawn by their own strata."""
         n_columns = self.centres.shape[1]
         unit = task.unit_points(size, n_columns + 1)
         part = np.searchsorted(self.shares.cumsum()[:-1], unit[:, 0])
@@ -75,7 +85,7 @@ class Mixture:
         ratios = np.exp((own - squared) / 2) / self.sds ** free.sum()
         probabilities, weights = stratified(unit[:, 1:], task.scenarios)
         scores[:, ~free] = special.ndtri(probabilities[:, ~free])
-        return sample_at(task.space, scores, tail, weights / (ratios @ self.shares))
+        return scores, weights / (ratios @ self.shares)
 
 
 def mixture_for(task: Task, model: CriterionModel, designs: Array) -> Mixture:
