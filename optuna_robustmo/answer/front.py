@@ -29,9 +29,11 @@ from ..views.report.page import render
 from ..views.subject import Subject
 from ..views.summary import report_content
 from ..views.wording import distinct_cells, share_cell, spending_in_words, variable_name
+from .advice import Advice
 from .history import Cycle
-from .notices import doubts, slips, summary, why_empty
+from .notices import doubts, slips
 from .sensitivity import Sensitivity
+from .verdict import checks_of, shortfalls, summary, why_empty
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -237,7 +239,8 @@ class RobustFront(Prediction):
         return curves_of(self._predictor, self._encoded(design), level)
 
     def _encoded(self, design: Any) -> Array:
-        design = self.pick() if design is None else design
+        if design is None:
+            design = self.pick() if self.nearest is None else self.nearest.designs[0]
         return read_design(self._predictor.space, design, self._columns())
 
     def to_html(
@@ -323,6 +326,7 @@ def make_front(
     history: Sequence[Cycle],
     *,
     exhausted: bool,
+    advice: Advice,
 ) -> RobustFront:
     front = answer.front
     predictor = Predictor(task, answer.surrogate, answer.evaluator, front.estimate.designs)
@@ -331,10 +335,18 @@ def make_front(
     # With every point run, there is nothing left that could bear out a precise front.
     settled = exhausted and target is not None and status.reached <= target
     converged = len(order) > 0 and (status.converged or settled)
-    message = summary(status, target, converged) if len(order) else why_empty(task, answer)
-    named = () if status.is_precise else slips(task, answer.surrogate)
-    fields = predictor.report(front.estimate, order)
-    is_unmet = not len(order) or (task.space.is_fixed and not fields["feasible"].any())
+    fields, nearest = predictor.report(front.estimate, order), None
+    if not len(order) or (task.space.is_fixed and not fields["feasible"].any()):
+        nearest = _nearest(predictor, front.estimate)
+    if len(order):
+        sentences = [summary(task, status, converged, advice)]
+    else:
+        sentences = [why_empty(task, answer, advice)]
+    if nearest is not None:
+        sentences += shortfalls(task, nearest.reliabilities, nearest.required)
+    sentences += doubts(task, answer.surrogate, advice)
+    if not status.is_precise:
+        sentences += slips(task, answer.surrogate, advice)
     return RobustFront(
         **fields,
         objective_names=task.objective_names,
@@ -346,9 +358,9 @@ def make_front(
         relative=tuple(part.criterion.floor is not None for part in front.estimate.objectives),
         directions=tuple("minimize" if sign > 0 else "maximize" for sign in task.signs),
         history=tuple(history),
-        message=" ".join([message, *doubts(task, answer.surrogate), *named]),
-        checked=status.checked if converged else (),
-        nearest=_nearest(predictor, front.estimate) if is_unmet else None,
+        message=" ".join(sentences),
+        checked=checks_of(status) if converged else (),
+        nearest=nearest,
         _predictor=predictor,
     )
 

@@ -47,7 +47,13 @@ class NarratedOptimizer(Optimizer):
             check_answerable(self.task, self.runs)
             raise TooFewRunsError(self._too_few_runs())
         with one_blas_thread():
-            return make_front(self.task, self.answer(), self.history, exhausted=self.is_exhausted)
+            return make_front(
+                self.task,
+                self.answer(),
+                self.history,
+                exhausted=self.is_exhausted,
+                advice=self.advice,
+            )
 
     def take_notices(self) -> list[LogLine]:
         """Return what the user should be told and has not been yet."""

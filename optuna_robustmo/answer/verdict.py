@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.arrays import Array
 from ..core.methods.base import Assessment
 from ..core.methods.status import Status
 from ..core.problem.task import Task
@@ -17,7 +21,9 @@ def checks_of(status: Status) -> tuple[str, ...]:
     return tuple(in_words(check, _USUAL) for check in status.checked)
 
 
-def summary(status: Status, target: float | None, converged: bool, advice: Advice = _USUAL) -> str:
+def summary(task: Task, status: Status, converged: bool, advice: Advice) -> str:
+    target = task.options.precision
+    subject = "the assessment" if task.space.is_fixed else "the front"
     obstacle = in_words(status.obstacle, advice) if status.obstacle else None
     # Two figures that round alike would make the sentence look wrong.
     digits = 2 if target and f"{status.reached:.1%}" == f"{target:.1%}" and not converged else 1
@@ -27,17 +33,33 @@ def summary(status: Status, target: float | None, converged: bool, advice: Advic
         checked = f" Checked: {'; '.join(checks_of(status))}." if status.checked else ""
         return f"Converged: {known} (target {target:.1%}).{checked}"
     if target is None:
-        return f"Not converged, as no precision was asked for: the front is {known}."
+        return f"Not converged, as no precision was asked for: {subject} is {known}."
     cause = f" Above all, {obstacle}." if obstacle else ""
     if status.reached <= target:
         return (
-            f"Not converged: the front seems {known}, but "
+            f"Not converged: {subject} seems {known}, but "
             f"{obstacle or 'it takes more runs to trust that'}."
         )
-    return f"Not converged: the front is uncertain by {reached} (target {target:.1%}).{cause}"
+    return f"Not converged: {subject} is uncertain by {reached} (target {target:.1%}).{cause}"
 
 
-def why_empty(task: Task, answer: Assessment, advice: Advice = _USUAL) -> str:
+def shortfalls(
+    task: Task, reliabilities: Mapping[Any, Array], required: Mapping[Any, float]
+) -> list[str]:
+    """Return a sentence on each constraint that one design meets too seldom."""
+    subject = "The design" if task.space.is_fixed else "The nearest design"
+    sentences = []
+    for name, (found,) in reliabilities.items():
+        if found < required[name]:
+            reached, needed = compared(100 * found, 100 * required[name])
+            sentences.append(
+                f"{subject} meets the constraint {name!r} in {reached} % of cases, and must in "
+                f"{needed} %."
+            )
+    return sentences
+
+
+def why_empty(task: Task, answer: Assessment, advice: Advice) -> str:
     estimate, status = answer.front.estimate, answer.status
     scores = estimate.scores(SURELY_FEASIBLE)
     allowed = (scores.margins <= 0).all(1)
