@@ -1,7 +1,5 @@
 """Judge a set of designs by their true quantiles, against a brute-force reference front.
 
-    python examples/benchmarks/scoring.py CASE...    rebuild these cases' reference fronts
-
 All scores are in per cent:
 
 - gap: the share of the reference front's hypervolume that the designs miss. It can be slightly
@@ -14,32 +12,20 @@ All scores are in per cent:
 - coverage: the share of true quantiles that lie within their stated intervals.
 """
 
-import argparse
-import json
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import moocore
 import numpy as np
-from cases import CASES
-from field_cases import FIELD, SPANS_DECADES
-from held_out import HELD_OUT
-from held_out_field import HELD_OUT_FIELD
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem
-from pymoo.operators.mutation.pm import PM
-from pymoo.optimize import minimize
-from scipy import optimize
-
-from optuna_robustmo.problems import building
 
 ALPHA = 0.9
 FRONT_SIZE = 100
 # Hypervolumes end 10 % past the nadir, so that the ends of a front count too.
 CORNER = 1.1
 UNSAFE = 1.25
-REFERENCES = Path(__file__).with_name("references")
+TRUE_DRAWS = 2**15
+# The problems whose fronts are judged on a log scale
+SPANS_DECADES = {"decades"}
 
 
 @dataclass(frozen=True)
@@ -53,19 +39,17 @@ class Answer:
     intervals: tuple[np.ndarray, np.ndarray] | None = None
 
 
-def score(case, answer, true_values=None, reference_name=None, *, reference=None, n_draws=2**15):
-    """The answer's scores. It has a coverage only if it has intervals.
+def score(case, answer, reference, true_values=None, n_draws=TRUE_DRAWS):
+    """The answer's scores against the true front. It has a coverage only if it has intervals.
 
-    `true_values(designs, n_draws=...)` and the name of its reference replace the quantiles.
-    `reference` is the true front of a case that has no stored one.
+    `true_values(designs, n_draws=...)` replaces the quantiles.
     """
     if len(answer.designs) > FRONT_SIZE:
         raise ValueError(f"{len(answer.designs)} designs: thin the front to {FRONT_SIZE} first.")
     if not answer.designs:
         return {"gap": 100.0}
     true_values = true_values or partial(case.true_quantiles, alpha=ALPHA)
-    if reference is None:
-        reference = on_scale(case, load_reference(reference_name or case.name))
+    reference = on_scale(case, reference)
     single = reference.shape[1] == 1
     ideal = reference.min(axis=0)
     span = np.abs(ideal) if single else np.ptp(reference, axis=0)
@@ -92,14 +76,6 @@ def score(case, answer, true_values=None, reference_name=None, *, reference=None
         rounding = 1e-9 * np.abs(truth)
         shares["coverage"] = np.mean((lower - rounding <= truth) & (truth <= upper + rounding))
     return {name: 100 * float(share) for name, share in shares.items()}
-
-
-def load_reference(name):
-    return np.array(json.loads((REFERENCES / f"{name}.json").read_text()))
-
-
-def save_reference(name, points):
-    (REFERENCES / f"{name}.json").write_text(json.dumps(sorted(points.round(9).tolist())) + "\n")
 
 
 def on_scale(case, values):
@@ -137,98 +113,3 @@ def best_indices(points):
         contributions[unit.argmin(axis=0)] = np.inf
         kept = np.delete(kept, contributions.argmin())
     return kept
-
-
-def design_at(case, position):
-    """The design at a point of the unit cube, where each level owns an equal slice of its axis."""
-    design = {}
-    for (name, span), share in zip(case.design.items(), position, strict=True):
-        if isinstance(span, list | range):
-            design[name] = span[min(int(share * len(span)), len(span) - 1)]
-        elif name in case.log:
-            design[name] = float(np.clip(np.exp(np.interp(share, (0, 1), np.log(span))), *span))
-        else:
-            design[name] = float(np.interp(share, (0, 1), span))
-    return design
-
-
-class _UnitCubeProblem(Problem):
-    def __init__(self, case, values_of, excess_of):
-        n_objectives = len(case.objective_names)
-        super().__init__(n_var=len(case.design), n_obj=n_objectives, n_ieq_constr=2, xl=0, xu=1)
-        self.case, self.values_of, self.excess_of = case, values_of, excess_of
-
-    def _evaluate(self, x, out, *args, **kwargs):
-        designs = [design_at(self.case, position) for position in x]
-        values = self.values_of(designs)
-        excess = self.excess_of(designs, values) if self.excess_of else np.zeros(len(x))
-        out["F"] = np.nan_to_num(on_scale(self.case, values))
-        out["G"] = np.column_stack([[violation(self.case, d) for d in designs], excess])
-
-
-def search_front(case, values_of, *, population, generations, seed, eta=20, excess_of=None):
-    """The Pareto set of a cheap function from designs to values, by NSGA-II.
-
-    `excess_of(designs, values)` is positive for the designs to rule out.
-    """
-    algorithm = NSGA2(pop_size=population, mutation=PM(eta=eta))
-    problem = _UnitCubeProblem(case, values_of, excess_of)
-    found = minimize(problem, algorithm, ("n_gen", generations), seed=seed).X
-    return [] if found is None else [design_at(case, position) for position in np.atleast_2d(found)]
-
-
-def polish(case, design, n_draws=2**15):
-    """A local search for one objective: NSGA-II is slow to reach a corner of the constraints."""
-    names, start = list(design), np.array(list(design.values()))
-    scatter = case.true_outputs(design).std(axis=1)
-
-    def at(factors):
-        return dict(zip(names, factors * start, strict=True))
-
-    def scaled(factors):
-        return case.true_outputs(at(factors), n_draws=n_draws) / scatter[:, None]
-
-    result = optimize.minimize(
-        lambda factors: np.quantile(scaled(factors)[0], ALPHA),
-        np.ones(len(names)),
-        method="SLSQP",
-        bounds=[np.divide(case.design[name], design[name]) for name in names],
-        constraints=optimize.NonlinearConstraint(
-            lambda factors: np.quantile(scaled(factors)[1:], case.reliability, axis=1), -np.inf, 0
-        ),
-        options={"eps": 1e-4},
-    )
-    return at(result.x)
-
-
-def rebuild_reference(case):
-    designs = []
-    # A low eta mutates far enough to change a level; a high one polishes.
-    for seed, eta in enumerate((20, 2, 20, 2)):
-        designs += search_front(
-            case,
-            partial(case.true_quantiles, alpha=ALPHA, n_draws=2**11),
-            excess_of=lambda designs, _: overrun(case, designs, 2**11) - 1,
-            population=250,
-            generations=120,
-            seed=seed,
-            eta=eta,
-        )
-    if len(case.objective_names) == 1:
-        designs = [polish(case, design) for design in designs]
-    # The search saw fewer draws, so its designs lie a little to either side of a limit.
-    points = case.true_quantiles(designs, alpha=ALPHA)[overrun(case, designs) <= 1.1]
-    save_reference(case.name, points[best_indices(on_scale(case, points))])
-
-
-def main():
-    cases = {case.name: case for case, _ in CASES + HELD_OUT} | FIELD | HELD_OUT_FIELD
-    cases["building"] = building()
-    parser = argparse.ArgumentParser(description="Rebuild reference fronts by brute force.")
-    parser.add_argument("cases", nargs="+", choices=cases)
-    for name in parser.parse_args().cases:
-        rebuild_reference(cases[name])
-
-
-if __name__ == "__main__":
-    main()

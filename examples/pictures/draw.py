@@ -124,8 +124,9 @@ def measures(_):
 
 
 def benchmarks(_):
-    script = HERE.parent / "benchmarks" / "compare.py"
-    subprocess.run([sys.executable, script, "plot", "--output", IMAGES / "gap.png"], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "examples.benchmarks", "compare", "plot"], cwd=ROOT, check=True
+    )
 
 
 PARTS = {

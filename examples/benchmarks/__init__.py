@@ -1,0 +1,1 @@
+"""Accuracy, honesty and speed, measured against truths that share no code with the optimiser."""
