@@ -16,9 +16,10 @@ from optuna.distributions import (
 
 from ..core.inputs.laws import MAX_ATOMS, Discrete, Law
 from ..core.inputs.space import check_size
-from ..core.inputs.variables import Categorical, Numeric, Tolerance, Uncertain, Variable, to_number
+from ..core.inputs.variables import Categorical, Numeric, Uncertain, Variable, to_number
 from ..declaration.descriptors import Descriptors, described
 from ..declaration.distributions import on_grid, truncated
+from ..declaration.variables import Tolerance, toleranced
 
 CHANGED_CHOICES = (
     "Optuna does not let the choices of a parameter change within a study. To rule some out, keep "
@@ -48,6 +49,12 @@ def _plain_variable(
 ) -> Variable:
     if isinstance(source, Law):
         return Uncertain(name, source)
+    if source is not None:
+        return toleranced(_nominal_variable(name, distribution), source)
+    return _nominal_variable(name, distribution)
+
+
+def _nominal_variable(name: str, distribution: BaseDistribution) -> Numeric | Categorical:
     if isinstance(distribution, CategoricalDistribution):
         variable = Categorical(name, tuple(distribution.choices))
         # A catalogue has too many pairs to compare, unless some are known to be equal.
@@ -64,7 +71,7 @@ def _plain_variable(
         raise TypeError(f"{name!r} has the unsupported distribution {distribution!r}.")
     integer = isinstance(distribution, IntDistribution)
     low, high, log, step = distribution.low, distribution.high, distribution.log, distribution.step
-    return Numeric(name, low, high, log, step, integer, tolerance=source)
+    return Numeric(name, low, high, log, step, integer)
 
 
 def confine(plain: Numeric | Categorical, source: Law | Tolerance) -> Variable:
@@ -72,9 +79,12 @@ def confine(plain: Numeric | Categorical, source: Law | Tolerance) -> Variable:
     name = plain.name
     if isinstance(source, Tolerance):
         if isinstance(plain, Categorical):
-            raise ValueError(f"{name!r} is categorical and cannot have a tolerance. Remove it.")
+            raise ValueError(
+                f"{name!r} is categorical and cannot have a tolerance. Remove it or, for stock "
+                "sizes, use suggest_toleranced(trial, name, choices=..., tolerance=...)."
+            )
         clipped = Tolerance(source.law, **{**source.form, "clip": True})
-        return replace(plain, tolerance=clipped, built_on_grid=True)
+        return replace(toleranced(plain, clipped), built_on_grid=True)
     if isinstance(plain, Categorical):
         if not isinstance(source, Discrete):
             raise ValueError(f"{name!r} is categorical. Give it a dict from choice to probability.")

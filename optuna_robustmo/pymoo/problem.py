@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +18,11 @@ from ..core.inputs.equalities import refuse_equalities
 from ..core.inputs.fidelities import as_fidelities
 from ..core.inputs.laws import Fidelities, Law, law_from_json
 from ..core.inputs.space import DesignConstraints, Space
-from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
+from ..core.inputs.variables import Uncertain
 from ..core.settings import Options
 from ..declaration.descriptors import Descriptors, as_descriptors, described
 from ..declaration.joint import as_joint_laws
+from ..declaration.variables import Tolerance, as_declarations, toleranced, with_resolutions
 from . import responses
 from .evaluation import ERROR, Finished, Out, errors_of, further, run_model, stack
 from .variables import design_variable, is_mixed, keys_of, pymoo_variable
@@ -51,11 +52,14 @@ class RobustProblem(Problem):
             wrapped problem's `F` and `G`, which it need not set.
         fidelity: ``{name: costs}``, where `costs` maps each level of the model to the cost of a
             run, and ends with the level that counts. The name is a key, as in `environment`.
+        resolution: The smallest change that equipment can make to an input, by key. Runs and
+            designs have its multiples.
     """
 
     # A problem that an earlier release pickled has neither.
     formulas: FormulaSet | None = None
     _like: Responses | None = None
+    _resolution: Mapping[Any, float] | None = None
 
     def __init__(
         self,
@@ -68,6 +72,7 @@ class RobustProblem(Problem):
         design_constraints: DesignConstraints | None = None,
         formulas: FormulaSet | None = None,
         fidelity: Mapping[Any, Mapping[Any, float]] | None = None,
+        resolution: Mapping[Any, float] | None = None,
     ) -> None:
         if not isinstance(problem, Problem) or isinstance(problem, RobustProblem):
             raise TypeError(
@@ -95,6 +100,7 @@ class RobustProblem(Problem):
         self._laws = {key: as_plain(source) for key, source in declared.items()}
         self._descriptors = {key: table.to_json() for key, table in tables.items()}
         self._design_constraints = design_constraints
+        self._resolution = copy.copy(resolution)
         self._finished: Finished = []
         refuse_equalities(self._space)
         self._errors: list[str] = []
@@ -117,7 +123,8 @@ class RobustProblem(Problem):
     def _space(self) -> Space:
         declared = {key: _from_plain(source) for key, source in self._laws.items()}
         tables = {key: Descriptors.from_json(table) for key, table in self._descriptors.items()}
-        return _space(self.problem, declared, tables, self._design_constraints)
+        space = _space(self.problem, declared, tables, self._design_constraints)
+        return with_resolutions(space, self._resolution)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in super().__getstate__().items() if key != "_space"}
@@ -254,9 +261,7 @@ def _space(
     for key in design_keys:
         variable, tolerance = design_variable(problem, key), declared.get(key)
         if isinstance(tolerance, Tolerance):
-            if not isinstance(variable, Numeric):
-                raise ValueError(f"{key!r} is categorical and cannot have a tolerance. Remove it.")
-            variable = replace(variable, tolerance=tolerance)
+            variable = toleranced(variable, tolerance)
         design.append(described(variable, descriptors[key]) if key in descriptors else variable)
     return Space(tuple(design), tuple(environment), constraints=constraints)
 
