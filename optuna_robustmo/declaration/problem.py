@@ -1,0 +1,88 @@
+"""A whole problem and its options, for a host that knows them before the first run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import check_count
+from ..core.formulas import FormulaSet
+from ..core.inputs.space import DesignConstraints, Space
+from ..core.inputs.variables import Categorical, Numeric, Uncertain
+from ..core.problem.task import Task
+from ..core.settings import Options
+
+_SIGNS = {"minimize": 1.0, "maximize": -1.0}
+# An objective whose name starts with an underscore is neither shown nor held to a precision.
+_STAND_IN = "_margin"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """It is checked when it is made.
+
+    Attributes:
+        environment: The uncertain inputs, and any fidelity.
+        formulas: Without an objective, they are given the first constraint as a hidden one.
+        directions: "minimize" or "maximize" for each objective.
+    """
+
+    design: Sequence[Numeric | Categorical]
+    environment: Sequence[Uncertain]
+    formulas: FormulaSet
+    directions: Sequence[str]
+    options: Options = field(default_factory=Options)
+    seed: int | None = None
+    design_constraints: DesignConstraints | None = None
+
+    def __post_init__(self) -> None:
+        check_count("seed", self.seed, 0, math.inf, optional=True)
+        if len(self.directions) != len(self.formulas.objectives) or {*self.directions} - {*_SIGNS}:
+            raise ValueError(
+                'directions needs "minimize" or "maximize" for each of '
+                f"{list(self.formulas.objectives)}."
+            )
+        if not self.formulas.objectives:
+            object.__setattr__(self, "formulas", with_an_objective(self.formulas))
+            object.__setattr__(self, "directions", ("minimize",))
+        if not self.names:
+            raise ValueError("There is no input. Give a design variable or an uncertain input.")
+        if twice := [name for name in self.names if self.names.count(name) > 1]:
+            raise ValueError(f"Two inputs are named {twice[0]!r}. Rename one of them.")
+        signs = np.array([_SIGNS[direction] for direction in self.directions])
+        names = list(self.formulas.objectives)
+        Task(self.space, signs, self.options, 0, names, self.formulas).check()
+
+    @cached_property
+    def space(self) -> Space:
+        design, environment = tuple(self.design), tuple(self.environment)
+        return Space(design, environment, constraints=self.design_constraints)
+
+    @property
+    def names(self) -> list[Any]:
+        """The names of all inputs."""
+        return [variable.name for variable in (*self.design, *self.environment)]
+
+    @property
+    def labelled(self) -> list[Any]:
+        """The names of the inputs whose values are labels."""
+        return [variable.name for variable in self.space.variables if variable.levels is not None]
+
+    def nominal_inputs(self, design: Mapping[Any, Any]) -> dict[Any, Any]:
+        """Return what the model gets for a design, with all that is uncertain at its median."""
+        space = self.space
+        point = space.build(space.encode_designs([design]), space.typical_draw)
+        return space.decode(point)[0]
+
+
+def with_an_objective(formulas: FormulaSet) -> FormulaSet:
+    """Return formulas that have an objective, as every study needs."""
+    if formulas.objectives:
+        return formulas
+    first = next(iter(formulas.constraints.values()))
+    return type(formulas)({_STAND_IN: first}, formulas.constraints)
