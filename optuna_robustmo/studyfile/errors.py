@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 
 class StudyFileError(ValueError):
@@ -21,13 +19,3 @@ def at(key: str) -> Iterator[None]:
         raise
     except (ValueError, TypeError, OSError, ImportError) as error:
         raise StudyFileError(f"{key}: {error}") from None
-
-
-def nearest(wrong: Any, right: Iterable[Any]) -> str:
-    """Return a sentence that names the closest of `right`, or else lists a few of them."""
-    by_text = {str(name).casefold(): name for name in right}
-    if close := difflib.get_close_matches(str(wrong).casefold(), by_text, 1, 0.6):
-        return f"Did you mean {by_text[close[0]]!r}?"
-    names = [str(name) for name in by_text.values()]
-    more = f", and {len(names) - 30} more" * (len(names) > 30)
-    return f"There are: {', '.join(names[:30])}{more}." if names else "There are none."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,22 +11,24 @@ from typing import Any
 import numpy as np
 from optuna.trial import FixedTrial
 
-from ..core.checks import as_level
-from ..core.measures import StandardDeviation
-from ..core.settings import Options, Settings
-from ..optuna.formulas import Formulas
 from ..optuna.sampler import RobustQuantileSampler
 from ..program import Program
 from ..program.responses import Source
-from .errors import StudyFileError, at, nearest
+from ..views.legend import Legend
+from .errors import StudyFileError, at
+from .goals import Goals
 from .inputs import Inputs
-from .laws import measure_from
-from .schema import read_document
+from .legend import legend_of
+from .options import check_names, options_of
+from .reading import read_document
+from .schema import DesignTable, Document
 from .scope import Scope
+from .watched import files_matching
 
 # Without any cap in the file, a study ends here at the latest.
 USUAL_MAX_RUNS = 100
 _DESIGNS_TRIED = 20_000
+_LABELS_TRIED = 200
 
 
 class StudyFile:
@@ -34,33 +36,65 @@ class StudyFile:
 
     Attributes:
         folder: Where all that the study produces goes.
-        formula_names: The names that the objectives and the constraints read.
+        cases: The values of each load case, by its name.
         options: The sampler's keywords that say what is asked, and how precisely.
         sources: For each response, the keys that say where the program writes it.
+        response_names: The names under which responses are stored and listed, one for each case.
+        today: The design of `[report]`, if there is one.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], document: Document | None = None) -> None:
         self.path = Path(os.path.abspath(path))
-        self.document = document = read_document(self.path)
+        self.document = document = document or read_document(self.path)
         if not self.path.suffix:
             raise StudyFileError("The results go to a folder of this name, so add .toml to it.")
         self.folder = self.path.with_suffix("")
+        self.cases = document.cases
         self.inputs = Inputs(document, self.path.parent)
-        self.scope = Scope(document, self.inputs)
-        for name in {"run", "trial"} & {*self.inputs.names, *document.responses}:
-            raise StudyFileError(f"{name!r} is the column that numbers the runs. Rename yours.")
-        self.directions: list[str] = []
-        self.formulas = self._formulas()
-        self._margins = self._design_margins()
-        self.options = self._options()
+        self.scope = Scope(document, self.inputs, self.path.parent)
+        self.response_names = self.scope.responses
+        self._check_inputs()
+        self.goals = Goals(document, self.inputs, self.scope)
+        self.formulas, self.directions = self.goals.formulas, self.goals.directions
+        self.formula_names = self.goals.names
+        self.options = options_of(document, self.scope, self.goals)
         self.sources = {name: self._source(name) for name in document.responses}
+        report = document.report
+        check_names("report.weights", report.weights or (), document.objectives, "objective")
+        self.today = None
+        if report.today is not None:
+            self.today = self.inputs.design_from(report.today, None, "report.today.")
         self.sampler()
-        self._try_nominal_design()
+        self._try_formulas()
+        if document.program is not None:
+            self._try_program()
+
+    def with_fixed(self, names: Collection[str]) -> StudyFile:
+        """Return this file with these constants of `[derived]` as fixed design variables."""
+        derived = self.document.derived
+        fixed = {name: DesignTable.model_validate({"value": derived[name]}) for name in names}
+        changes = {
+            "design": self.document.design | fixed,
+            "derived": {name: given for name, given in derived.items() if name not in fixed},
+        }
+        return StudyFile(self.path, self.document.model_copy(update=changes))
 
     @property
     def max_runs(self) -> float:
         study = self.document.study
         return study.max_runs or (np.inf if study.max_cost else USUAL_MAX_RUNS)
+
+    @property
+    def is_assessment(self) -> bool:
+        return all(variable.is_fixed for variable in self.inputs.design.values())
+
+    @cached_property
+    def legend(self) -> Legend:
+        return legend_of(self.document, self.inputs, self.scope, self.goals)
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return self.legend.units
 
     def sampler(self, *, lifting: bool = False) -> RobustQuantileSampler:
         """Return a sampler. `lifting` says that its study has had design constraints before."""
@@ -70,25 +104,33 @@ class StudyFile:
                 seed=self.document.study.seed,
                 formulas=self.formulas,
                 descriptors=self.inputs.descriptors,
-                design_constraints=self.design_constraints if self._margins or lifting else None,
+                design_constraints=self.goals.design_margins
+                if self.goals.rules or lifting
+                else None,
             )
 
-    def design_constraints(self, design: Mapping[str, Any]) -> list[float]:
-        with np.errstate(all="ignore"):
-            return [float(np.ravel(margin(design))[0]) for margin in self._margins]
+    def design_from(
+        self, given: Mapping[str, Any], rest: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """Return the design that a user typed. What is not given or fixed comes from `rest`."""
+        return self.inputs.design_from(given, rest, "--design ")
 
     @cached_property
     def nominal_design(self) -> dict[str, Any]:
         """The design in the middle of all ranges or, if that is not allowed, one near it."""
         variables = self.inputs.design
-        shares = np.random.default_rng(0).random((_DESIGNS_TRIED, len(variables))) - 0.5
-        shares *= np.minimum(np.arange(_DESIGNS_TRIED) / 200, 1)[:, None]
+        n_tried = 1 if self.is_assessment else _DESIGNS_TRIED
+        shares = np.random.default_rng(0).random((n_tried, len(variables))) - 0.5
+        shares *= np.minimum(np.arange(n_tried) / 200, 1)[:, None]
         for row in (shares + 0.5).tolist():
             design = {n: v.at_share(x) for (n, v), x in zip(variables.items(), row, strict=True)}
-            if all(margin <= 0 for margin in self.design_constraints(design)):
+            margins = dict(zip(self.goals.rules, self.goals.design_margins(design), strict=True))
+            if not (broken := [name for name, margin in margins.items() if not margin <= 0]):
                 return design
+        if self.is_assessment:
+            raise StudyFileError(f"design_constraints.{broken[0]}: the fixed design breaks it.")
         raise StudyFileError(
-            f"design_constraints: none of {_DESIGNS_TRIED} designs within the ranges meets them."
+            f"design_constraints: none of {n_tried} designs within the ranges meets them."
         )
 
     def nominal_inputs(self) -> dict[str, Any]:
@@ -103,19 +145,34 @@ class StudyFile:
                 "and `robustmo tell`."
             )
         keywords = table.given()
+        keywords.pop("watch", None)
         if isinstance(table.slurm, bool):
             keywords["slurm"] = [] if table.slurm else None
+        if self.cases:
+            keywords["cases"] = self.cases
         with at("program"):
             folder, base = self.folder / subfolder, self.path.parent
             return Program(**keywords, responses=self.sources, folder=folder, base=base)
 
     @cached_property
+    def watched(self) -> dict[str, Path]:
+        """The files that `watch` lists, by their names relative to the study file."""
+        patterns = self.document.program.watch if self.document.program else []
+        with at("program.watch"):
+            return files_matching(patterns, self.path.parent, but=[self.path, self.folder])
+
+    @cached_property
     def template_names(self) -> list[str]:
         """The names that the command and the templates ask for."""
-        deck, responses = self.program("runs").deck, self.document.responses
-        known = [n for n in self.scope.names if self.scope.sources([n]).isdisjoint(responses)]
+        deck, scope = self.program("runs").deck, self.scope
+        for name in sorted(deck.names):
+            if responses := scope.responses_behind([name]):
+                raise StudyFileError(
+                    f"program: {{{{{name}}}}} needs the response {responses[0]!r}, which is known "
+                    "only after the run. Let a later step read it from the earlier one's files."
+                )
         with at("program"):
-            deck.check_names(known)
+            deck.check_names(scope.names)
         return sorted(deck.names)
 
     def template_values(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,104 +184,38 @@ class StudyFile:
         used = self.scope.sources([*self.template_names, *self.formula_names]) | set(scales)
         return [name for name in self.inputs.names if name not in used]
 
-    @property
+    def responses_of(self, name: str) -> list[str]:
+        """Return the names under which the cases of a response are stored."""
+        return self.scope.in_each_case(name)
+
+    @cached_property
     def needed_responses(self) -> list[str]:
-        """The responses that some objective or constraint reads."""
-        return [
-            name
-            for name in self.document.responses
-            if name in self.scope.sources(self.formula_names)
-        ]
+        """The stored responses that some objective or constraint reads."""
+        return self.scope.responses_behind(self.formula_names)
 
-    def _formulas(self) -> Formulas:
-        objectives, constraints = {}, {}
-        for name, objective in self.document.objectives.items():
-            with at(f"objectives.{name}"):
-                if len(given := objective.given("minimize", "maximize")) != 1:
-                    raise ValueError("Give either minimize or maximize.")
-                self.directions += given
-                objectives[name] = self.scope.expression(*given.values())
-        for name, constraint in self.document.constraints.items():
-            with at(f"constraints.{name}"):
-                if name in objectives:
-                    raise ValueError("An objective has this name too. Rename one of them.")
-                constraints[name] = self.scope.expression(constraint.holds, margin=True)
-        self._expressions = {f"objectives.{name}": e for name, e in objectives.items()}
-        self._expressions |= {f"constraints.{name}": e for name, e in constraints.items()}
-        self.formula_names = {name for e in self._expressions.values() for name in e.names}
-        with at("objectives"):
-            return Formulas(
-                {name: self.scope.function(e) for name, e in objectives.items()},
-                {name: self.scope.function(e) for name, e in constraints.items()},
-            )
+    def evaluate(self, key: str, run: Mapping[str, Any]) -> float:
+        """Return the expression at `key` of the file, for one run's inputs and responses."""
+        with at(key), np.errstate(all="ignore"):
+            value = self.scope.function(self.goals.by_key[key])(as_columns(run))
+            if np.size(value) != 1:
+                raise ValueError("It is a curve. Make one number of it with max, min or an index.")
+            return float(np.ravel(value)[0])
 
-    def _design_margins(self) -> list[Callable[[Any], Any]]:
-        margins = []
-        for name, table in self.document.design_constraints.items():
-            with at(key := f"design_constraints.{name}"):
-                self._expressions[key] = condition = self.scope.expression(table.holds, margin=True)
-                for other in sorted(self.scope.sources(condition.names) - {*self.inputs.design}):
-                    raise ValueError(f"{other!r} is no design variable. Move it to [constraints].")
-                margins.append(self.scope.function(condition))
-        return margins
-
-    def _options(self) -> dict[str, Any]:
-        study, objectives = self.document.study, self.document.objectives
-        risk = []
-        for name, objective in objectives.items():
-            with at(f"objectives.{name}.risk" if objective.risk else "study.risk"):
-                risk.append(measure_from(objective.risk or study.risk))
-                if isinstance(risk[-1], StandardDeviation) and objective.maximize:
-                    raise ValueError("A standard deviation can only be minimised.")
-        with at("study.reliability"):
-            usual = as_level("reliability", study.reliability)
-        reliability = {}
-        for name, constraint in self.document.constraints.items():
-            with at(f"constraints.{name}.reliability"):
-                if constraint.reliability is not None:
-                    reliability[name] = as_level("reliability", constraint.reliability)
-        if reliability and "reliability" in study.given():
-            reliability = {name: reliability.get(name, usual) for name in self.document.constraints}
-        with at("settings"):
-            settings = Settings(**self.document.settings.given())
-        responses = self.document.responses
-        options: dict[str, Any] = {
-            "risk": risk if len(set(risk)) > 1 else risk[0],
-            "reliability": reliability or usual,
-            "limits": {n: o.limit for n, o in objectives.items() if o.limit is not None},
-            "precision": None if study.precision is False else study.precision,
-            "method": study.method,
-            "batch_size": study.batch_size,
-            "n_startup_trials": study.n_startup_trials,
-            "max_cost": study.max_cost,
-            "measurement_noise": [n for n, table in responses.items() if table.measurement_noise],
-            "settings": settings,
-        }
-        with at("study"):
-            Options(**options).measures(len(risk))
-        if study.method == "paper" and self.inputs.fidelity:
-            raise StudyFileError('fidelity: method = "paper" has none. Use the default method.')
-        for name in (name for name in self.document.report.weights or () if name not in objectives):
+    def _check_inputs(self) -> None:
+        if not self.inputs.names:
             raise StudyFileError(
-                f"report.weights.{name}: no objective. {nearest(name, objectives)}"
+                "design: this is missing. Give what can be chosen in [design], or what varies in "
+                "[uncertain]."
             )
-        today, design = self.document.report.today, self.inputs.design
-        for name in (name for name in today or () if name not in design):
+        if taken := {"run", "trial"} & {*self.inputs.names, *self.response_names}:
             raise StudyFileError(
-                f"report.today.{name}: no design variable. {nearest(name, design)}"
+                f"{min(taken)!r} is the column that numbers the runs. Rename yours."
             )
-        for name, value in (today or {}).items():
-            if (choices := design[name].choices) and value not in choices:
-                raise StudyFileError(f"report.today.{name}: no choice. {nearest(value, choices)}")
-            if choices is None and isinstance(value, str):
-                raise StudyFileError(f"report.today.{name}: {value!r} must be a number.")
-        for name in (name for name in design if today is not None and name not in today):
-            raise StudyFileError(f"report.today.{name}: this is missing.")
-        return options
 
     def _source(self, name: str) -> dict[str, Any]:
         source = self.document.responses[name].given()
         source.pop("measurement_noise", None)
+        source.pop("unit", None)
         if "at" in source:
             source["at"] = self.scope.grids[name]
         if self.document.program is not None:
@@ -232,19 +223,36 @@ class StudyFile:
                 Source.of(source, "It")
         return source
 
-    def _try_nominal_design(self) -> None:
-        """Compute all that needs no response, and fill in the templates with every label."""
+    def _try_formulas(self) -> None:
+        """Compute each formula whose responses have a known shape, which shows its slips."""
+        for key in self.goals.rules:
+            middle = {name: variable.at_share(0.5) for name, variable in self.inputs.design.items()}
+            self.evaluate(f"design_constraints.{key}", middle)
         with at("design"):
-            inputs = self.nominal_inputs()
-        for key, expression in self._expressions.items():
-            if self.scope.sources(expression.names).isdisjoint(self.document.responses):
-                with at(key), np.errstate(all="ignore"):
-                    np.asarray(self.scope.function(expression)(inputs), float)
-        if self.document.program is None:
-            return
-        deck = self.program("runs").deck
+            run = self.nominal_inputs()
+        for name, table in self.document.responses.items():
+            if name in self.scope.grids:
+                run |= dict.fromkeys(self.responses_of(name), self.scope.grids[name])
+            elif (table.pattern or table.row) and not self.scope.kind_of_name(name).is_curve:
+                run |= dict.fromkeys(self.responses_of(name), 1.0)
+        for key, expression in self.goals.by_key.items():
+            if self.scope.sources(expression.names) <= run.keys():
+                self.evaluate(key, run)
+
+    def _try_program(self) -> None:
+        """Fill in the templates with every label."""
+        deck, inputs = self.program("runs").deck, self.nominal_inputs()
         reaching = self.scope.sources(self.template_names)
         labels = [(n, x) for n, xs in self.inputs.levels.items() if n in reaching for x in xs]
         with at("program"):
-            for change in [{}, *({name: label} for name, label in labels[:200])]:
+            for change in [{}, *({name: label} for name, label in labels[:_LABELS_TRIED])]:
                 deck.filled(self.template_values(inputs | change))
+        _ = self.watched
+
+
+def as_columns(run: Mapping[str, Any]) -> dict[str, Any]:
+    """Return one run as formulas get it, in which a curve is a column."""
+    return {
+        name: np.reshape(value, (-1, 1)) if isinstance(value, list | tuple) else value
+        for name, value in run.items()
+    }

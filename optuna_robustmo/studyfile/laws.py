@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from ..core.measures import JointQuantile, Mean, Quantile, StandardDeviation, Superquantile
-from .errors import nearest
+from ..hints import nearest
 from .expressions import Expression
 from .functions import CONSTANTS
 

@@ -2,45 +2,26 @@
 
 from __future__ import annotations
 
-import re
-import tomllib
-import typing
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from ..program.text import decoded
-from .errors import StudyFileError, nearest
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
 
 Label = str | int | float | bool
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Count = Annotated[int, Field(gt=0)]
-Texts = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
-
-# What people write for a key, where spelling alone would not find the right one
-_SYNONYMS = {
-    **dict.fromkeys(["min", "lower", "minimum"], "low"),
-    **dict.fromkeys(["max", "upper", "maximum"], "high"),
-    **dict.fromkeys(["sd", "sigma", "deviation"], "std"),
-    **dict.fromkeys(["n_trials", "budget"], "max_runs"),
-    **dict.fromkeys(["variables", "parameters", "inputs"], "design"),
-    **{"n_jobs": "workers", "environment": "uncertain", "outputs": "responses"},
-    **{"regex": "pattern", "distribution": "law", "levels": "choices", "alpha": "risk"},
-}
-_KINDS = {
-    "bool_type": "true or false",
-    "dict_type": "a table, as in { key = value }",
-    "model_type": "a table, as in { key = value }",
-    "float_type": "a number",
-    "int_type": "a whole number",
-    "list_type": "a list in square brackets",
-    "string_type": "text in quotes",
-}
+Texts = Annotated[list[str], BeforeValidator(_as_list)]
+# Each is a path, or { from = "decks/air", to = "0/air/T" }.
+Paths = Annotated[list[str | dict[str, str]], BeforeValidator(_as_list)]
+Command = str | list[str | int | float]
 
 
-class Table(pydantic.BaseModel):
+class TomlTable(pydantic.BaseModel):
     """A TOML table. Text in its place is short for the table with the key `short_for` alone."""
 
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
@@ -62,14 +43,18 @@ class Table(pydantic.BaseModel):
         return {name: getattr(self, name) for name in wanted if name in self.model_fields_set}
 
 
-class StudyTable(Table):
+class StudyTable(TomlTable):
     max_runs: Count | None = None
     max_cost: Number | None = None
     workers: Count = 1
     seed: int = 0
     precision: Number | Literal[False] = 0.03
-    risk: str = "Quantile(0.9)"
-    reliability: Number = 0.9
+    alpha: Number | list[Number] | None = None
+    risk: str | list[str] = "Quantile(0.9)"
+    reliability: Number | dict[str, Number] = 0.9
+    limits: dict[str, Number] = {}
+    measurement_noise: Texts = []
+    failure_values: Annotated[list[Number], BeforeValidator(_as_list)] | None = None
     method: str = "default"
     batch_size: Count | None = None
     n_startup_trials: Count | None = None
@@ -78,7 +63,7 @@ class StudyTable(Table):
     name: str | None = None
 
 
-class LawTable(Table):
+class LawTable(TomlTable):
     short_for = "law"
     example = '"norm(0, 0.002)", { values = [1.2, 1.4, 0.9] } or { table = "measured.csv" }'
     law: str | None = None
@@ -91,14 +76,20 @@ class LawTable(Table):
     column: str | None = None
 
 
+class UncertainTable(LawTable):
+    unit: str = ""
+    resolution: Number | None = None
+    was: Label | None = None
+
+
 class ToleranceTable(LawTable):
     relative: bool = False
     clip: bool = False
     scale: str | None = None
 
 
-class DesignTable(Table):
-    example = '{ low = 1, high = 4 } or { choices = ["a", "b"] }; a constant goes in [derived]'
+class DesignTable(TomlTable):
+    example = '{ low = 1, high = 4 }, { choices = ["a", "b"] } or { value = 2 }'
     low: Number | None = None
     high: Number | None = None
     integer: bool = False
@@ -107,12 +98,25 @@ class DesignTable(Table):
     tolerance: ToleranceTable | None = None
     choices: list[Label] | None = None
     catalogue: str | dict[str, dict[str, Label]] | None = None
+    value: Label | None = None
+    unit: str = ""
+    resolution: Number | None = None
+    was: Label | None = None
 
 
-class ProgramTable(Table):
-    command: str | list[str | int | float]
-    templates: Texts = []
-    files: Texts = []
+class CurveTable(TomlTable):
+    table: str
+    column: str | None = None
+    unit: str = ""
+
+
+class ProgramTable(TomlTable):
+    command: Command | None = None
+    steps: list[Command] | None = None
+    templates: Paths = []
+    files: Paths = []
+    links: Paths = []
+    watch: Texts = []
     timeout: Number | None = None
     failure: str | list[str | dict[str, str]] = []
     exit_codes: list[int] = [0]
@@ -122,16 +126,17 @@ class ProgramTable(Table):
     slurm: Texts | bool | None = None
 
 
-class GridTable(Table):
+class GridTable(TomlTable):
     low: Number
     high: Number
     points: Annotated[int, Field(gt=1, le=10_000)]
     log: bool = False
 
 
-class ResponseTable(Table):
+class ResponseTable(TomlTable):
     short_for = "pattern"
     file: str | None = None
+    after: str | None = None
     pattern: str | None = None
     match: str | int | None = None
     key: str | None = None
@@ -140,26 +145,29 @@ class ResponseTable(Table):
     over: str | int | None = None
     at: GridTable | list[Number] | None = None
     measurement_noise: bool = False
+    unit: str = ""
 
 
-class ObjectiveTable(Table):
+class ObjectiveTable(TomlTable):
     example = '{ minimize = "2 * sag" }'
     minimize: str | None = None
     maximize: str | None = None
     risk: str | None = None
     limit: Number | None = None
+    unit: str = ""
 
 
-class ConditionTable(Table):
+class ConditionTable(TomlTable):
     short_for = "holds"
     holds: str
 
 
 class ConstraintTable(ConditionTable):
     reliability: Number | None = None
+    unit: str = ""
 
 
-class SettingsTable(Table):
+class SettingsTable(TomlTable):
     trend: str = "constant"
     kernel: str = "gaussian"
     estimator: str = "likelihood"
@@ -167,108 +175,30 @@ class SettingsTable(Table):
     n_draws: int | None = None
     population: int | None = None
     generations: int | None = None
+    adaptive_threshold: bool = False
+    outer_surrogate: bool | None = None
+    outer_threshold: Number | None = None
 
 
-class ReportTable(Table):
+class ReportTable(TomlTable):
     title: str | None = None
     today: dict[str, Label] | None = None
     weights: dict[str, Number] | None = None
+    checked_by: str | None = None
 
 
-class Document(Table):
+class Document(TomlTable):
     study: StudyTable = Field(default_factory=StudyTable)
-    design: Annotated[dict[str, DesignTable], Field(min_length=1)]
-    uncertain: dict[str, LawTable] = {}
+    design: dict[str, DesignTable] = {}
+    uncertain: dict[str, UncertainTable] = {}
     correlations: dict[str, dict[str, Number]] = {}
     fidelity: dict[str, dict[str, Number]] = {}
-    derived: dict[str, Label] = {}
+    cases: dict[str, dict[str, Label]] = {}
+    derived: dict[str, Label | list[Number] | CurveTable] = {}
     design_constraints: dict[str, ConditionTable] = {}
     program: ProgramTable | None = None
     responses: dict[str, ResponseTable] = {}
-    objectives: Annotated[dict[str, ObjectiveTable], Field(min_length=1)]
+    objectives: dict[str, ObjectiveTable] = {}
     constraints: dict[str, ConstraintTable] = {}
     settings: SettingsTable = Field(default_factory=SettingsTable)
     report: ReportTable = Field(default_factory=ReportTable)
-
-
-def read_document(path: Path) -> Document:
-    """Return the checked content of a study file, or raise an error that lists its mistakes."""
-    if not path.is_file():
-        raise StudyFileError(f"There is no such file. `robustmo init {path.name}` writes one.")
-    text = decoded(path.read_bytes())
-    try:
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise StudyFileError(_syntax_error(error, text)) from None
-    try:
-        return Document.model_validate(content)
-    except pydantic.ValidationError as error:
-        raise StudyFileError("\n".join(_mistakes(error, content))) from None
-
-
-def _syntax_error(error: Exception, text: str) -> str:
-    message = f"This is not valid TOML: {error}."
-    if found := re.search(r"at line (\d+)", str(error)):
-        line = text.split("\n")[int(found[1]) - 1].strip()
-        message += f"\n    {line}"
-        if re.search("[\u00a0\u2018\u2019\u201c\u201d]", line):
-            message += "\nIt has a curly quote or a no-break space. Type that character again."
-        elif "\\" in line:
-            message += "\nPut a pattern or a Windows path in 'single quotes'."
-        elif re.search(r"= *[^\W\d]\w*\(", line):
-            message += "\nPut a law, a measure or an expression in quotes."
-    return message
-
-
-def _mistakes(error: pydantic.ValidationError, content: dict[str, Any]) -> list[str]:
-    """Return a line for each key that is wrong. Unknown keys come first, as they explain others."""
-    lines: dict[str, str] = {}
-    wanted: dict[str, list[str]] = {}
-    explained = set()
-    for found in sorted(
-        error.errors(), key=lambda e: (e["type"] != "extra_forbidden", -len(e["loc"]))
-    ):
-        *parents, last = path = _path(found, content)
-        key = ".".join(map(str, path))
-        if found["type"] == "extra_forbidden":
-            keys = list(_table_at(parents).model_fields)
-            hint = nearest(_SYNONYMS[last] if _SYNONYMS.get(last) in keys else last, keys)
-            if last in ToleranceTable.model_fields and "tolerance" in keys:
-                hint = f'It belongs to the tolerance: tolerance = {{ law = "...", {last} = ... }}.'
-            lines[key] = f"{key}: this key is unknown. {hint}"
-            explained |= {(*parents, k) for k in keys if f"mean {k!r}" in hint}
-        elif tuple(path) in explained or any(other.startswith(key + ".") for other in lines):
-            continue
-        elif found["type"] in ("missing", "too_short"):
-            lines[key] = f"{key}: this is missing."
-        elif found["type"] in _KINDS:
-            kinds = wanted.setdefault(key, [])
-            kinds += [_KINDS[found["type"]]] * (_KINDS[found["type"]] not in kinds)
-            lines[key] = f"{key}: {found['input']!r:.60} must be {' or '.join(kinds)}."
-        else:
-            problem = found["msg"].removeprefix("Input ").removeprefix("Value error, ")
-            lines.setdefault(key, f"{key}: {found['input']!r:.60} {problem}.")
-    return list(lines.values())
-
-
-def _path(found: Any, content: Any) -> list[Any]:
-    """Return the keys that lead to a mistake, without the names of types that pydantic adds."""
-    path = []
-    for step in found["loc"]:
-        inside = isinstance(content, dict) and step in content
-        if inside or (isinstance(content, list) and isinstance(step, int)):
-            content = content[step]
-            path.append(step)
-    return path + [found["loc"][-1]] * (found["type"] == "missing")
-
-
-def _table_at(path: list[Any]) -> type[Table]:
-    table: type[Table] = Document
-    steps = iter(path)
-    for step in steps:
-        annotation = table.model_fields[step].annotation
-        if typing.get_origin(annotation) is dict:
-            next(steps, None)
-        kinds: list[Any] = [annotation, *typing.get_args(annotation)]
-        table = next(k for k in kinds if type(k) is type(Table) and issubclass(k, Table))
-    return table
