@@ -16,6 +16,7 @@ from .formulas.reading import needs_no_run
 from .formulas.runs import data_of
 from .infill.initial import Filler
 from .infill.plan import Request, choose_runs
+from .methods.assessment import AssessmentMethod
 from .methods.base import Assessment
 from .methods.default import DefaultMethod
 from .methods.paper import PaperMethod
@@ -65,7 +66,8 @@ class Optimizer:
         """Keep the runs, and carry on in another space."""
         task.check()
         self.task = task
-        self._method = (PaperMethod if task.options.method == "paper" else DefaultMethod)(task)
+        searching = PaperMethod if task.options.method == "paper" else DefaultMethod
+        self._method = (AssessmentMethod if task.space.is_fixed else searching)(task)
         self._cycle: Assessment | None = None
         self._answer: Assessment | None = None
         self._data: Data | None = None
@@ -103,7 +105,7 @@ class Optimizer:
 
         `pending` holds the inputs of the runs in progress. `key` sets workers apart.
         """
-        space, tail = self.task.space, self.task.options.run_tail
+        space, tail = self.task.space, self._method.task.options.run_tail
         with one_blas_thread():
             running = space.encode(pending)
             taken = np.vstack([self.data.points, running])

@@ -55,7 +55,7 @@ def test_the_most_likely_failure_of_a_plane_is_its_nearest_point(front):
 
 
 def test_the_deciding_draws_have_the_value_of_the_margin(front):
-    points, _ = front._predictor.deciding_draws(np.array([1.7]), "strength")
+    (points,) = front._predictor.deciding_draws(np.array([[1.7]]), "strength")
     assert points[:, 1:].sum(1).mean() == pytest.approx(100 + 13 * Z90, abs=0.2)
 
 

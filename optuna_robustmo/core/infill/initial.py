@@ -9,7 +9,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, new_rows, spread_out
-from ..inputs.laws import Column, Law
+from ..inputs.laws import JointColumn, Law
 from ..inputs.space import Space
 from ..inputs.variables import Categorical
 from ..problem.outputs import Data
@@ -18,6 +18,8 @@ from ..search.nsga2 import feasible_designs
 
 # Measures are decided in the tails, so the initial runs spread this much wider than the laws.
 _INITIAL_WIDENING = 1.3
+# In an assessment they lie about this many standard deviations out, where most limits do.
+_ASSESSED_RADIUS = 3.2
 INITIAL = "initial design"
 _POOL = 256
 _SWAPS_PER_RUN = 12
@@ -46,11 +48,17 @@ class Filler:
         self._axis_of_source = [columns.index(group[0]) for group in space.sources]
         self._n_levels = np.array(
             [
-                0 if isinstance(space.laws.get(c), Column) else len(space.variables[c].levels or ())
+                0
+                if isinstance(space.laws.get(c), JointColumn)
+                else len(space.variables[c].levels or ())
                 for c in columns
             ]
         )
-        self._lead_values = [space.laws[c].ppf(_widen(space.laws[c], _GRID)) for c in self._leads]
+        self._widening = _INITIAL_WIDENING
+        if space.is_fixed:
+            self._widening = max(_INITIAL_WIDENING, _ASSESSED_RADIUS / np.sqrt(space.n_varying))
+        laws = [space.laws[column] for column in self._leads]
+        self._lead_values = [law.ppf(_widen(law, _GRID, self._widening)) for law in laws]
 
     def initial(self, taken: Array, n_initial: int, size: int, rng: np.random.Generator) -> Batch:
         """Return the next `size` runs of an initial design of `n_initial`.
@@ -150,7 +158,7 @@ class Filler:
         space = self._space
         u = unit[:, self._axis_of_source]
         for source, columns in enumerate(space.sources):
-            u[:, source] = _widen(space.laws[columns[0]], u[:, source])
+            u[:, source] = _widen(space.laws[columns[0]], u[:, source], self._widening)
         return space.designs_from_unit(unit), space.draws_from_unit(u, self._tail)
 
     def _to_unit(self, points: Array) -> Array:
@@ -197,13 +205,13 @@ class Filler:
         fresh[:] = unit[:size]
 
 
-def _widen(law: Law, u: Array) -> Array:
+def _widen(law: Law, u: Array, factor: float) -> Array:
     """Return probabilities that reach further into the tails, and visit all labels alike."""
-    if isinstance(law, Column):
+    if isinstance(law, JointColumn):
         return u
     if law.levels is not None and law.atoms is not None:
         return law.atoms[np.minimum(u * len(law.atoms), len(law.atoms) - 1).astype(int)]
-    return special.ndtr(_INITIAL_WIDENING * special.ndtri(u))
+    return special.ndtr(factor * special.ndtri(u))
 
 
 def _unlike(variable: Categorical, taken: Array, size: int, rng: np.random.Generator) -> Array:

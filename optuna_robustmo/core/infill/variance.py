@@ -18,7 +18,7 @@ from ..surrogate.models import Lookahead
 from ..surrogate.steps import probe_step
 from ..surrogate.surrogate import Surrogate
 from .plan import Infill, Request
-from .weights import InfillWeight
+from .weights import InfillWeight, LimitWeight
 
 REASON = "sharpen the front"
 _N_CANDIDATES = 300
@@ -32,11 +32,12 @@ _MANY_FAILURES = 0.25
 
 @dataclass(frozen=True)
 class VarianceReduction(Infill):
-    """Runs for the `weights` of these `designs`, each chosen given those before it."""
+    """Runs for the `weights` of these `designs` and their `limits`, each given those before it."""
 
     surrogate: Surrogate
     designs: Array
     weights: Sequence[InfillWeight]
+    limits: Sequence[LimitWeight] = ()
 
     def runs(self, request: Request) -> Batch:
         space = self.surrogate.space
@@ -75,7 +76,10 @@ class VarianceReduction(Infill):
             own = [w for w in self.weights if w.part.criterion.output == output and w.total > 0]
             targets = [(w.part.band.error, w.band) for w in own]
             targets += [(w.part.unresolved.error, w.unresolved) for w in own]
-            if own and (lookahead := model.lookahead(targets, points)):
+            for limit in self.limits:
+                if limit.state.criterion.output == output:
+                    targets.append((limit.state.error_at(limit.draws), limit.each))
+            if targets and (lookahead := model.lookahead(targets, points)):
                 lookaheads.append(lookahead)
         return lookaheads
 
@@ -104,6 +108,9 @@ class VarianceReduction(Infill):
                 own.append(_draws_at_threshold(part.model, self.designs[[row]]))
             draws.append(np.vstack(own))
             rows += [row] * len(draws[-1])
+        for limit in self.limits:
+            draws.append(limit.state.sample.draws[limit.draws])
+            rows += [0] * len(limit.draws)
         return Batch.of(self.designs[rows], space.clip_draws(np.vstack(draws), tail), REASON)
 
     def _with_step_probed(self, batch: Batch, request: Request) -> Batch:

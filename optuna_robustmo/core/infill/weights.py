@@ -10,6 +10,7 @@ best design, and a *challenger*, the design that is expected to gain most over i
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..arrays import Array
 from ..problem.goals import Scores
 from ..risk.errors import UNRESOLVED_SDS
 from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate
+from ..risk.limit_state import LimitState
 from ..search.nsga2 import N_LEAST_INFEASIBLE
 from ..search.selection import Selection
 from ..search.shortlist import depths, expected_gains
@@ -41,6 +43,26 @@ class InfillWeight:
     @property
     def total(self) -> float:
         return float(self.band.sum() + self.unresolved.sum())
+
+
+@dataclass(frozen=True)
+class LimitWeight:
+    """The worth of knowing the output exactly under each of the `draws` along a limit state."""
+
+    state: LimitState
+    draws: Array
+    each: Array
+
+
+def limit_weights(states: Sequence[LimitState]) -> list[LimitWeight]:
+    """Return weights that count the error of a reliability index as they do an incumbent's."""
+    weights = []
+    for state in states:
+        draws, counts = np.unique(state.band, return_counts=True)
+        if len(draws):
+            total = _ERROR_WEIGHT * state.index_error**2
+            weights.append(LimitWeight(state, draws, total * counts / counts.sum()))
+    return weights
 
 
 def infill_weights(front: Selection, optimistic: Scores) -> list[InfillWeight]:

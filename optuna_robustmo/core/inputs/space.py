@@ -15,7 +15,7 @@ from scipy.linalg import solve_triangular
 
 from ..arrays import Array, first_occurrences
 from .fidelities import FidelityInput
-from .laws import EXTREME, Column, Coupled, Law
+from .laws import EXTREME, Coupled, JointColumn, Law
 from .variables import Categorical, Numeric, Uncertain, Variable, scale_values, to_number
 
 MAX_INPUTS = 100
@@ -23,6 +23,7 @@ MAX_LEVELS = 100
 MAX_TOTAL_LEVELS = 500
 MAX_DESCRIBED_LEVELS = 2000
 _MAX_ENUMERATED = 50_000
+_SCORES = np.linspace(-6, 6, 1201)
 _DESCRIBE = (
     "Shortlist the levels, or give their numeric properties with `descriptors`, "
     f"which allows {MAX_DESCRIBED_LEVELS}."
@@ -108,7 +109,7 @@ class Space:
         """
         groups: dict[Any, list[int]] = {}
         for column, law in self.laws.items():
-            key = law.table if isinstance(law, Column) else column
+            key = law.table if isinstance(law, JointColumn) else column
             groups.setdefault(key, []).append(column)
         return list(groups.values())
 
@@ -274,6 +275,23 @@ class Space:
                     unit = scale * (nominal if variable.tolerance.relative else 1)
                     draw[column] = (point[column] - nominal) / (unit or 1)
         return self.settle(design), draw[None]
+
+    def scores_of(self, points: Array) -> Array:
+        """Return the independent normal score of each source at these points, as (n, n_sources)."""
+        draws = np.array([self.split(point)[1][0] for point in points]).reshape(points.shape)
+        scores = np.empty((len(points), len(self.sources)))
+        for source, columns in enumerate(self.sources):
+            values = self._score_tables[source]
+            # Where many scores give one value, it gets the one nearest to 0.
+            first = np.searchsorted(values, draws[:, columns[0]], "left")
+            last = np.searchsorted(values, draws[:, columns[0]], "right") - 1
+            ends = _SCORES[np.clip(np.sort([first, last], axis=0), 0, len(_SCORES) - 1)]
+            scores[:, source] = np.clip(0, *ends)
+        return _scores(self.decorrelate(special.ndtr(scores)))
+
+    @cached_property
+    def _score_tables(self) -> list[Array]:
+        return [self.laws[columns[0]].ppf(special.ndtr(_SCORES)) for columns in self.sources]
 
     def violations(self, designs: Array) -> Array:
         """Return by how much each design breaks the design constraints, or 0 if it does not."""

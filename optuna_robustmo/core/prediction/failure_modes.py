@@ -49,7 +49,7 @@ def failure_modes(predictor: Predictor, design: Array) -> dict[Any, list[Failure
     modes = {}
     for criterion in predictor.constraints:
         model = CriterionModel(criterion, predictor.evaluator.drawn)
-        state = LimitState.of(predictor.task, model, design, ANSWER.n_draws)
+        state = LimitState.of(predictor.task, model, design, ANSWER)
         modes[criterion.name] = [
             _described(predictor, state, point, share)
             for point, share in _design_points(predictor.task, state)

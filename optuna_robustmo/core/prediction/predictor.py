@@ -13,6 +13,7 @@ from ..effort import ANSWER, CYCLE
 from ..inputs.draws import Sample
 from ..inputs.space import Space
 from ..measures import Z95
+from ..methods.assessment import far_reaching
 from ..problem.goals import Criterion, Goals
 from ..problem.task import Task
 from ..risk.criteria import Candidates
@@ -44,6 +45,10 @@ class Predictor:
     surrogate: Surrogate
     evaluator: Evaluator
     studied: Array
+
+    def __post_init__(self) -> None:
+        if self.task.space.is_fixed:
+            object.__setattr__(self, "task", far_reaching(self.task))
 
     @property
     def space(self) -> Space:
@@ -147,14 +152,13 @@ class Predictor:
         more = with_mixtures(self.task, only, rare_mixtures(self.task, only, designs))
         return Evaluator(self.goals, evaluator.drawn, {**more.rare, **evaluator.rare})
 
-    def deciding_draws(self, design: Array, name: Any) -> tuple[Array, Array]:
-        """Return the points and the noise of the draws that rank at a constraint's reliability."""
+    def deciding_draws(self, designs: Array, name: Any) -> Array:
+        """Return (n_designs, n, n_inputs) points: the draws that rank at a constraint's level."""
         (criterion,) = (c for c in self.constraints if c.name == name)
-        designs = design[None]
         drawn = self._with_slack(self._evaluator_for(designs), designs)[criterion].drawn
         values = drawn.values(criterion.output, designs)
         draws = criterion.measure.influence(values, drawn.sample.weights, CYCLE.band_size).draws
-        return drawn.points(designs, draws)[0], drawn.sample.noise[draws[0]]
+        return drawn.points(designs, draws)
 
     def binding(self, designs: Array) -> list[list[Any]]:
         """Return, for each design, the constraints that break nearly as often as they may."""

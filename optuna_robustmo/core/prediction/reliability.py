@@ -41,7 +41,7 @@ def reliability_of(
     """
     if task.space.is_fixed:
         model = CriterionModel(criterion, evaluator.drawn)
-        states = (LimitState.of(task, model, design, ANSWER.n_draws) for design in designs)
+        states = (LimitState.of(task, model, design, ANSWER) for design in designs)
         return np.array([state.reliability for state in states])
     broken = _broken(evaluator.drawn, criterion, designs, margin_sds)
     weighted = evaluator.rare.get(criterion.key)

@@ -8,7 +8,7 @@ draws, and drawn from again, until those are the draws that fail.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import special
 
 from ..arrays import Array, spread_out
 from ..checks import UPPER_TAIL
+from ..effort import Effort
 from ..inputs.draws import Sample, sample_at
 from ..kriging.kernels import squared_distances
 from ..measures import Z95
@@ -36,6 +37,10 @@ _MOST_CENTRES, _DRAWS_A_COORDINATE, _N_MEANS_STEPS = 12, 8, 4
 # The draws that stand for all the doubtful ones
 _BAND_SIZE = 96
 _N_BLOCKS = 16
+# The last round has this many times the draws of a measure.
+_DRAWS_FACTOR = 4
+# A centre with less of the mixture than this is no place of its own.
+_LEAST_CENTRE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class LimitState:
         side: 1 if failure is the rarer side, and otherwise -1.
         depths: How far each draw is predicted to lie on the rarer side, on the latent scale.
         sds: The standard deviation of each of these predictions, as calibrated.
+        centres: The normal scores round which the draws of the rarer side gather or, if there are
+            none, those that come nearest to it.
     """
 
     criterion: Criterion
@@ -58,9 +65,12 @@ class LimitState:
     side: int
     depths: Array
     sds: Array
+    centres: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
-    def of(cls, task: Task, constraint: CriterionModel, design: Array, size: int) -> LimitState:
+    def of(
+        cls, task: Task, constraint: CriterionModel, design: Array, effort: Effort
+    ) -> LimitState:
         space, model = task.space, constraint.model
         n_columns = len(space.sources) + constraint.sample.noise.shape[1]
 
@@ -82,8 +92,16 @@ class LimitState:
             return under(broad, 1, -1 if pilot.depths[0] > 0 else 1)
         if pilot.weights @ (pilot.depths > 0) > 0.5:
             pilot = under(broad, _N_PILOT_DRAWS, -1)
-        parts = _gathered(pilot, broad, lambda x: under(x, _N_PILOT_DRAWS, pilot.side))
-        return under(Mixture.of([broad, *parts]), size, pilot.side)
+        side = pilot.side
+        worst, pilot = _gathered(pilot, broad, lambda x: under(x, _N_PILOT_DRAWS, side))
+        parts, centres = [broad], np.empty((0, n_columns))
+        if worst is not None:
+            parts += [worst, worst]
+            centres = worst.centres[worst.shares >= _LEAST_CENTRE_SHARE]
+        if pilot.doubts.any():
+            parts.append(_fitted(pilot.scores, pilot.doubts))
+        state = under(Mixture.of(parts), _DRAWS_FACTOR * effort.n_draws, side)
+        return replace(state, centres=centres)
 
     @property
     def weights(self) -> Array:
@@ -142,6 +160,23 @@ class LimitState:
             return np.array([share, least, most])
         return 1 - np.array([share, most, least])
 
+    @property
+    def index(self) -> float:
+        """The reliability index."""
+        return -self.side * float(special.ndtri(self.rare_share[0]))
+
+    @property
+    def index_error(self) -> float:
+        """The half-width of the index's interval, over the index's size or 1, if that is more."""
+        _, least, most = self.rare_share
+        if most < UPPER_TAIL:
+            return 0.0
+        # Beyond the rarest level all probabilities are alike.
+        low, index, high = special.ndtri(
+            np.clip([least, self.rare_share[0], most], FAR_TAIL, 1 - FAR_TAIL)
+        )
+        return float((high - low) / (2 * max(abs(index), 1)))
+
 
 def sampling_error(terms: Array) -> Array:
     """Return the half-width of the 95 % interval of a sum over the draws, from blocks of them."""
@@ -153,8 +188,8 @@ def sampling_error(terms: Array) -> Array:
 
 def _gathered(
     pilot: LimitState, broad: Mixture, under: Callable[[Mixture], LimitState]
-) -> list[Mixture]:
-    """Return mixtures round the draws that lie past the limit, and round those that might."""
+) -> tuple[Mixture | None, LimitState]:
+    """Return a mixture round the worst draws, unless all are alike, and the last round's draws."""
     worst, n_reached = None, 0
     for _ in range(_MOST_ROUNDS):
         level = min(np.quantile(pilot.depths, 1 - _WORST_SHARE), 0)
@@ -166,10 +201,7 @@ def _gathered(
         if n_reached == 2 or (level < 0 and weights.sum() < FAR_TAIL):
             break
         pilot = under(Mixture.of([broad, worst, worst]))
-    parts = [worst, worst] if worst else []
-    if pilot.doubts.any():
-        parts.append(_fitted(pilot.scores, pilot.doubts))
-    return parts
+    return worst, pilot
 
 
 def _fitted(scores: Array, weights: Array) -> Mixture:
