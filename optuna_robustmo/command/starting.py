@@ -23,8 +23,8 @@ def write_starter(path: Path) -> list[Path]:
         # The user's own deck may well have this name.
         names["DECK"] = f"{stem}_example.inp"
         targets["deck.txt"] = path.with_name(names["DECK"])
-    for target in (target for target in targets.values() if target.exists()):
-        raise FileExistsError(f"{target} exists already. Choose another name, or remove it.")
+    if taken := [target for target in targets.values() if target.exists()]:
+        raise FileExistsError(f"{taken[0]} exists already. Choose another name, or remove it.")
     path.parent.mkdir(parents=True, exist_ok=True)
     for source, target in targets.items():
         text = (resources.files(__package__) / "starter" / source).read_text(encoding="utf-8")

@@ -39,6 +39,8 @@ class ByCase:
 def apply(name: str, arguments: Sequence[Any]) -> Any:
     """Return what a function or an operator gives for arguments that may differ by case."""
     function = CALLABLE[name]
+    if name in ("max", "min") and len(arguments) == 1 and isinstance(arguments[0], ByCase):
+        return function.compute(*map(function.compute, arguments[0].values))
     whole = function.curves_among(len(arguments))
     if not whole and name != LIST:
         rows = case_by_case(arguments)

@@ -43,12 +43,18 @@ class Function:
 
 
 def is_curve(value: Any) -> bool:
-    return np.ndim(value) == 2
+    return getattr(value, "ndim", 0) == 2
+
+
+def _as_floats(value: Any) -> Any:
+    # A long curve may come as a stand-in that computes few points, unless it is made an array.
+    is_lazy = is_curve(value) and not isinstance(value, np.ndarray)
+    return 1.0 * value if is_lazy else np.asarray(value, float)
 
 
 def _on_floats(function: Callable[..., Any]) -> Callable[..., Any]:
     # Whole numbers would overflow silently, and NumPy adds two conditions as "or".
-    return lambda *arguments: function(*(np.asarray(x, float) for x in arguments))
+    return lambda *arguments: function(*map(_as_floats, arguments))
 
 
 def _pointwise(function: Callable[..., Any], n: int = 1, *, keeps_unit: bool = False) -> Function:
@@ -56,17 +62,17 @@ def _pointwise(function: Callable[..., Any], n: int = 1, *, keeps_unit: bool = F
 
 
 def _along_curve(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda x: function(np.atleast_2d(x), axis=0).reshape(np.shape(x)[-1:])
+    return lambda x: function(x if is_curve(x) else x[None], axis=0)
 
 
 def _reduction(function: Callable[..., Any]) -> Function:
     return Function(_on_floats(_along_curve(function)), curves=(0,), keeps_unit=True)
 
 
-def _extreme(of_two: np.ufunc) -> Function:
+def _extreme(of_a_curve: Callable[..., Any], of_two: np.ufunc) -> Function:
     def compute(*arguments: Any) -> Any:
         if len(arguments) == 1:
-            return _along_curve(of_two.reduce)(*arguments)
+            return _along_curve(of_a_curve)(*arguments)
         return functools.reduce(of_two, arguments)
 
     return Function(_on_floats(compute), 1, math.inf, curves=(0,), keeps_unit=True)
@@ -96,7 +102,8 @@ def _interpolate(where: Any, x: Any, y: Any) -> Any:
 
 def _integral(y: Any, x: Any) -> Any:
     _require_curves("trapezoid", x, y)
-    y, x = np.broadcast_arrays(y, x)
+    if not is_curve(y) or x.shape[1] > 1:
+        y, x = np.broadcast_arrays(y, x)
     return np.trapezoid(y, x, axis=0)
 
 
@@ -105,9 +112,9 @@ def _index(curve: Any, place: int | slice) -> Any:
         raise ValueError("Only a curve has points to index.")
     if isinstance(place, int) and not -len(curve) <= place < len(curve):
         raise ValueError(f"There is no point {place}: the curve has {len(curve)}, counted from 0.")
-    if not (points := curve[place]).size:
+    if isinstance(place, slice) and not range(len(curve))[place]:
         raise ValueError(f"The index selects none of the curve's {len(curve)} points.")
-    return points
+    return curve[place]
 
 
 def _list(*points: Any) -> Any:
@@ -129,8 +136,8 @@ FUNCTIONS = {
     "sum": _reduction(np.sum),
     "std": _reduction(np.std),
     "rms": _reduction(lambda x, axis: np.sqrt(np.mean(x**2, axis))),
-    "max": _extreme(np.maximum),
-    "min": _extreme(np.minimum),
+    "max": _extreme(np.max, np.maximum),
+    "min": _extreme(np.min, np.minimum),
     "hypot": _pointwise(np.hypot, 2, keeps_unit=True),
     "atan2": _pointwise(np.atan2, 2),
     "clip": _pointwise(np.clip, 3, keeps_unit=True),

@@ -24,7 +24,9 @@ class _Function:
     joins_cases: bool
 
     def __call__(self, v: Any) -> Any:
-        return self.compute(v)
+        value = self.compute(v)
+        # A number from fixed curves alone has one column, however many draws there are.
+        return value[0] if np.shape(value) == (1,) else value
 
 
 class Goals:

@@ -13,6 +13,7 @@ from ..core.measures import JointQuantile, Mean, Quantile, StandardDeviation, Su
 from ..hints import nearest
 from .expressions import Expression
 from .functions import CONSTANTS
+from .kinds import Kind, kind_of
 
 _MEASURES = {
     m.__name__: m for m in (Quantile, Superquantile, JointQuantile, Mean, StandardDeviation)
@@ -41,6 +42,8 @@ def measure_from(text: str) -> Any:
 def law_from(text: str, **more: float) -> Any:
     """Return a frozen SciPy law. It takes SciPy's parameters, or `mean` with `std` or `cov`."""
     name, arguments, keywords = _as_call(text, "norm(0, 0.002)")
+    if twice := keywords.keys() & more.keys():
+        raise ValueError(f"{min(twice)} is given twice, in the law and beside it. Keep one.")
     keywords |= more
     kinds = (stats.rv_continuous, stats.rv_discrete)
     families = {n: family for n, family in vars(stats).items() if isinstance(family, kinds)}
@@ -50,15 +53,18 @@ def law_from(text: str, **more: float) -> Any:
     family = families[name]
     shapes = family.shapes.split(", ") if family.shapes else []
     continuous = isinstance(family, stats.rv_continuous)
-    parameters = [*shapes, "loc", *["scale"] * continuous]
+    parameters = [*shapes, "loc", "scale"] if continuous else [*shapes, "loc"]
     if name == "uniform" and not arguments and keywords.keys() == {"low", "high"}:
         keywords = {"loc": keywords["low"], "scale": keywords["high"] - keywords["low"]}
-    known = [*parameters, *sorted(_SPREAD) * continuous]
-    for key in (key for key in keywords if key not in known):
+    known = [*parameters, *sorted(_SPREAD)] if continuous else parameters
+    if unknown := [key for key in keywords if key not in known]:
+        key = unknown[0]
         meant = {"sd": "std", "sigma": "std", "deviation": "std", "mu": "mean"}.get(key, key)
         raise ValueError(f"{name} has no parameter {key!r}. {nearest(meant, known)}")
     given = dict(zip(parameters, arguments, strict=False))
-    usage = f"{name} takes {', '.join(parameters)}" + ", or mean and std" * continuous
+    usage = f"{name} takes {', '.join(parameters)}"
+    if continuous:
+        usage += ", or mean and std"
     if len(arguments) > len(parameters) or given.keys() & keywords.keys():
         raise ValueError(f"{text!r} has too many parameters: {usage}.")
     given |= keywords
@@ -116,10 +122,12 @@ def _as_call(text: str, example: str) -> tuple[str, list[float], dict[str, float
 
     def number(node: ast.expr) -> float:
         expression = Expression(ast.unparse(node))
-        for name in (name for name in expression.names if name not in CONSTANTS):
-            raise ValueError(f"The arguments in {text!r} must be numbers, and {name!r} is none.")
+        others = [name for name in expression.names if name not in CONSTANTS]
+        if others or kind_of(expression, lambda _: Kind()) != Kind():
+            wrong = others[0] if others else expression.text
+            raise ValueError(f"The arguments in {text!r} must be numbers, and {wrong!r} is none.")
         with np.errstate(all="ignore"):
-            return float(expression(CONSTANTS.__getitem__))
+            return float(np.ravel(expression(CONSTANTS.__getitem__))[0])
 
     try:
         source = text.strip().removeprefix("scipy.").removeprefix("stats.").replace("^", "**")
