@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
+from ..answer.advice import Advice
 from ..answer.front import predictor_of
 from ..answer.validation import Validation, validate_design
-from ..answer.validation.running import Done, Model, Outcome, in_threads, n_threads
+from ..answer.validation.running import Done, Model, Outcome, Results, in_threads, n_threads
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric
 from ..core.problem.runs import Proposal
-from . import stored
+from . import responses, stored
 from .answers import latest_design_constraints
 from .keywords import Setup
 from .messages import say
@@ -48,7 +49,8 @@ def validate(
 ) -> Validation:
     """Run the real model at one design, and say whether it bears out what the front promised.
 
-    No trial is added. `objective` gets trial numbers from 1,000,000 on, which never repeat.
+    No trial is added, but `add_runs(study, check)` brings the runs in. `objective` gets trial
+    numbers from 1,000,000 on, which never repeat.
 
     Args:
         n_runs: A dozen is enough for a judgement. From 32 on, the draws are random.
@@ -77,6 +79,8 @@ def validate(
 
 class _Objective(Model):
     """Each call of `validate` has one record of its trial numbers, and others of its runs."""
+
+    advice = Advice()
 
     def __init__(
         self, study: Study, objective: Callable[[Any], Any], space: Space, threads: int
@@ -123,7 +127,10 @@ class _Objective(Model):
         trial = BuiltTrial({**proposal.inputs, **nominal}, proposal.errors, number)
         values = np.ravel(np.array(self._objective(trial), float))
         # Optuna fails a trial that returns one NaN or None, however many objectives it has.
-        return (values.tolist(), trial.constraints) if np.isfinite(values).all() else None
+        if not np.isfinite(values).all():
+            return None
+        reported = stored.records_of(trial).get(stored.RESPONSES, {"values": {}})["values"]
+        return Results(values.tolist(), dict(trial.constraints), responses.from_json(reported))
 
     def _claim(self, count: int) -> int:
         """Return the first of `count` trial numbers that no other validation has or will have."""
@@ -154,20 +161,10 @@ class _Objective(Model):
         return runs
 
     def kept(self) -> list[tuple[str, Outcome]]:
-        return [
-            (
-                run["inputs"],
-                run["values"] and (run["values"], {k: float(g) for k, g in run["constraints"]}),
-            )
-            for runs in self._runs().values()
-            for run in runs
-        ]
+        return [(run["inputs"], _read(run)) for runs in self._runs().values() for run in runs]
 
     def keep(self, key: str, outcome: Outcome) -> None:
-        values, constraints = outcome or (None, {})
-        # JSON has no infinity.
-        pairs = [[name, g if np.isfinite(g) else str(g)] for name, g in constraints.items()]
-        self._unwritten.append({"inputs": key, "values": values, "constraints": pairs})
+        self._unwritten.append({"inputs": key, **_written(outcome)})
         # Slow runs in parallel end together, so a pause after each write would put some at risk.
         if (time.monotonic() - self._started) / _SECONDS_A_WRITE > self._n_writes:
             self._write_runs()
@@ -195,3 +192,19 @@ class _Objective(Model):
             if not self._storage_fails:
                 self.say(f"The validation's runs cannot be kept in the study: {error!r:.200}.")
             self._storage_fails = True
+
+
+def _written(outcome: Outcome) -> dict[str, Any]:
+    if outcome is None:
+        return {"values": None, "constraints": []}
+    # JSON has no infinity.
+    pairs = [[name, g if np.isfinite(g) else str(g)] for name, g in outcome.constraints.items()]
+    reported = responses.to_json(dict(outcome.responses))
+    return {"values": outcome.objectives, "constraints": pairs, "responses": reported}
+
+
+def _read(run: Mapping[str, Any]) -> Outcome:
+    if run["values"] is None:
+        return None
+    constraints = {name: float(g) for name, g in run["constraints"]}
+    return Results(run["values"], constraints, responses.from_json(run.get("responses", {})))

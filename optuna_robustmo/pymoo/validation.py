@@ -9,10 +9,12 @@ from typing import Any
 from pymoo.core.result import Result
 
 from ..answer.validation import Validation, validate_design
-from ..answer.validation.running import Done, Model, Outcome, in_threads, n_threads
+from ..answer.validation.running import Done, Model, Outcome, Results, in_threads, n_threads
 from ..core.problem.runs import Proposal, Run
+from .advice import PymooAdvice
 from .evaluation import Finished, is_looped
 from .problem import RobustProblem, as_robust
+from .responses import responses_in
 
 _logger = logging.getLogger(__name__)
 
@@ -59,9 +61,11 @@ def validate(
 class _Problem(Model):
     """The runs are kept in the problem as plain data, so a checkpoint holds them too."""
 
+    advice = PymooAdvice()
+
     def __init__(self, problem: RobustProblem, threads: int, batch_size: int | None) -> None:
         self._problem, self._threads, self._batch_size = problem, threads, batch_size
-        self._kept: list[tuple[str, Outcome]] = problem.__dict__.setdefault("_validated", [])
+        self._kept: list[tuple[str, Any]] = problem.__dict__.setdefault("_validated", [])
         # What a runner's threads finished of a batch that was interrupted
         self._finished: Finished = problem.__dict__.setdefault("_validating", [])
 
@@ -91,19 +95,22 @@ class _Problem(Model):
     def _batch(self, proposals: list[Proposal], *, keeping: bool = False) -> list[Outcome]:
         problem = self._problem
         x = problem._pack([proposal.inputs for proposal in proposals])
-        f, g = problem._results(problem._run(x, finished=self._finished if keeping else None))
-        names = problem._constraint_names
-        pairs = zip(f.tolist(), g.tolist(), strict=True)
-        runs = [
-            Run(0, {}, values, dict(zip(names, margins, strict=True))) for values, margins in pairs
-        ]
-        return [None if run.failed else (run.objectives or (), run.constraints) for run in runs]
+        outs = problem._run(x, finished=self._finished if keeping else None)
+        outcomes: list[Outcome] = []
+        for out, values, margins in zip(outs, *problem._results(outs), strict=True):
+            constraints = dict(zip(problem._constraint_names, margins.tolist(), strict=True))
+            if Run(0, {}, values, constraints).failed:
+                outcomes.append(None)
+            else:
+                responses = {} if problem.formulas is None else responses_in(out)
+                outcomes.append(Results(values.tolist(), constraints, responses))
+        return outcomes
 
     def kept(self) -> list[tuple[str, Outcome]]:
-        return self._kept
+        return [(key, None if kept is None else _results(*kept)) for key, kept in self._kept]
 
     def keep(self, key: str, outcome: Outcome) -> None:
-        self._kept.append((key, outcome))
+        self._kept.append((key, None if outcome is None else tuple(outcome)))
 
     def finish(self, keys: set[str]) -> None:
         self._kept[:] = [run for run in self._kept if run[0] not in keys]
@@ -114,3 +121,8 @@ class _Problem(Model):
 
     def say(self, message: str) -> None:
         _logger.warning(message)
+
+
+def _results(objectives: Any, constraints: Any, responses: Any = None) -> Results:
+    """Return a run that was kept. Earlier releases kept no responses."""
+    return Results(objectives, constraints, responses or {})

@@ -1,6 +1,15 @@
 """Check what the front promises for one design against the real model."""
 
-from .check import validate_design
-from .result import Validation, findings_of
+from .check import judge_validation, validate_design
+from .plan import ValidationPlan, plan_validation
+from .result import Remedy, Validation, findings_of
 
-__all__ = ["Validation", "findings_of", "validate_design"]
+__all__ = [
+    "Remedy",
+    "Validation",
+    "ValidationPlan",
+    "findings_of",
+    "judge_validation",
+    "plan_validation",
+    "validate_design",
+]

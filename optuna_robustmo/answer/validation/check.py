@@ -1,25 +1,31 @@
-"""Choose a validation's runs, have them made, and sum them up."""
+"""Judge the runs of a validation, and sum them up."""
 
 from __future__ import annotations
 
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, one_blas_thread
-from ...core.prediction.validation_draws import DesignDraws, validation_sample
-from ...core.problem.runs import Batch, Run, as_proposals
-from ...core.settings import MAX_DRAWS, check_count
-from ...declaration.designs import read_design
+from ...core.inputs.space import Space
+from ...core.inputs.variables import Numeric
+from ...core.prediction.validation_draws import DesignDraws
+from ...core.problem.goals import is_stand_in
+from ...core.problem.runs import Proposal, Run
+from ..advice import Advice
 from ..front import Prediction, RobustFront, predictor_of
-from .findings import Comparison
-from .judgement import cuts_a_tail, judgement, table, unrun_tail
+from .findings import Evidence
+from .judgement import cuts_a_tail, remedy_for, remedy_in_words, table, unrun_tail, verdict
+from .plan import LEAST_RANDOM_RUNS, REASON, ValidationPlan, checked_predictor, plan_validation
 from .result import Validation
 from .running import Model, key_of, outcomes_of
 
-# Fewer random draws than this would say next to nothing about a tail.
-_LEAST_RANDOM_RUNS = 32
+# A sheet may show a setting with no more digits than this share allows.
+_ROUNDING = 1e-5
 
 
 def validate_design(
@@ -32,48 +38,81 @@ def validate_design(
     show_progress_bar: bool = True,
 ) -> Validation:
     """Return how `n_runs` runs of the real `model` compare with what `front` says of `design`."""
-    check_count("n_runs", n_runs, 2, MAX_DRAWS)
-    predictor, few = predictor_of(front), n_runs < _LEAST_RANDOM_RUNS
-    row = read_design(predictor.space, design, front._columns())
-    with one_blas_thread():
-        many, promise = DesignDraws.many(predictor, row), _promise(front, row)
-        if many.is_certain:
-            # Only an error of measurement makes a second run worth its cost.
-            made = many[np.zeros(n_runs if predictor.task.options.measurement_noise else 1, int)]
-        elif few:
-            made = many.deciding(n_runs)
-        else:
-            made = DesignDraws(
-                predictor, row, validation_sample(predictor, row, n_runs, to_run=True)
-            )
-    batch = Batch.of(np.tile(row, (len(made), 1)), made.sample.draws, "validation")
-    proposals = as_proposals(predictor.space, batch)
-
+    plan = plan_validation(front, design, n_runs)
+    proposals = list(plan.proposals)
     outcomes = outcomes_of(model, proposals, resume=resume, show_progress_bar=show_progress_bar)
-    runs = [Run(0, {}, *(outcome or [None])) for outcome in outcomes]
-    penalties = predictor.surrogate.data.penalties
-    good = np.array([not (r.failed or np.isin(_row(r), penalties).any()) for r in runs])
+    runs = [Run(0, {}, None) if x is None else Run(0, {}, *x) for x in outcomes]
     try:
-        if not good.any():
-            raise ValueError(f"The model failed in all {len(good)} runs of {proposals[0].design}.")
-        count = predictor.task.n_objectives
-        if any(_row(run).shape != (count,) for run in compress(runs, good)):
-            raise ValueError(f"The model must return {count} objectives, as in the study.")
+        validation = judge_validation(front, plan, runs, model.advice)
     except ValueError:
+        # Runs that cannot be judged would be of no more use to the next call.
         model.finish(set(map(key_of, proposals)))
         raise
-    with one_blas_thread():
-        # The runs' own measures would miss a tail, or count an error of measurement as scatter.
-        indirect = (
-            few or cuts_a_tail(predictor.task) or bool(predictor.task.options.measurement_noise)
-        )
-        validation = _summary(front, promise, many, made, runs, good, indirect=indirect)
     model.finish(set(map(key_of, proposals)))
     return validation
 
 
-def _row(run: Run) -> Array:
-    return np.array(run.objectives, float)
+def judge_validation(
+    front: RobustFront,
+    plan: ValidationPlan,
+    runs: Sequence[Run | None],
+    advice: Advice | None = None,
+) -> Validation:
+    """Return whether the `runs` bear out what `front` says of the plan's design.
+
+    There is an entry for each of the plan's proposals, which is None if it was not made. A run's
+    inputs are those that were really set, and the proposal's where it names none.
+    """
+    if len(runs) != len(plan.proposals):
+        raise ValueError(f"The plan has {len(plan.proposals)} runs, but {len(runs)} were given.")
+    predictor = checked_predictor(front)
+    rows = [row for row, run in enumerate(runs) if run is not None]
+    proposals = tuple(plan.proposals[row] for row in rows)
+    made = tuple(
+        _as_made(predictor.space, plan.proposals[row], run, row)
+        for row, run in enumerate(runs)
+        if run is not None
+    )
+    good = _succeeded(front, plan, made)
+    (design,) = predictor.space.encode_designs([plan.design])
+    points = predictor.space.encode([run.inputs for run in made])
+    weights = None if plan.weights is None else np.array(plan.weights)[rows]
+    with one_blas_thread():
+        many = DesignDraws.many(predictor, design)
+        draws = DesignDraws.of_runs(predictor, design, points, weights)
+        is_sample = plan.is_random and (many.is_certain or len(made) >= LEAST_RANDOM_RUNS)
+        evidence = Evidence(front, *_promise(front, design), many, draws, made, good)
+        return _summary(evidence, proposals, advice or Advice(), is_sample=is_sample)
+
+
+def _as_made(space: Space, proposal: Proposal, run: Run, number: int) -> Run:
+    """Return the run with all its inputs, if they are those of the design that is checked."""
+    inputs = {**proposal.inputs, **run.inputs}
+    planned, given = space.encode([proposal.inputs, inputs])
+    for column, variable in enumerate(space.design):
+        may_scatter = isinstance(variable, Numeric) and variable.tolerance
+        if not (may_scatter or np.isclose(given[column], planned[column], _ROUNDING, 0, True)):
+            name = variable.name
+            raise ValueError(
+                f"Run {number + 1} of the check has {name!r} at {inputs[name]!r}, but the design "
+                f"has {proposal.design.get(name)!r}. Make it as planned, or check that design."
+            )
+    return replace(run, number=number, inputs=inputs, reason=REASON)
+
+
+def _succeeded(front: RobustFront, plan: ValidationPlan, runs: Sequence[Run]) -> Array:
+    """Return whether each run gave a result. Runs that cannot be judged are refused."""
+    if not runs:
+        raise ValueError("None of the runs of the check has been made.")
+    predictor = predictor_of(front)
+    codes = [*predictor.surrogate.data.penalties, *(predictor.task.options.failure_values or ())]
+    good = np.array([not (run.failed or np.isin(run.objectives or (), codes).any()) for run in runs])
+    if not good.any():
+        raise ValueError(f"The model failed in all {len(runs)} runs of {plan.design}.")
+    count = predictor.task.n_objectives
+    if any(np.shape(run.objectives or ()) != (count,) for run in compress(runs, good)):
+        raise ValueError(f"The model must return {count} objectives, as in the study.")
+    return good
 
 
 def _promise(front: RobustFront, design: Array) -> tuple[Prediction, int]:
@@ -87,48 +126,54 @@ def _promise(front: RobustFront, design: Array) -> tuple[Prediction, int]:
 
 
 def _summary(
-    front: RobustFront,
-    promise: tuple[Prediction, int],
-    many: DesignDraws,
-    made: DesignDraws,
-    runs: list[Run],
-    good: Array,
-    *,
-    indirect: bool,
+    evidence: Evidence, proposals: tuple[Proposal, ...], advice: Advice, *, is_sample: bool
 ) -> Validation:
-    """Return the result. Its measures are those of the runs, or `indirect` ones of the findings."""
-    measures, shares = Comparison(front, promise, many, made, runs, good).findings()
-    runs, succeeded = list(compress(runs, good)), made[good]
+    """Return the result. Only runs that are a random sample can give the measures themselves."""
+    front, many, task = evidence.front, evidence.many, predictor_of(evidence.front).task
+    measures, shares = evidence.findings()
+    runs, succeeded = evidence.good_runs, evidence.succeeded
     values = np.array([run.objectives for run in runs], float)
-    predicted, promised = _objectives(succeeded.with_noise(0.0)), promise[0].values[promise[1]]
+    predicted = _objectives(succeeded.with_noise(0.0))
+    promised = evidence.promise.values[evidence.row]
     constraints = [finding for finding in shares if finding.role == "constraint"]
-    weights = None if made.sample.weights is None else succeeded.weights
-    if len(made) < _LEAST_RANDOM_RUNS and not many.is_certain:
+    weights = None if succeeded.sample.weights is None else succeeded.weights
+    if not (is_sample or many.is_certain):
         weights = many.shares(succeeded)
+    # The runs' own measures would miss a tail, or count an error of measurement as scatter.
+    indirect = not is_sample or cuts_a_tail(task) or bool(task.options.measurement_noise)
     if indirect:
-        quantiles = np.array([finding.found for finding in measures]), promised.copy()
+        found, expected = np.array([finding.found for finding in measures]), promised.copy()
         reliabilities = {finding.name: finding.found for finding in constraints}
     else:
-        quantiles = (
-            _measures(front, promised, runs, values, weights),
-            _measures(front, promised, runs, _objectives(succeeded), weights),
-        )
+        found = _measures(front, promised, runs, values, weights)
+        expected = _measures(front, promised, runs, _objectives(succeeded), weights)
         reliabilities = {f.name: _share_met(runs, f.name, weights) for f in constraints}
     # An objective that does not vary at this design is measured against its range over all runs.
     variance = np.where(np.ptp(values, axis=0) > 0, values.var(0), many.predictor.spans**2)
+
+    measures = [finding for finding in measures if not is_stand_in(finding.name)]
+    n_runs, remedy = len(evidence.runs), remedy_for(measures, shares)
+    judged = verdict(n_runs, measures, shares, has_range=len(front) > 1)
+    judged += unrun_tail(task, n_runs, advice)
     return Validation(
-        *quantiles,
+        found,
+        expected,
         ((values - predicted) ** 2).mean(0) / variance,
         model_values=values,
         surrogate_values=predicted,
         reliabilities=reliabilities,
         weights=weights,
         risk=front.risk,
-        n_failed=int((~good).sum()),
+        n_failed=n_runs - len(runs),
         objective_names=front.objective_names,
         passed=all(f.passed for f in measures) and all(f.passed for f in shares),
-        message=judgement(len(good), measures, shares) + unrun_tail(many.predictor.task, len(good)),
-        design=dict(promise[0].designs[promise[1]]),
+        message=f"{judged} {remedy_in_words(remedy, task, advice)}".rstrip(),
+        verdict=judged,
+        remedy=remedy,
+        design=dict(evidence.promise.designs[evidence.row]),
+        runs=tuple(evidence.runs),
+        proposals=proposals,
+        date=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         _findings=table(measures, shares),
         _indirect=indirect,
     )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -58,8 +60,8 @@ class ShareFinding:
     passed: bool
 
 
-class Comparison:
-    """The real `runs`, made under the draws `made`, against the `promise` of one design.
+class Evidence:
+    """The real `runs`, made under the draws `made`, against one `row` of a `promise`.
 
     `good` marks the runs that succeeded, and `many` stands for the whole law of the inputs.
     """
@@ -67,15 +69,17 @@ class Comparison:
     def __init__(
         self,
         front: RobustFront,
-        promise: tuple[Prediction, int],
+        promise: Prediction,
+        row: int,
         many: DesignDraws,
         made: DesignDraws,
-        runs: list[Run],
+        runs: Sequence[Run],
         good: Array,
     ) -> None:
-        self._front, (self._promise, self._row) = front, promise
-        self._many, self._made, self._good, self._succeeded = many, made, good, made[good]
-        self._runs = [run for run, kept in zip(runs, good, strict=True) if kept]
+        self.front, self.promise, self.row = front, promise, row
+        self.many, self.succeeded = many, made[good]
+        self.runs, self.good_runs = runs, list(compress(runs, good))
+        self._made, self._good = made, good
         self._predictor, self._task = many.predictor, many.predictor.task
         self._rng = np.random.default_rng(self._task.seed)
         # Under a joint bound: whether each draw meets all of it, in each version of the truth
@@ -84,34 +88,37 @@ class Comparison:
     def findings(self) -> tuple[list[MeasureFinding], list[ShareFinding]]:
         measures = [self._objective(index) for index in range(self._task.n_objectives)]
         known = {criterion.name: criterion for criterion in self._predictor.constraints}
-        names = dict.fromkeys([*known, *(name for run in self._runs for name in run.constraints)])
+        names = dict.fromkeys([*known, *(name for run in self.good_runs for name in run.constraints)])
         shares = [self._constraint(name, known.get(name)) for name in names]
+        # An assessment's constraints are checked at the reliabilities that it promised.
+        required = self.front.required
+        shares = [replace(x, required=required.get(x.name, x.required)) for x in shares]
         if self._task.options.is_joint:
-            level, promised = self._task.measures[0].level, self._promise.joint_yield[self._row]
+            level, promised = self._task.measures[0].level, self.promise.joint_yield[self.row]
             shares.append(_share("joint", None, level, promised, self._within @ self._weights))
-        if self._many.failure or not self._good.all():
+        if self.many.failure or not self._good.all():
             shares.append(self._failure())
         return measures, shares
 
     @cached_property
     def _weights(self) -> Array:
         """The probability of each draw, given that its run succeeds."""
-        many = self._many
+        many = self.many
         weights = many.weights * (~many.broken(many.failure) if many.failure else 1)
         return weights / weights.sum() if weights.any() else many.weights
 
     def _objective(self, index: int) -> MeasureFinding:
         criterion, sign = self._predictor.objectives[index], self._task.signs[index]
-        promise, name = self._promise, self._front.objective_names[index]
+        promise, name = self.promise, self.front.objective_names[index]
         promised, *ends = (
-            float(x[self._row, index]) for x in (promise.values, promise.lower, promise.upper)
+            float(x[self.row, index]) for x in (promise.values, promise.lower, promise.upper)
         )
         interval = ends[0], ends[1]
         if not np.isfinite(promised):
             return MeasureFinding(name, promised, interval, promised, 0.0, 0.0, False, False)
-        observed = sign * np.array([run.objectives for run in self._runs])[:, index]
-        versions, noisy = corrected(self._many, self._succeeded, criterion, observed, self._rng)
-        values = self._many.values(criterion)
+        observed = sign * np.array([run.objectives for run in self.good_runs])[:, index]
+        versions, noisy = corrected(self.many, self.succeeded, criterion, observed, self._rng)
+        values = self.many.values(criterion)
         measure = self._measure(criterion, values, sign * promised)
         # Taking the difference cancels the sampling error of the draws.
         found = sign * promised + measure.of(versions, self._weights)
@@ -126,7 +133,7 @@ class Comparison:
         doubt = off - low if off > 0 else high - off
         # Without noise, doubt comes from the surrogate's own errors, and must not excuse them.
         resolution = np.hypot(allowance, 1.5 * doubt if noisy else min(doubt, allowance))
-        erratic = not noisy and len(self._runs) > 3 and (high - low) / 2 > _ERRATIC * allowance
+        erratic = not noisy and len(self.good_runs) > 3 and (high - low) / 2 > _ERRATIC * allowance
         self._within &= criterion.judged(versions) <= centre + size * max(worse, precision)
         return MeasureFinding(
             name,
@@ -149,7 +156,7 @@ class Comparison:
     def _range(self, index: int, promised: float) -> float:
         """Return the front's range in one judged objective, or a stand-in if it has none."""
         criterion, whole = self._predictor.objectives[index], self._predictor.goals.whole_range
-        values = criterion.judged(self._task.signs[index] * self._front.values[:, index])
+        values = criterion.judged(self._task.signs[index] * self.front.values[:, index])
         size = whole[index] if whole else np.ptp(values) if len(values) else 0.0
         span = 1.0 if criterion.floor is not None else self._predictor.spans[index]
         if size > 0.01 * span:
@@ -157,15 +164,15 @@ class Comparison:
         return float(np.clip(abs(criterion.judged(promised)), 0.1 * span, span)) or 1.0
 
     def _constraint(self, name: Any, criterion: Criterion | None) -> ShareFinding:
-        observed = np.array([run.constraints.get(name, -np.inf) for run in self._runs], float)
+        observed = np.array([run.constraints.get(name, -np.inf) for run in self.good_runs], float)
         required = criterion.measure.level if criterion else self._task.options.reliability_of(name)
-        promised = float(self._promise.reliabilities[name][self._row]) if criterion else 1.0
-        if criterion is None or self._many.shows_signs(criterion) or _are_signs(observed):
+        promised = float(self.promise.reliabilities[name][self.row]) if criterion else 1.0
+        if criterion is None or self.many.shows_signs(criterion) or _are_signs(observed):
             if criterion:
-                self._within &= ~self._many.broken(criterion)
-            shares = self._from_signs(criterion, self._succeeded, observed > 0, required, promised)
+                self._within &= ~self.many.broken(criterion)
+            shares = self._from_signs(criterion, self.succeeded, observed > 0, required, promised)
             return _share("constraint", name, required, promised, shares)
-        versions, noisy = corrected(self._many, self._succeeded, criterion, observed, self._rng)
+        versions, noisy = corrected(self.many, self.succeeded, criterion, observed, self._rng)
         self._within &= versions <= 0
         shares = 1 - (versions > 0) @ self._weights
         return _share("constraint", name, required, promised, shares, blurred=noisy)
@@ -174,8 +181,8 @@ class Comparison:
         """Return the finding on failures. Those that the study put down to chance do not count."""
         required = self._task.options.reliability_of(None)
         chance = self._predictor.surrogate.failures.crash_rate
-        promised = min(float(self._promise.success[self._row]) / max(1 - chance, 1e-9), 1.0)
-        failure, failed = self._many.failure, ~self._good
+        promised = min(float(self.promise.success[self.row]) / max(1 - chance, 1e-9), 1.0)
+        failure, failed = self.many.failure, ~self._good
         shares = self._from_signs(failure, self._made, failed, required, promised, chance)
         return _share("failure", None, required, promised, shares)
 
@@ -188,7 +195,7 @@ class Comparison:
         promised: float,
         chance: float = 0.0,
     ) -> Array:
-        many = self._many
+        many = self.many
         scores = many.scores(criterion, runs.with_noise(0.0)) if criterion else np.zeros(len(runs))
         # A promise of certainty must not outweigh the runs.
         expected = min(promised, float(special.ndtr(normal_score(required) + 1)))

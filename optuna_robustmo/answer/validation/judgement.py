@@ -11,7 +11,9 @@ from ...core.measures import per_cent
 from ...core.problem.task import Task
 from ...views import tables
 from ...views.wording import constraint_name, printable
+from ..advice import Advice
 from .findings import MeasureFinding, ShareFinding
+from .result import Remedy
 
 # A check that would miss this share of the front's range says so.
 _COARSE = 0.1
@@ -19,38 +21,58 @@ _COARSE = 0.1
 _NEGLIGIBLE = 0.2
 
 
-def judgement(
-    n_runs: int, measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]
+def verdict(
+    n_runs: int,
+    measures: Sequence[MeasureFinding],
+    shares: Sequence[ShareFinding],
+    *,
+    has_range: bool,
 ) -> str:
+    """Return whether the promise held, and why. A front of one design has no range to judge by."""
     runs = "1 model run" if n_runs == 1 else f"{n_runs} model runs"
-    faults = [_measure_fault(finding) for finding in measures if not finding.passed]
+    size = "the front's range" if has_range else "its size"
+    faults = [_measure_fault(finding, size) for finding in measures if not finding.passed]
     faults += [_share_fault(finding) for finding in shares if not finding.passed]
     if faults:
-        foreseen = all(f.passed or not np.isfinite(f.promised) for f in measures) and all(
-            f.passed or f.role == "joint" or f.promised < f.required for f in shares
-        )
-        remedy = (
-            "The surrogate expects this too, so choose a design from the front."
-            if foreseen and any(not f.passed and f.promised < f.required for f in shares)
-            else "If the model has changed since it was optimised, start afresh. Otherwise the "
-            "surrogate is wrong here: optimise further, and validate again."
-        )
-        return " ".join([f"Failed, on the evidence of {runs}.", *faults, remedy])
-    largest = max(abs(finding.off) for finding in measures)
-    sentences = [
-        f"Passed, on the evidence of {runs}.",
-        f"No objective differs from its promise by more than {_percent(largest)} of the front's "
-        "range.",
-    ]
+        return " ".join([f"Failed, on the evidence of {runs}.", *faults])
+    sentences = [f"Passed, on the evidence of {runs}."]
+    if measures:
+        largest = _percent(max(abs(finding.off) for finding in measures))
+        sentences.append(f"No objective differs from its promise by more than {largest} of {size}.")
     if any(finding.role != "failure" for finding in shares):
         sentences.append("The runs agree that each constraint holds as often as required.")
     sentences += [
         f"For {printable(finding.name)}, a difference of up to {_percent(finding.resolution)} of "
-        "the range would have passed too, because its interval is wide or the model is noisy."
+        f"{size} would have passed too, because its interval is wide or the model is noisy."
         for finding in measures
         if finding.resolution > _COARSE
     ]
     return " ".join(sentences)
+
+
+def remedy_for(measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]) -> Remedy:
+    failed_measures = [finding for finding in measures if not finding.passed]
+    failed_shares = [finding for finding in shares if not finding.passed]
+    if not (failed_measures or failed_shares):
+        return Remedy.NONE
+    foreseen = [finding.promised < finding.required for finding in failed_shares]
+    surprises = [np.isfinite(finding.promised) for finding in failed_measures]
+    surprises += [f.promised >= f.required for f in failed_shares if f.role != "joint"]
+    if any(foreseen) and not any(surprises):
+        return Remedy.CHOOSE_FROM_FRONT
+    return Remedy.LEARN_FROM_RUNS
+
+
+def remedy_in_words(remedy: Remedy, task: Task, advice: Advice) -> str:
+    if remedy is Remedy.NONE:
+        return ""
+    if remedy is Remedy.CHOOSE_FROM_FRONT:
+        step = "change the design" if task.space.is_fixed else "choose a design from the front"
+        return f"The surrogate expects this too, so {step}."
+    return (
+        "If the model has changed since the study ran, start afresh. Otherwise the surrogate is "
+        f"wrong here: {advice.learn_from_check()}, and validate again."
+    )
 
 
 def cuts_a_tail(task: Task) -> bool:
@@ -59,14 +81,15 @@ def cuts_a_tail(task: Task) -> bool:
     return _has_tails(task) and options.run_tail > _NEGLIGIBLE * options.rarest
 
 
-def unrun_tail(task: Task, n_runs: int) -> str:
+def unrun_tail(task: Task, n_runs: int, advice: Advice) -> str:
     """Return a sentence on the tails that no run may enter, if so many runs would have."""
     tail = task.options.run_tail
     if not (cuts_a_tail(task) or (_has_tails(task) and n_runs * tail >= 1)):
         return ""
     return (
         f" No run entered the outer {per_cent(tail)} of an input's law, so only the surrogate "
-        "speaks for that part. Settings(confidence=...) decides how far out the model is run."
+        f"speaks for that part. {advice.fine_setting('confidence')} decides how far out the "
+        "model is run."
     )
 
 
@@ -98,7 +121,7 @@ def _numbers(finding: MeasureFinding) -> tuple[str, str]:
     return f"{promised} [{low}, {high}]", found
 
 
-def _measure_fault(finding: MeasureFinding) -> str:
+def _measure_fault(finding: MeasureFinding, size: str) -> str:
     name = printable(finding.name)
     if not np.isfinite(finding.promised):
         return f"The front has no joint bound on {name} for this design."
@@ -107,7 +130,7 @@ def _measure_fault(finding: MeasureFinding) -> str:
         return f"The runs of {name} stray too far from the surrogate to confirm {promised}."
     return (
         f"The runs put {name} at {found}, which is {'worse' if finding.off > 0 else 'better'} than "
-        f"the promised {promised} by {_percent(abs(finding.off))} of the front's range."
+        f"the promised {promised} by {_percent(abs(finding.off))} of {size}."
     )
 
 
@@ -117,10 +140,10 @@ def _share_fault(finding: ShareFinding) -> str:
         "failure": "The model runs without failing",
         "joint": "All bounds and constraints hold together",
     }[finding.role]
-    return (
-        f"{what} in about {_share(finding.found)} of cases, and must in "
-        f"{per_cent(finding.required)}."
-    )
+    demand = f"must in {per_cent(finding.required)}"
+    if finding.found >= finding.required:
+        demand = f"was predicted to in {_share(finding.promised)}"
+    return f"{what} in about {_share(finding.found)} of cases, and {demand}."
 
 
 def _subject(finding: ShareFinding) -> str:

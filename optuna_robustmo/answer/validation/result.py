@@ -2,12 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from enum import Enum
 from typing import Any
 
 from ...core.arrays import Array
-from ...core.measures import RiskMeasure, per_cent
+from ...core.measures import RiskMeasure, measure_from_json, per_cent
+from ...core.problem.runs import Proposal, Run
 from ...views import tables
+from . import records
+
+
+class Remedy(Enum):
+    """What to do after a validation."""
+
+    NONE = "none"
+    # The surrogate expects this design to fail too.
+    CHOOSE_FROM_FRONT = "choose_from_front"
+    # The surrogate is wrong here.
+    LEARN_FROM_RUNS = "learn_from_runs"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +43,11 @@ class Validation:
             differ among few runs, and for a rare level, whose runs go where failure is likely.
         risk: The measure of each objective.
         n_failed: The runs that raised, or gave no finite result or a known penalty.
+        runs: All runs that were made, each with its `inputs`, `objectives`, `constraints` and
+            `responses`. `proposals` holds what was planned for each.
+        verdict, remedy: The message without its advice, and what that advice is.
+        date: When it was judged, as ISO 8601 text in UTC.
+        checked_on, checked_by: What made the runs, and who had them made, if the host knows.
     """
 
     model_quantiles: Array
@@ -44,12 +63,45 @@ class Validation:
     design: dict[Any, Any] = field(kw_only=True)
     passed: bool = field(kw_only=True)
     message: str = field(kw_only=True)
+    # A validation that an earlier release pickled has these defaults.
+    verdict: str = field(default="", kw_only=True)
+    remedy: Remedy = field(default=Remedy.NONE, kw_only=True)
+    runs: tuple[Run, ...] = field(default=(), kw_only=True)
+    proposals: tuple[Proposal, ...] = field(default=(), kw_only=True)
+    date: str = field(default="", kw_only=True)
+    checked_on: str = field(default="", kw_only=True)
+    checked_by: str = field(default="", kw_only=True)
     _findings: dict[str, list[str]] = field(kw_only=True)
     # Whether the runs are too few, or measured too roughly, to speak for themselves
     _indirect: bool = field(default=False, kw_only=True)
 
+    @property
+    def n_runs(self) -> int:
+        """The runs that were made, the failed ones too."""
+        return len(self.model_values) + self.n_failed
+
+    def to_json(self) -> dict[str, Any]:
+        """Return plain JSON, from which `from_json` gives the same validation."""
+        own = {x.name: getattr(self, x.name) for x in fields(self)}
+        own["risk"] = [measure.to_json() for measure in self.risk]
+        own["remedy"] = self.remedy.value
+        own["runs"] = [asdict(run) for run in self.runs]
+        own["proposals"] = [asdict(proposal) for proposal in self.proposals]
+        return records.to_json(own)
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Validation:
+        own = records.from_json(stored)
+        own["risk"] = tuple(map(measure_from_json, own["risk"]))
+        own["remedy"] = Remedy(own["remedy"])
+        own["runs"] = tuple(Run(**run) for run in own["runs"])
+        own["proposals"] = tuple(Proposal(**proposal) for proposal in own["proposals"])
+        return cls(**own)
+
     def __repr__(self) -> str:
-        title = f"Validation by {len(self.model_values)} model runs ({self.n_failed} more failed)."
+        runs = "1 model run" if self.n_runs == 1 else f"{self.n_runs} model runs"
+        failed = f", of which {self.n_failed} failed" if self.n_failed else ""
+        title = f"Validation by {runs}{failed}."
         if self._indirect:
             return "\n".join([title, *_aligned(self._findings), self.message])
         columns = {

@@ -8,14 +8,24 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from tqdm.auto import tqdm
 
 from ...core.problem.runs import Proposal
+from ..advice import Advice
 
-# The objectives and the constraints of a run, or None if it failed
-Outcome: TypeAlias = tuple[Sequence[float], Mapping[Any, float]] | None
+
+class Results(NamedTuple):
+    """What a run that succeeded gave."""
+
+    objectives: Sequence[float]
+    constraints: Mapping[Any, float]
+    responses: Mapping[str, Any]
+
+
+# None for a run that failed
+Outcome: TypeAlias = Results | None
 # Takes the index of a proposal and its outcome, from any thread
 Done: TypeAlias = Callable[[int, Outcome], None]
 
@@ -24,6 +34,8 @@ _SECONDS_BEFORE_BAR = 2.0
 
 class Model(ABC):
     """A host's way to run the real model, and to keep the runs of a validation."""
+
+    advice: Advice
 
     @abstractmethod
     def run(self, proposals: list[Proposal], done: Done, *, resumed: bool) -> None:

@@ -56,16 +56,26 @@ def normal_score(probability: float | Array) -> Array:
 
 @dataclass(frozen=True)
 class DesignDraws:
-    """The surrogate at one `design`, under the draws of `sample`."""
+    """The surrogate at one `design`, under the draws of `sample`, or at the `run_points`."""
 
     predictor: Predictor
     design: Array
     sample: Sample
+    run_points: Array | None = None
 
     @classmethod
     def many(cls, predictor: Predictor, design: Array) -> DesignDraws:
         """Return enough draws to stand for the whole law of the inputs."""
         return cls(predictor, design, validation_sample(predictor, design, _N_DRAWS, to_run=False))
+
+    @classmethod
+    def of_runs(
+        cls, predictor: Predictor, design: Array, points: Array, weights: Array | None
+    ) -> DesignDraws:
+        """Return the runs that were made at these points. Their own noise is drawn afresh."""
+        unit = predictor.task.unit_points(len(points), len(predictor.surrogate.noisy))
+        draws = np.tile(predictor.space.typical_draw, (len(points), 1))
+        return cls(predictor, design, Sample(draws, special.ndtri(unit), weights), points)
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -73,7 +83,9 @@ class DesignDraws:
     def __getitem__(self, rows: Array) -> DesignDraws:
         sample = self.sample
         weights = None if sample.weights is None else sample.weights[rows]
-        return replace(self, sample=Sample(sample.draws[rows], sample.noise[rows], weights))
+        some = Sample(sample.draws[rows], sample.noise[rows], weights)
+        points = None if self.run_points is None else self.run_points[rows]
+        return replace(self, sample=some, run_points=points)
 
     def with_noise(self, noise: Array | float) -> DesignDraws:
         """Return the same draws with other normal scores for the model's own noise."""
@@ -87,6 +99,8 @@ class DesignDraws:
 
     @cached_property
     def points(self) -> Array:
+        if self.run_points is not None:
+            return self.run_points
         return self.predictor.space.build(np.tile(self.design, (len(self), 1)), self.sample.draws)
 
     @property

@@ -15,6 +15,12 @@ from .task import Task
 
 # The later runs gather at the front, which is no reason to ask for ever more digits.
 _FIRST_RUNS = 20
+# A study with constraints alone gets this objective, since its host needs one.
+STAND_IN = "_margin"
+
+
+def is_stand_in(name: Any) -> bool:
+    return name == STAND_IN
 
 
 @dataclass(frozen=True)
