@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
-from ..answer.advice import Advice
 from ..answer.front import predictor_of
 from ..answer.validation import Validation, validate_design
 from ..answer.validation.running import Done, Model, Outcome, Results, in_threads, n_threads
@@ -80,7 +79,7 @@ def validate(
 class _Objective(Model):
     """Each call of `validate` has one record of its trial numbers, and others of its runs."""
 
-    advice = Advice()
+    learning = "call add_runs(study, check), optimise further"
 
     def __init__(
         self, study: Study, objective: Callable[[Any], Any], space: Space, threads: int

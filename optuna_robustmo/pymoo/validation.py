@@ -11,7 +11,6 @@ from pymoo.core.result import Result
 from ..answer.validation import Validation, validate_design
 from ..answer.validation.running import Done, Model, Outcome, Results, in_threads, n_threads
 from ..core.problem.runs import Proposal, Run
-from .advice import PymooAdvice
 from .evaluation import Finished, is_looped
 from .problem import RobustProblem, as_robust
 from .responses import responses_in
@@ -61,7 +60,7 @@ def validate(
 class _Problem(Model):
     """The runs are kept in the problem as plain data, so a checkpoint holds them too."""
 
-    advice = PymooAdvice()
+    learning = "call add_runs(result, check) and then result.algorithm.run()"
 
     def __init__(self, problem: RobustProblem, threads: int, batch_size: int | None) -> None:
         self._problem, self._threads, self._batch_size = problem, threads, batch_size

@@ -43,7 +43,7 @@ def validate_design(
     outcomes = outcomes_of(model, proposals, resume=resume, show_progress_bar=show_progress_bar)
     runs = [Run(0, {}, None) if x is None else Run(0, {}, *x) for x in outcomes]
     try:
-        validation = judge_validation(front, plan, runs, model.advice)
+        validation = judge_validation(front, plan, runs, learning=model.learning)
     except ValueError:
         # Runs that cannot be judged would be of no more use to the next call.
         model.finish(set(map(key_of, proposals)))
@@ -56,12 +56,15 @@ def judge_validation(
     front: RobustFront,
     plan: ValidationPlan,
     runs: Sequence[Run | None],
+    *,
     advice: Advice | None = None,
+    learning: str = "let the study learn from these runs",
 ) -> Validation:
     """Return whether the `runs` bear out what `front` says of the plan's design.
 
     There is an entry for each of the plan's proposals, which is None if it was not made. A run's
-    inputs are those that were really set, and the proposal's where it names none.
+    inputs are those that were really set, and the proposal's where it names none. `learning`
+    says how the host's user brings the runs into the study.
     """
     if len(runs) != len(plan.proposals):
         raise ValueError(f"The plan has {len(plan.proposals)} runs, but {len(runs)} were given.")
@@ -82,7 +85,7 @@ def judge_validation(
         draws = DesignDraws.of_runs(predictor, design, points, weights)
         is_sample = plan.is_random and (many.is_certain or len(made) >= LEAST_RANDOM_RUNS)
         evidence = Evidence(front, *_promise(front, design), many, draws, made, good)
-        return _summary(evidence, proposals, advice or Advice(), is_sample=is_sample)
+        return _summary(evidence, proposals, advice or Advice(), learning, is_sample=is_sample)
 
 
 def _as_made(space: Space, proposal: Proposal, run: Run, number: int) -> Run:
@@ -106,7 +109,9 @@ def _succeeded(front: RobustFront, plan: ValidationPlan, runs: Sequence[Run]) ->
         raise ValueError("None of the runs of the check has been made.")
     predictor = predictor_of(front)
     codes = [*predictor.surrogate.data.penalties, *(predictor.task.options.failure_values or ())]
-    good = np.array([not (run.failed or np.isin(run.objectives or (), codes).any()) for run in runs])
+    good = np.array(
+        [not (run.failed or np.isin(run.objectives or (), codes).any()) for run in runs]
+    )
     if not good.any():
         raise ValueError(f"The model failed in all {len(runs)} runs of {plan.design}.")
     count = predictor.task.n_objectives
@@ -126,7 +131,12 @@ def _promise(front: RobustFront, design: Array) -> tuple[Prediction, int]:
 
 
 def _summary(
-    evidence: Evidence, proposals: tuple[Proposal, ...], advice: Advice, *, is_sample: bool
+    evidence: Evidence,
+    proposals: tuple[Proposal, ...],
+    advice: Advice,
+    learning: str,
+    *,
+    is_sample: bool,
 ) -> Validation:
     """Return the result. Only runs that are a random sample can give the measures themselves."""
     front, many, task = evidence.front, evidence.many, predictor_of(evidence.front).task
@@ -167,7 +177,7 @@ def _summary(
         n_failed=n_runs - len(runs),
         objective_names=front.objective_names,
         passed=all(f.passed for f in measures) and all(f.passed for f in shares),
-        message=f"{judged} {remedy_in_words(remedy, task, advice)}".rstrip(),
+        message=f"{judged} {remedy_in_words(remedy, task, learning)}".rstrip(),
         verdict=judged,
         remedy=remedy,
         design=dict(evidence.promise.designs[evidence.row]),

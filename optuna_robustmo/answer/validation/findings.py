@@ -88,7 +88,9 @@ class Evidence:
     def findings(self) -> tuple[list[MeasureFinding], list[ShareFinding]]:
         measures = [self._objective(index) for index in range(self._task.n_objectives)]
         known = {criterion.name: criterion for criterion in self._predictor.constraints}
-        names = dict.fromkeys([*known, *(name for run in self.good_runs for name in run.constraints)])
+        names = dict.fromkeys(
+            [*known, *(name for run in self.good_runs for name in run.constraints)]
+        )
         shares = [self._constraint(name, known.get(name)) for name in names]
         # An assessment's constraints are checked at the reliabilities that it promised.
         required = self.front.required

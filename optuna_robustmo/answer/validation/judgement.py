@@ -63,7 +63,7 @@ def remedy_for(measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding
     return Remedy.LEARN_FROM_RUNS
 
 
-def remedy_in_words(remedy: Remedy, task: Task, advice: Advice) -> str:
+def remedy_in_words(remedy: Remedy, task: Task, learning: str) -> str:
     if remedy is Remedy.NONE:
         return ""
     if remedy is Remedy.CHOOSE_FROM_FRONT:
@@ -71,7 +71,7 @@ def remedy_in_words(remedy: Remedy, task: Task, advice: Advice) -> str:
         return f"The surrogate expects this too, so {step}."
     return (
         "If the model has changed since the study ran, start afresh. Otherwise the surrogate is "
-        f"wrong here: {advice.learn_from_check()}, and validate again."
+        f"wrong here: {learning}, and validate again."
     )
 
 

@@ -48,6 +48,8 @@ class Validation:
         verdict, remedy: The message without its advice, and what that advice is.
         date: When it was judged, as ISO 8601 text in UTC.
         checked_on, checked_by: What made the runs, and who had them made, if the host knows.
+        outdated, is_learnt: For a host that keeps validations: what has been changed since, and
+            whether the study has learnt from the runs.
     """
 
     model_quantiles: Array
@@ -71,6 +73,8 @@ class Validation:
     date: str = field(default="", kw_only=True)
     checked_on: str = field(default="", kw_only=True)
     checked_by: str = field(default="", kw_only=True)
+    outdated: tuple[str, ...] = field(default=(), kw_only=True)
+    is_learnt: bool = field(default=False, kw_only=True)
     _findings: dict[str, list[str]] = field(kw_only=True)
     # Whether the runs are too few, or measured too roughly, to speak for themselves
     _indirect: bool = field(default=False, kw_only=True)

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, TypeAlias
 from tqdm.auto import tqdm
 
 from ...core.problem.runs import Proposal
-from ..advice import Advice
 
 
 class Results(NamedTuple):
@@ -35,7 +34,8 @@ _SECONDS_BEFORE_BAR = 2.0
 class Model(ABC):
     """A host's way to run the real model, and to keep the runs of a validation."""
 
-    advice: Advice
+    # How this host's user makes the study learn from a validation
+    learning: str
 
     @abstractmethod
     def run(self, proposals: list[Proposal], done: Done, *, resumed: bool) -> None:
