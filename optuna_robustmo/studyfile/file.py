@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from optuna.trial import FixedTrial
 
+from ..core.settings import Options
+from ..declaration.problem import Problem
 from ..optuna.sampler import RobustQuantileSampler
 from ..program import Program
 from ..program.responses import Source
@@ -40,6 +41,7 @@ class StudyFile:
         options: The sampler's keywords that say what is asked, and how precisely.
         sources: For each response, the keys that say where the program writes it.
         response_names: The names under which responses are stored and listed, one for each case.
+        problem: The whole declaration, for a study to take as it is.
         today: The design of `[report]`, if there is one.
     """
 
@@ -55,7 +57,6 @@ class StudyFile:
         self.response_names = self.scope.responses
         self._check_inputs()
         self.goals = Goals(document, self.inputs, self.scope)
-        self.formulas, self.directions = self.goals.formulas, self.goals.directions
         self.formula_names = self.goals.names
         self.options = options_of(document, self.scope, self.goals)
         self.sources = {name: self._source(name) for name in document.responses}
@@ -64,7 +65,9 @@ class StudyFile:
         self.today = None
         if report.today is not None:
             self.today = self.inputs.design_from(report.today, None, "report.today.")
-        self.sampler()
+        self._try_rules()
+        self.problem = self._problem()
+        self.formulas, self.directions = self.problem.formulas, list(self.problem.directions)
         self._try_formulas()
         if document.program is not None:
             self._try_program()
@@ -86,7 +89,7 @@ class StudyFile:
 
     @property
     def is_assessment(self) -> bool:
-        return all(variable.is_fixed for variable in self.inputs.design.values())
+        return self.inputs.is_fixed
 
     @cached_property
     def legend(self) -> Legend:
@@ -135,7 +138,7 @@ class StudyFile:
 
     def nominal_inputs(self) -> dict[str, Any]:
         """Return the nominal design, with each uncertain input at its median."""
-        return self.inputs.suggest(FixedTrial(self.nominal_design))
+        return self.problem.nominal_inputs(self.nominal_design)
 
     def program(self, subfolder: str) -> Program:
         """Return the program, which makes its runs' folders in this subfolder of the study's."""
@@ -212,6 +215,18 @@ class StudyFile:
                 f"{min(taken)!r} is the column that numbers the runs. Rename yours."
             )
 
+    def _problem(self) -> Problem:
+        with at("study"):
+            return Problem(
+                design=[entry.variable for entry in self.inputs.design.values()],
+                environment=self.inputs.environment,
+                formulas=self.goals.formulas,
+                directions=self.goals.directions,
+                options=Options(**self.options),
+                seed=self.document.study.seed,
+                design_constraints=self.goals.design_margins if self.goals.rules else None,
+            )
+
     def _source(self, name: str) -> dict[str, Any]:
         source = self.document.responses[name].given()
         source.pop("measurement_noise", None)
@@ -223,11 +238,13 @@ class StudyFile:
                 Source.of(source, "It")
         return source
 
+    def _try_rules(self) -> None:
+        middle = {name: variable.at_share(0.5) for name, variable in self.inputs.design.items()}
+        for name in self.goals.rules:
+            self.evaluate(f"design_constraints.{name}", middle)
+
     def _try_formulas(self) -> None:
         """Compute each formula whose responses have a known shape, which shows its slips."""
-        for key in self.goals.rules:
-            middle = {name: variable.at_share(0.5) for name, variable in self.inputs.design.items()}
-            self.evaluate(f"design_constraints.{key}", middle)
         with at("design"):
             run = self.nominal_inputs()
         for name, table in self.document.responses.items():

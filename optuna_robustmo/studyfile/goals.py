@@ -63,7 +63,15 @@ class Goals:
                     raise ValueError(
                         f"{others[0]!r} is no design variable. Move it to [constraints]."
                     )
-        self.stand_in = None if self.objectives else self._add_stand_in(inputs)
+        if not (self.objectives or self.constraints):
+            raise StudyFileError(
+                "objectives: this is missing. Give one to minimize or maximize, or a condition "
+                "in [constraints]."
+            )
+        self.stand_in = None if self.objectives else next(iter(self.constraints))
+        # An assessment gets its stand-in from the declaration, which hides it.
+        if self.stand_in is not None and not inputs.is_fixed:
+            self._seek_margin(self.stand_in)
         expressions = [*self.objectives.values(), *self.constraints.values()]
         self.names = {name for expression in expressions for name in expression.names}
         self._rules = [scope.function(margin) for margin in self.rules.values()]
@@ -86,21 +94,12 @@ class Goals:
         with np.errstate(all="ignore"):
             return [float(np.ravel(margin(design))[0]) for margin in self._rules]
 
-    def _add_stand_in(self, inputs: Inputs) -> str:
-        """A study needs an objective. One whose name starts with "_" is never shown or refined."""
-        if not self.constraints:
-            raise StudyFileError(
-                "objectives: this is missing. Give one to minimize or maximize, or a condition "
-                "in [constraints]."
-            )
-        first = next(iter(self.constraints))
-        is_assessment = all(variable.is_fixed for variable in inputs.design.values())
-        name = "_margin" if is_assessment else f"{first}_shortfall"
+    def _seek_margin(self, constraint: str) -> None:
+        name = f"{constraint}_shortfall"
         while name in self.constraints or name in self._scope.names:
             name += "_"
-        self.objectives[name] = self.constraints[first]
+        self.objectives[name] = self.constraints[constraint]
         self.directions.append("minimize")
-        return first
 
     def _function(self, expression: Expression) -> _Function:
         scope = self._scope

@@ -66,6 +66,11 @@ class Inputs:
         return {v.name: v.levels for v in variables if v.levels is not None}
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether there is nothing to choose."""
+        return all(variable.is_fixed for variable in self.design.values())
+
+    @property
     def fixed(self) -> dict[str, Any]:
         """The nominal value of each design variable that has only one."""
         return {name: v.at_share(0.0) for name, v in self.design.items() if v.is_fixed}
