@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...tables.cells import is_number, listing, plain, suggestion
+from ...hints import listing, suggestion
 from ..arrays import Array
+from ..values import is_number, plain
 
 _SHAPES = (
     "In a formula, a number has the shape (n,) and a curve (n_points, n), with one column for "

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...tables.cells import plain
+from ..values import plain
 
 MAX_RESPONSES = 200
 MAX_CURVE_POINTS = 10_000

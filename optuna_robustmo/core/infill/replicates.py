@@ -166,5 +166,5 @@ def _is_continuous(variable: object) -> bool:
     if isinstance(variable, Uncertain):
         return variable.law.is_continuous
     return isinstance(variable, Numeric) and (
-        variable.step is None or variable.tolerance is not None
+        not variable.is_discrete or variable.tolerance is not None
     )

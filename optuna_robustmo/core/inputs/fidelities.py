@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...tables.cells import is_number, plain
 from ..arrays import Array
+from ..values import is_number, plain
 from .laws import Fidelities, Law
 
 MAX_FIDELITIES = 4

@@ -63,7 +63,10 @@ def as_proposals(space: Space, batch: Batch) -> list[Proposal]:
         {v.name: float(draw[i]) for i, v in toleranced if not np.isnan(design[i])}
         for design, draw in zip(batch.designs, batch.draws, strict=True)
     ]
-    designs, inputs = space.decode(batch.designs), space.decode(batch.points(space))
+    points = batch.points(space).copy()
+    for column, variable in enumerate(space.variables):
+        points[:, column] = variable.setting(points[:, column])
+    designs, inputs = space.decode(batch.designs), space.decode(points)
     return [Proposal(*parts) for parts in zip(designs, errors, inputs, batch.reasons, strict=True)]
 
 
