@@ -12,6 +12,8 @@ from scipy import linalg
 from ..arrays import Array
 
 MAX_COMPONENTS = 16
+# A curve of at most this many points is a list of unlike numbers, which are learnt one by one.
+MOST_POINTWISE = 12
 JOINED = "(all together)"
 # The first components that are left out stand for all the others, as a doubt.
 _N_UNLEARNT = 2

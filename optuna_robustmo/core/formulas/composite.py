@@ -58,7 +58,7 @@ class CompositeOutput(OutputModel):
         models = self.parts.values()
         vars(self).update(
             warp=self.scale.warp,
-            bounds=self.scale.bounds_of(self.bound),
+            bounds=self.bound.signed_bounds(self.scale.sign),
             is_noisy=any(model.is_noisy for model in models),
             is_constant=all(model.is_constant for model in models),
             is_fast=all(model.is_fast for model in models),

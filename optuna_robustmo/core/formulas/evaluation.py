@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -15,6 +16,8 @@ from ..inputs.variables import Numeric
 from .basis import Basis
 from .formula import Arguments, Formula
 from .thinned import ThinnedCurve
+
+_logger = logging.getLogger(__name__)
 
 # A call costs more than its arithmetic unless it gets a few columns.
 _LEAST_COLUMNS = 16
@@ -69,6 +72,8 @@ class BoundFormula:
         fixed: A typical value of each response, as an array.
         n_kept: How many points of a long curve are enough, or None for all.
         kind: The floating-point type of those points. Single precision is several times faster.
+        falls_back: Whether it gets all points wherever it cannot do with the kept ones.
+        bounds: The least and the largest value that it can take.
         read: The names that it has read so far.
         returned: The kinds of NumPy array that it has returned so far.
     """
@@ -79,6 +84,8 @@ class BoundFormula:
     fixed: Mapping[str, Array] = field(default_factory=dict)
     n_kept: int | None = None
     kind: Any = np.float64
+    falls_back: bool = True
+    bounds: tuple[float, float] = (-np.inf, np.inf)
     read: set[Any] = field(default_factory=set)
     returned: set[str] = field(default_factory=set)
 
@@ -91,13 +98,25 @@ class BoundFormula:
             known = frozenset(self.read)
             try:
                 for rows in self._groups(points, width, known):
-                    n = len(values[rows])
-                    found = self.formula(self._arguments(points, scores, rows, n, known), n)
-                    self.returned.add(found.dtype.kind)
-                    values[rows] = found
+                    values[rows] = self._of_group(points, scores, rows, len(values[rows]), known)
             except _MixedLabels:
                 continue
             return values
+
+    def _of_group(
+        self, points: Points, scores: Mapping[str, Array], rows: Any, n: int, known: frozenset[Any]
+    ) -> Array:
+        try:
+            found = self.formula(self._arguments(points, scores, rows, n, known), n)
+        except (TypeError, ValueError):
+            if self.n_kept is None or not self.falls_back:
+                raise
+            # For a label that no run has had yet, it may do what a thinned curve cannot.
+            _logger.debug("Here the formula %r needs its whole curves.", self.formula.name)
+            some = Points(n, lambda column: points.column(column)[rows])
+            return replace(self, n_kept=None)(some, {k: x[:, rows] for k, x in scores.items()})
+        self.returned.add(found.dtype.kind)
+        return found
 
     @cached_property
     def responses(self) -> dict[str, Basis]:
@@ -116,6 +135,11 @@ class BoundFormula:
     @property
     def is_condition(self) -> bool:
         return self.returned == {"b"}
+
+    def signed_bounds(self, sign: float) -> tuple[float, float]:
+        """Return the least and the largest value of `sign` times the formula."""
+        low, high = (0.0, 1.0) if self.is_condition else self.bounds
+        return (low, high) if sign > 0 else (-high, -low)
 
     def notices(self) -> list[str]:
         """Return a warning for each response that it has read, although that is not learnt."""

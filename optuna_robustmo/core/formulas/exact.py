@@ -40,10 +40,6 @@ class Scale:
         worst = max(seen.max() / span + _UNDEFINED_RANGES, _UNDEFINED_RANGES)
         return cls(sign, Warp(0.0, span), min(seen.min() / span, 0) - _UNDEFINED_RANGES, worst)
 
-    def bounds_of(self, bound: BoundFormula) -> tuple[float, float]:
-        """Return the least and the largest signed value that a formula can take."""
-        return (min(self.sign, 0), max(self.sign, 0)) if bound.is_condition else (-np.inf, np.inf)
-
     def __call__(self, values: Array) -> Array:
         latent = values * (self.sign / self.warp.span)
         if np.isfinite(latent).all():
@@ -58,7 +54,7 @@ class ExactOutput(OutputModel):
     is_exact = True
 
     def __post_init__(self) -> None:
-        vars(self).update(warp=self.scale.warp, bounds=self.scale.bounds_of(self.bound))
+        vars(self).update(warp=self.scale.warp, bounds=self.bound.signed_bounds(self.scale.sign))
 
     def under(self, sample: Sample) -> Propagation:
         return _ExactPropagation(self, sample.draws)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -16,28 +14,19 @@ from ..problem.task import Task
 from ..surrogate.fit import fit_surrogate
 from ..surrogate.models import OutputModel
 from ..surrogate.surrogate import Surrogate
-from .basis import JOINED, Basis
+from .basis import JOINED, MOST_POINTWISE, Basis
 from .components import Components
 from .composite import CompositeOutput
+from .contest import Verdict, contest
 from .exact import ExactOutput, Scale
 from .judging import Trial
-from .reading import Reading, readings_of
+from .reading import Reading, Way, readings_of
 from .runs import usable_responses
 
-_logger = logging.getLogger(__name__)
-
-# A curve of at most this many points is a list of unlike numbers, which are learnt one by one.
-_MOST_POINTWISE = 12
-# The parts are used up to this ratio of their error to the direct one. They cost more, and their
-# doubts add up, so they must usually be clearly better. But they know what a formula does with its
-# inputs between the runs, and they do not learn the bias that measurement noise gives a maximum.
-_USUAL_RATIO, _RATIO_WITH_INPUTS, _RATIO_WITH_NOISE = 0.6, 1.25, 2.0
-# The losing way is tried again once the runs have grown by the factor by which it lost, or by this.
-_MOST_RETRIAL_GROWTH = 1.6
-# So early a judgement is soon outdated, and a trial is cheap.
-_EARLY_RUNS_AN_INPUT = 3
 # Each component costs a Kriging model. Responses that need more than this are learnt as one curve.
 _MOST_COMPONENTS, _USUAL_COMPONENTS = 32, 5
+# Load cases are kept apart for longer, since each may decide the result somewhere.
+_MOST_CASE_COMPONENTS = 64
 # For a curve that is learnt only to be shown
 _MOST_DRAWN_COMPONENTS = 10
 
@@ -47,15 +36,17 @@ class _Memory:
     """What one fit leaves the next, as JSON.
 
     Attributes:
-        ways: By fingerprint, whether a formula is learnt directly, and the number of runs from
-            which a thorough fit tries the other way again.
+        ways: By fingerprint, how each formula is learnt.
         sizes: The number of components of each curve.
         minor: The components that need little tuning.
     """
 
-    ways: dict[str, list[Any]] = field(default_factory=dict)
+    ways: dict[str, Verdict] = field(default_factory=dict)
     sizes: dict[str, int] = field(default_factory=dict)
     minor: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.ways = {fingerprint: Verdict(*way) for fingerprint, way in self.ways.items()}
 
 
 def fit_formulas(
@@ -97,7 +88,7 @@ def fit_curves(task: Task, surrogate: Surrogate) -> dict[str, tuple[Basis, Compo
 
 
 def basis_of(name: str, table: Array, size: int | None = None) -> Basis:
-    if table.ndim == 1 or len(table) <= _MOST_POINTWISE:
+    if table.ndim == 1 or len(table) <= MOST_POINTWISE:
         return Basis.pointwise(name, table)
     return Basis.principal(name, table, size)
 
@@ -113,52 +104,44 @@ def outputs_of(basis: Basis, *, is_measured: bool) -> dict[str, Output]:
 class _Fit:
     def __init__(self, task: Task, data: Data, warm: WarmStart) -> None:
         self._space, self._data, self._warm = task.space, data, warm
-        self._options = options = task.options
+        self._options = task.options
         self._memory, self._tables = _Memory(**warm.formulas), usable_responses(data)
-        self._readings = readings_of(task, data, self._tables)
-        self._measured = set(options.measurement_noise)
-        for reading in (r for r in self._readings if r.name in options.measurement_noise):
-            self._measured.update(reading.responses)
-        self._joined = self._too_many()
-        if self._joined:
-            self._measured |= {JOINED} if self._measured.issuperset(self._joined) else set()
-            self._readings = [
-                replace(r, responses=(JOINED,)) if r.responses and not r.only_way() else r
-                for r in self._readings
-            ]
+        readings = readings_of(task, data, self._tables)
+        self._readings = [reading.bounded(data.points, self._tables) for reading in readings]
+        self._measured = set(task.options.measurement_noise)
+        for reading in self._readings:
+            if reading.name in task.options.measurement_noise:
+                self._measured.update(reading.responses)
+        self._joined: dict[str, Array] = {}
+        self._join_if_too_many()
 
     def run(self, thorough: bool) -> tuple[Surrogate, WarmStart]:
         learnt = [reading for reading in self._readings if reading.responses]
         ways = {reading: self._way(reading, thorough) for reading in learnt}
-        bases = self._bases([r for r in learnt if not ways[r]])
-        direct = [r for r in learnt if ways[r] is not False]
-        thorough |= any(r.fingerprint not in self._memory.ways for r in learnt)
+        by_parts = [reading for reading in learnt if ways[reading] is not Way.DIRECT]
+        direct = [reading for reading in learnt if ways[reading] is not Way.BY_PARTS]
+        bases = self._bases(by_parts)
+        thorough |= any(reading.fingerprint not in self._memory.ways for reading in learnt)
         surrogate, warm = self._fit(bases, direct, self._warm, self._idle(ways, bases), thorough)
-        trials = self._trials([r for r in learnt if not ways[r]], bases, surrogate)
+        trials = self._trials(by_parts, bases, surrogate)
         while thorough and (grown := _grown(bases, trials.values())):
             bases |= grown
             surrogate, warm = self._refit(bases, direct, warm)
-            trials = self._trials(list(trials), bases, surrogate)
+            trials = self._trials(by_parts, bases, surrogate)
 
         memory = _Memory(sizes=self._memory.sizes | {name: b.size for name, b in bases.items()})
         for reading, way in ways.items():
-            kept = self._memory.ways.get(reading.fingerprint, [way, 0])
-            judgement = self._judged(trials[reading], surrogate) if way is None else [way, kept[1]]
-            memory.ways[reading.fingerprint] = judgement
-        direct = [r for r in learnt if memory.ways[r.fingerprint][0]]
-        trials = {r: trial for r, trial in trials.items() if r not in direct}
-        bases = {name: bases[name] for r in trials for name in r.responses}
-        used = {
-            FAILURE,
-            *(r.output.name for r in direct),
-            *(k for b in bases.values() for k in b.keys),
-        }
+            memory.ways[reading.fingerprint] = self._verdict(reading, way, trials, surrogate)
+        direct = [reading for reading in learnt if memory.ways[reading.fingerprint].is_direct]
+        trials = {reading: trial for reading, trial in trials.items() if reading not in direct}
+        bases = {name: bases[name] for reading in trials for name in reading.responses}
+        components = {key for basis in bases.values() for key in basis.keys}
+        used = {FAILURE, *components, *(reading.output.name for reading in direct)}
         if not used.issuperset(surrogate.noisy):
             # The columns of the draws' noise belong to the outputs that stay.
             surrogate, warm = self._refit(bases, direct, warm)
             trials = self._trials(list(trials), bases, surrogate)
-        major = set().union(*(trial.major for trial in trials.values()))
-        memory.minor = sorted({key for b in bases.values() for key in b.keys} - major)
+        memory.minor = sorted(components.difference(*(trial.major for trial in trials.values())))
         warm = replace(
             warm,
             hyperparameters={**self._warm.hyperparameters, **warm.hyperparameters},
@@ -167,36 +150,64 @@ class _Fit:
         )
         return self._assembled(surrogate, used, trials), warm
 
-    def _too_many(self) -> dict[str, Array]:
-        """Return the responses behind the formulas, if they are too many to learn one by one."""
-        read = {name for r in self._readings if not r.only_way() for name in r.responses}
-        tables = {name: table for name, table in self._tables.items() if name in read}
-        points = [len(np.atleast_2d(table)) for table in tables.values()]
-        needed = sum(n if n <= _MOST_POINTWISE else _USUAL_COMPONENTS for n in points)
-        return tables if needed > _MOST_COMPONENTS else {}
+    def _join_if_too_many(self) -> None:
+        """Learn the formulas' responses as one curve, if they are too many to learn one by one."""
+        joinable = [r for r in self._readings if r.responses and r.way is not Way.DIRECT]
+        if self._n_components([r for r in joinable if r.joins_cases]) <= _MOST_CASE_COMPONENTS:
+            joinable = [reading for reading in joinable if not reading.joins_cases]
+        if self._n_components(joinable) <= _MOST_COMPONENTS:
+            return
+        read = {name for reading in joinable for name in reading.responses}
+        self._joined = {name: table for name, table in self._tables.items() if name in read}
+        if self._measured.issuperset(self._joined):
+            self._measured.add(JOINED)
+        self._readings = [
+            replace(reading, responses=(JOINED,)) if reading in joinable else reading
+            for reading in self._readings
+        ]
 
-    def _way(self, reading: Reading, thorough: bool) -> bool | None:
-        """Return whether it is learnt directly, or None if both ways are to be tried."""
-        if (only := reading.only_way()) is not None:
-            return only
-        way, retrial = self._memory.ways.get(reading.fingerprint, (None, 0))
-        return None if thorough and len(self._data.points) >= retrial else way
+    def _n_components(self, readings: Collection[Reading]) -> int:
+        read = {name for reading in readings for name in reading.responses}
+        lengths = [len(np.atleast_2d(self._tables[name])) for name in read]
+        return sum(n if n <= MOST_POINTWISE else _USUAL_COMPONENTS for n in lengths)
+
+    def _way(self, reading: Reading, thorough: bool) -> Way:
+        """Return how it is learnt in this fit."""
+        last = self._memory.ways.get(reading.fingerprint)
+        if reading.way is not Way.EITHER or last is None:
+            return reading.way
+        if thorough and len(self._data.points) >= last.retrial:
+            return Way.EITHER
+        return last.way
+
+    def _verdict(
+        self, reading: Reading, way: Way, trials: Mapping[Reading, Trial], surrogate: Surrogate
+    ) -> Verdict:
+        if way is Way.EITHER:
+            return contest(trials[reading], surrogate, self._measured)
+        last = self._memory.ways.get(reading.fingerprint)
+        return Verdict(is_direct=way is Way.DIRECT, retrial=last.retrial if last else 0)
 
     def _bases(self, readings: Collection[Reading]) -> dict[str, Basis]:
-        names = dict.fromkeys(name for reading in readings for name in reading.responses)
-        if JOINED in names:
-            return {JOINED: Basis.joined(self._joined, self._memory.sizes.get(JOINED))}
-        return {k: basis_of(k, self._tables[k], self._memory.sizes.get(k)) for k in names}
+        bases = {}
+        for name in dict.fromkeys(name for reading in readings for name in reading.responses):
+            size = self._memory.sizes.get(name)
+            if name == JOINED:
+                bases[name] = Basis.joined(self._joined, size)
+            else:
+                bases[name] = basis_of(name, self._tables[name], size)
+        return bases
 
-    def _idle(self, ways: Mapping[Reading, bool | None], bases: Mapping[str, Basis]) -> set[str]:
+    def _idle(self, ways: Mapping[Reading, Way], bases: Mapping[str, Basis]) -> set[str]:
         """Return what needs little tuning: minor parts, slack constraints, and the last losers."""
         idle = {*self._memory.minor, *self._warm.slack}
         busy: set[str] = set()
         for reading, way in ways.items():
-            was_direct = self._memory.ways.get(reading.fingerprint, [way])[0]
-            if was_direct is False:
+            last = self._memory.ways.get(reading.fingerprint)
+            last_way = last.way if last else way
+            if last_way is Way.BY_PARTS:
                 idle.add(reading.output.name)
-            if not (was_direct or way or reading.output.name in self._warm.slack):
+            if Way.DIRECT not in (last_way, way) and reading.output.name not in self._warm.slack:
                 busy.update(reading.responses)
         return idle.union(*(basis.keys for name, basis in bases.items() if name not in busy))
 
@@ -236,24 +247,6 @@ class _Fit:
         components = Components({k: surrogate.learnt[k] for b in bases.values() for k in b.keys})
         return {r: Trial.of(r, bases, components, self._data) for r in readings}
 
-    def _judged(self, trial: Trial, surrogate: Surrogate) -> list[Any]:
-        reading, n_runs = trial.reading, len(self._data.points)
-        direct = surrogate.learnt[reading.output.name]
-        is_biased = reading.name not in self._measured and bool(
-            self._measured & {*reading.responses}
-        )
-        ratio = trial.ratio_to(direct, self._data.points, unbiased=is_biased)
-        _logger.debug("By its parts, %r has %.3g times the direct error.", reading.name, ratio)
-        if is_biased:
-            allowed = _RATIO_WITH_NOISE if self._measured.issuperset(reading.responses) else np.inf
-        elif trial.loses_noise():
-            allowed = 0.0
-        else:
-            allowed = _RATIO_WITH_INPUTS if reading.reads_inputs else _USUAL_RATIO
-        factor = max(ratio, allowed) / max(min(ratio, allowed), 1e-9)
-        is_early = n_runs < _EARLY_RUNS_AN_INPUT * self._space.n_varying and ratio < 1
-        return [ratio > allowed, 0 if is_early else int(n_runs * min(factor, _MOST_RETRIAL_GROWTH))]
-
     def _assembled(
         self, surrogate: Surrogate, used: Collection[str], trials: Mapping[Reading, Trial]
     ) -> Surrogate:
@@ -265,8 +258,11 @@ class _Fit:
                 models[key] = ExactOutput(
                     reading.bound, Scale.of(reading.sign, reading.output.values)
                 )
+            elif reading in trials:
+                models[key] = trials[reading].model
             else:
-                models[key] = trials[reading].model if reading in trials else learnt[key]
+                bounds = reading.bound.signed_bounds(reading.sign)
+                models[key] = learnt[key] = replace(learnt[key], bounds=bounds)
         if FAILURE in learnt:
             models[FAILURE] = learnt[FAILURE]
         return replace(surrogate, models=models, learnt=learnt, data=self._data)

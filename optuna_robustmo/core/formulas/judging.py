@@ -210,7 +210,7 @@ def _thinned(
     for n_kept, kind in product([n for n in _KEPT_POINTS if n < longest], [np.float32, np.float64]):
         thinned = replace(bound, n_kept=n_kept, kind=kind)
         try:
-            misses = scale(thinned(points, scores)) - whole
+            misses = scale(replace(thinned, falls_back=False)(points, scores)) - whole
         except (TypeError, ValueError):
             _logger.debug("The formula %r needs every point of its curves.", reading.name)
             break

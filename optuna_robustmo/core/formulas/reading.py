@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..arrays import Array
 from ..inputs.draws import sobol_unit
 from ..problem.outputs import Data, Output
 from ..problem.task import Task
-from .basis import Basis
+from .basis import MOST_POINTWISE, Basis
+from .bounds import bounds_of
 from .declared import formulas_of
 from .evaluation import BoundFormula, Points
 from .runs import usable_responses
@@ -22,6 +24,15 @@ _N_PROBES = 64
 _FAR = np.array([-1e3, -30, -3, -0.7, 0.0, 0.4, 1.0, 1.9, 4, 30, 1e3])
 
 
+class Way(Enum):
+    """How a formula of responses is learnt."""
+
+    DIRECT = auto()
+    BY_PARTS = auto()
+    # Both are tried, and the runs decide.
+    EITHER = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     """A formula that gives `sign` times its `output`, from these `responses`.
@@ -29,6 +40,8 @@ class Reading:
     Attributes:
         is_line: Whether it only scales and shifts one number, so that both ways to learn are one.
         is_stepwise: Whether it takes few values, as a condition does.
+        joins_cases: Whether it takes a few numbers of each load case together. The worst of them
+            has a kink wherever another case takes over, and the cases themselves have none.
     """
 
     bound: BoundFormula
@@ -38,6 +51,7 @@ class Reading:
     responses: tuple[str, ...] = ()
     is_line: bool = False
     is_stepwise: bool = False
+    joins_cases: bool = False
 
     @classmethod
     def of(
@@ -57,13 +71,22 @@ class Reading:
             bound(Points.of(_probes(bound, max(_N_PROBES, *map(len, labels)))), {})
         responses = tuple(name for name in tables if name in bound.read)
         seen = output.values[np.isfinite(output.values)]
-        reading = cls(bound, output, sign, is_constraint, responses)
+        is_line = False
         if len(bound.read) == len(responses) == 1 and tables[responses[0]].ndim == 1:
-            reading = replace(reading, is_line=_is_line(bound, tables[responses[0]], points[0]))
-        few_values = len(np.unique(seen)) <= len(seen) / 2
-        return replace(
-            reading, is_stepwise=bound.is_condition or (few_values and not reading.is_line)
-        )
+            is_line = _is_line(bound, tables[responses[0]], points[0])
+        has_few_values = len(np.unique(seen)) <= len(seen) / 2
+        is_stepwise = bound.is_condition or (has_few_values and not is_line)
+        are_short = all(len(np.atleast_2d(tables[name])) <= MOST_POINTWISE for name in responses)
+        joins_cases = are_short and getattr(bound.formula.function, "joins_cases", False)
+        return cls(bound, output, sign, is_constraint, responses, is_line, is_stepwise, joins_cases)
+
+    def bounded(self, points: Array, tables: Mapping[str, Array]) -> Reading:
+        """Return it with the bounds of its formula, if that is an objective's."""
+        if self.is_constraint or self.is_line:
+            return self
+        own = {name: tables[name] for name in self.responses}
+        bounds = bounds_of(self.bound, self.sign * self.output.values, points, own)
+        return replace(self, bound=replace(self.bound, bounds=bounds))
 
     @property
     def name(self) -> str:
@@ -78,14 +101,17 @@ class Reading:
     def reads_inputs(self) -> bool:
         return not self.bound.read <= self.bound.fixed.keys()
 
-    def only_way(self) -> bool | None:
-        """Return True if it must be learnt directly, False if by its parts, and else None."""
+    @property
+    def way(self) -> Way:
+        """How it may be learnt."""
         values = self.output.values[np.isfinite(self.output.values)]
         # A constraint that is exactly 0 wherever it is met leaves no room for any doubt.
         is_clipped = self.is_constraint and (values == 0).any() and values.min() == 0
         if self.is_line or is_clipped:
-            return True
-        return False if self.is_stepwise or self.output.signs.any() else None
+            return Way.DIRECT
+        if self.is_stepwise or self.joins_cases or self.output.signs.any():
+            return Way.BY_PARTS
+        return Way.EITHER
 
 
 def readings_of(task: Task, data: Data, tables: Mapping[str, Array]) -> list[Reading]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from formula_studies import fitted, random_runs, task_of
+from formula_studies import fitted, random_runs, run_of, task_of
 from scipy import stats
 from support import random_inputs, uncertain
 
@@ -195,3 +195,32 @@ def test_runs_are_recomputed_and_may_lack_a_response():
     assert data_of(other, runs).n_completed == 0
     with pytest.raises(ValueError, match="'heat' reads 'b'"):
         check_answerable(other, runs)
+
+
+def test_a_level_that_no_run_has_had_may_need_the_whole_curve():
+    space = Space((*SPACE.design, Categorical("rule", ("peak", "middle"))), SPACE.environment)
+
+    def miss(v):
+        misses = np.abs(v["c"].T - 1.5 * T).T
+        return misses.max(axis=0) if v["rule"] == "peak" else np.median(misses, axis=0)
+
+    task = task_of(space, {"miss": miss})
+    inputs = [{**w, "rule": "peak"} for w in random_inputs(SPACE, 20)]
+    data = data_of(task, [run_of(task, i, w, smooth) for i, w in enumerate(inputs)])
+    (model,) = fit_formulas(task, data, WarmStart(), thorough=True)[0].models.values()
+    others = [{**w, "rule": rule} for w in inputs[:3] for rule in ("peak", "middle")]
+    predicted = model.warp.inverse(model.at(space.encode(others), NO_NOISE[:6]))
+    assert model.bound.n_kept
+    np.testing.assert_allclose(predicted, [miss({**w, **smooth(w)}) for w in others], atol=0.03)
+
+
+def test_load_cases_are_learnt_one_by_one():
+    def cases(w):
+        return {"cold": w["x"] + w["z"], "hot": 0.2 + 0.1 * np.sin(9 * w["y"]) - w["x"]}
+
+    def worst(v):
+        return np.maximum(v["cold"], v["hot"] - 5)
+
+    assert isinstance(fitted(task_of(SPACE, {"f": worst}), cases, 12)[0], LearntOutput)
+    worst.joins_cases = True
+    assert len(fitted(task_of(SPACE, {"f": worst}), cases, 12)[0].parts) == 2
