@@ -34,6 +34,7 @@ class WarmStart:
         seen: The numbers of the latest runs that the last fit saw.
         scores: By output, the error of each of the latest predictions, in its own sds.
         tested: The number of each run that was predicted beforehand, and whether it surprised.
+        ranges: The bounds of each numeric design variable, within which those runs were tests.
     """
 
     layout: list[Any] = field(default_factory=list)
@@ -48,6 +49,7 @@ class WarmStart:
     seen: Sequence[int] = ()
     scores: Mapping[str, list[float]] = field(default_factory=dict)
     tested: Sequence[Sequence[Any]] = ()
+    ranges: Sequence[Sequence[float]] = ()
 
     def designs(self, space: Space) -> Array:
         """Return the last designs, moved into today's space."""

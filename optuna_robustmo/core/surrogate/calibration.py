@@ -12,12 +12,15 @@ The scale is an estimate from n runs, so t is the 97.5 % quantile of Student's l
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..inputs.space import Space
+from ..inputs.variables import Numeric
 from ..measures import Z95
 from ..problem.outputs import Data, Output
 from ..problem.state import WarmStart
@@ -92,14 +95,17 @@ class Calibration:
         unfair = model.is_censored and (model.is_noisy or output.signs[model.rows].all())
         return replace(model, calibration=_SIGNS_FACTOR if unfair else calibration_factor(scores))
 
-    def remembered_in(self, warm: WarmStart) -> WarmStart:
+    def remembered_in(self, warm: WarmStart, space: Space) -> WarmStart:
         runs = self.data.runs
-        tested = np.flatnonzero(self.new & self.data.is_fine & ~self.data.failed)
-        outcomes = [[int(runs[row].number), bool(self.surprised[row])] for row in tested]
+        rows = np.flatnonzero(self.new & self.data.is_fine & ~self.data.failed)
+        outcomes = [[int(runs[row].number), bool(self.surprised[row])] for row in rows]
+        tested = [*warm.tested, *outcomes][-_N_REMEMBERED:]
+        ranges = [[float(v.low), float(v.high)] for v in space.design if isinstance(v, Numeric)]
+        if _is_wider(ranges, warm.ranges):
+            # What the surrogate got right within the old bounds says nothing of the new ones.
+            tested = [outcome for outcome in tested if outcome[1]]
         seen = [int(run.number) for run in runs[-_N_REMEMBERED:]]
-        return replace(
-            warm, seen=seen, scores=self.scores, tested=[*warm.tested, *outcomes][-_N_REMEMBERED:]
-        )
+        return replace(warm, seen=seen, scores=self.scores, tested=tested, ranges=ranges)
 
     def _misses(
         self, model: LearntOutput, output: Output, old: Array, new: Array
@@ -121,3 +127,10 @@ class Calibration:
         values, span = np.where(signs, np.inf, output.values[new]), fit.warp_.span
         sizes = np.clip(np.abs(values), 1e-4 * span, span)
         return z, errors * fit.warp_.slope(fit.mean(features)) / sizes
+
+
+def _is_wider(ranges: Sequence[Sequence[float]], earlier: Sequence[Sequence[float]]) -> bool:
+    return any(
+        low < old_low or high > old_high
+        for (low, high), (old_low, old_high) in zip(ranges, earlier, strict=False)
+    )

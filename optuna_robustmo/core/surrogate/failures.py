@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from .censored import CensoredOutput
-from .replicates import REPLICATE_OFFSET, originals
+from .replicates import RETRY_DISTANCE, originals
 
 # A failure or a success surprises if the other runs gave it less than this chance.
 _SURPRISING = 0.1
@@ -42,19 +42,24 @@ class Failures:
         """Return what the fine runs show. A coarse model may fail where the fine one runs."""
         failed = failed & is_fine
         first = originals(positions) if failed.any() else np.arange(len(failed))
-        is_crash = failed & np.isin(first, first[~failed])
-        if (np.bincount(first, failed & ~is_crash) > 1).any():
-            # Runs close in on the edge of a region from both sides, so only a retry shows a crash.
-            nearest = originals(positions, 3 * REPLICATE_OFFSET)
-            is_crash = failed & np.isin(nearest, nearest[~failed])
+        is_crash = _is_crash(positions, first, failed)
+        is_unexplained = failed & ~is_crash
+
         # Where crashes happen, two in a row happen too.
-        enough = np.bincount(first, failed)[first] >= 2 + is_crash.any()
+        n_needed = 3 if is_crash.any() else 2
+        n_failures_there = np.bincount(first, failed)[first]
+        is_confirmed = is_unexplained & (n_failures_there >= n_needed)
+
+        # Each point speaks once for each outcome that it has had.
         rows = np.flatnonzero(~is_crash & is_fine)
-        distinct = np.sort(rows[np.unique((2 * first + failed)[rows], return_index=True)[1]])
-        n_lost = int((failed & ~is_crash).sum() - failed[distinct].sum())
-        is_evidence = np.isin(np.arange(len(failed)), distinct)
-        rate = float(is_crash.sum() / max(is_crash.sum() + (~failed & is_fine).sum(), 1))
-        return cls(failed, is_crash, failed & ~is_crash & enough, is_evidence, n_lost, rate)
+        outcomes = np.column_stack([first, failed])[rows]
+        is_evidence = np.zeros(len(failed), bool)
+        is_evidence[rows[np.unique(outcomes, axis=0, return_index=True)[1]]] = True
+        n_lost_retries = int((is_unexplained & ~is_evidence).sum())
+
+        n_crashes, n_successes = is_crash.sum(), (~failed & is_fine).sum()
+        crash_rate = float(n_crashes / max(n_crashes + n_successes, 1))
+        return cls(failed, is_crash, is_confirmed, is_evidence, n_lost_retries, crash_rate)
 
     def beside(self, region: CensoredOutput) -> Failures:
         """Return the same with a `region`, whose fit has also counted the crashes anew."""
@@ -78,3 +83,14 @@ class Failures:
         """Where crashes are known and no region is, as many more failures pass for crashes."""
         n_untested = self.is_untested[self.is_evidence].sum()
         return bool(self.is_confirmed.any() or n_untested > self.is_crash.sum())
+
+
+def _is_crash(positions: Array, first: Array, failed: Array) -> Array:
+    """Return which runs failed next to a success. `first` is the first run next to each."""
+    is_crash = failed & np.isin(first, first[~failed])
+    has_failed_twice = (np.bincount(first, failed & ~is_crash) > 1).any()
+    if not has_failed_twice:
+        return is_crash
+    # Runs close in on the edge of a region from both sides, so only a retry shows a crash.
+    retried = originals(positions, RETRY_DISTANCE)
+    return failed & np.isin(retried, retried[~failed])

@@ -20,17 +20,26 @@ from .features import Encoder, Step
 from .learnt import LearntOutput, MeasuredOutput, NoisyOutput
 from .mixture import USUAL, MixtureOutput, find_jumps
 from .noise import NoiseLaw, shared_loadings
-from .replicates import Replicates
+from .replicates import PairTest, Replicates
 from .step_search import Fits, StepSearch
 from .surrogate import Surrogate
-from .tuner import THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS, Tuner, rows_to_learn
+from .tuner import (
+    THOROUGH_ITERATIONS,
+    TRIAL_ITERATIONS,
+    WARM_ITERATIONS,
+    Tuner,
+    rows_to_learn,
+)
 
 # A fit that predicts the latest runs to this share of their range needs no more tuning.
 _EXACT_ERROR = 2e-5
 # Fewer runs fall into two groups by chance.
 _LEAST_RUNS_FOR_MODES = 20
-# Noise alone gives a pair a difference of this many nuggets, or more, nine times in ten.
-_NOISE_IN_NUGGET = 0.18
+# No length scale above this, times the root of the number of inputs, can pass for noise.
+_SMOOTH_SCALE = 0.2
+# Shorter detail is in doubt from this share of the noise's variance, until it gains this much log
+# posterior. A pair that agrees by luck gives it about 3.
+_LEAST_DETAIL, _DETAIL_GAIN = 0.5, 10.0
 
 
 def fit_surrogate(
@@ -61,6 +70,7 @@ class _Fit:
         self._noisy = {*self._replicates.noisy}
         self._noisy |= {name for name, output in data.outputs.items() if output.is_measured}
         self._tuner = Tuner(data.points, options.settings, flexible, self._noisy)
+        self._noiseless: set[str] = set()
 
     def run(self, thorough: bool) -> tuple[Surrogate, WarmStart]:
         data = self._data
@@ -75,10 +85,11 @@ class _Fit:
         if failures.suggest_a_region:
             learnt[FAILURE] = region = self._failing_region(encoder, failures)
             failures = failures.beside(region)
-        surrogate = Surrogate(
-            encoder, dict(learnt), learnt, self._replicates.originals, failures, data
+        originals, noiseless = self._replicates.originals, frozenset(self._noiseless)
+        surrogate = Surrogate(encoder, dict(learnt), learnt, originals, failures, data, noiseless)
+        return surrogate, calibration.remembered_in(
+            self._next_start(encoder, learnt), encoder.space
         )
-        return surrogate, calibration.remembered_in(self._next_start(encoder, learnt))
 
     def _rows(self, output: Output) -> Array:
         # A repeat of a deterministic run says nothing, and would force the nugget to zero.
@@ -118,12 +129,8 @@ class _Fit:
         if output.is_measured:
             return MeasuredOutput(fit, encoder, rows)
         if not noisy:
-            # Slight noise is the nugget only once that holds little else.
-            plain, slight = LearntOutput(fit, encoder, rows), self._replicates.slight
-            is_noise = (
-                slight.get(output.name, 0) > _NOISE_IN_NUGGET * plain.nugget_sd * fit.warp_.span
-            )
-            return NoisyOutput(fit, encoder, rows) if is_noise else plain
+            return self._tested_for_noise(LearntOutput(fit, encoder, rows), output)
+        fit = self._with_all_noise(encoder, output, rows, fit)
 
         def refit(usual: Array) -> Kriging:
             start = self._starts.get(USUAL + output.name)
@@ -135,6 +142,39 @@ class _Fit:
             return MixtureOutput(usual_fit, encoder, rows[usual], jumps=jumps, whole=fit)
         mean, sd = fit.leave_one_out()
         return NoisyOutput(fit, encoder, rows, law=NoiseLaw.of((fit.latent_ - mean) / sd))
+
+    def _tested_for_noise(self, plain: LearntOutput, output: Output) -> LearntOutput:
+        """Return the `plain` model, or one with slight noise if the replicates show that."""
+        test = PairTest.of(plain, output, self._data.points, self._replicates)
+        if test.rules_noise_out:
+            self._noiseless.add(output.name)
+        if not test.shows_noise:
+            return plain
+        rows = rows_to_learn(output, np.ones(len(output.values), bool))
+        start = plain.kriging.hyperparameters_
+        fit = self._tuner.fit(plain.encoder, output, rows, start, WARM_ITERATIONS)
+        return NoisyOutput(
+            self._with_all_noise(plain.encoder, output, rows, fit), plain.encoder, rows
+        )
+
+    def _with_all_noise(
+        self, encoder: Encoder, output: Output, rows: Array, fit: Kriging
+    ) -> Kriging:
+        """Return the `fit` of a noisy output, or a smooth one if its detail may well be noise.
+
+        Only the few pairs tell the two apart, and one that agrees by luck speaks for detail.
+        """
+        shortest = _SMOOTH_SCALE * np.sqrt(encoder.space.n_varying)
+        terms, nugget = fit.covariance_, np.exp(fit.hyperparameters_["nugget"][0])
+        detail = terms.weights[terms.rates.max(1) > 1 / shortest].sum()
+        if detail < _LEAST_DETAIL * nugget or not np.isfinite(fit.loss_):
+            return fit
+        start = {**fit.hyperparameters_, "nugget": [np.log(nugget + detail)]}
+        start |= {name: [] for name in ("shrink", "detail_scale", "detail")}
+        smooth = self._tuner.fit(
+            encoder, output, rows, start, TRIAL_ITERATIONS, shortest=(shortest, shortest)
+        )
+        return smooth if smooth.loss_ < fit.loss_ + _DETAIL_GAIN else fit
 
     def _with_shared_noise(self, learnt: dict[str, LearntOutput]) -> dict[str, LearntOutput]:
         """Return the noisy outputs, whose noise is as correlated as their residuals are."""

@@ -39,6 +39,7 @@ class LearntOutput(OutputModel):
     encoder: Encoder
     rows: Array
     calibration: float = 1.0
+    bounds: tuple[float, float] = (-np.inf, np.inf)
 
     def __post_init__(self) -> None:
         is_fast = has_fast_path(self.kriging, self.encoder)
@@ -88,6 +89,13 @@ class LearntOutput(OutputModel):
     def nugget_sd(self) -> float:
         """How far the runs typically lie from the mean, which noise would explain."""
         return float(np.sqrt(self.kriging.nugget(self.kriging.features_).mean()))
+
+    @property
+    def typical_error(self) -> float:
+        """The median leave-one-out error of the later runs. Short scales cannot hide noise here."""
+        left_out = self.left_out()
+        errors = np.abs(left_out.observed - left_out.mean)
+        return float(np.median(errors[len(errors) // 2 :]))
 
     def starts(self, name: str) -> dict[str, Hyperparameters]:
         """Return the hyperparameters from which the next fit of this output should start."""

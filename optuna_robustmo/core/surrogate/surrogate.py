@@ -24,6 +24,7 @@ class Surrogate:
         models: What criteria are measures of, by output, with `FAILURE` if a region seems to fail.
         learnt: What Kriging was fitted to. Without formulas, these are the `models`.
         originals: For each run, the first run that lies next to it, which may be itself.
+        noiseless: The learnt outputs whose replicates have ruled noise out.
     """
 
     encoder: Encoder
@@ -32,6 +33,7 @@ class Surrogate:
     originals: Array
     failures: Failures
     data: Data
+    noiseless: frozenset[str] = frozenset()
 
     @property
     def space(self) -> Space:

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..kriging.censored import CensoredKriging
 from ..kriging.model import Kriging
-from ..kriging.priors import Hyperparameters
+from ..kriging.priors import SHORTEST_SCALES, Hyperparameters
 from ..problem.outputs import Output
 from ..settings import Settings
 from .features import Encoder
@@ -57,6 +57,7 @@ class Tuner:
         *,
         restart: bool = False,
         warp: bool = True,
+        shortest: tuple[float, float] = SHORTEST_SCALES,
         n_crashes: int | None = None,
     ) -> Kriging:
         """Return the model of these `rows`, after `max_iter` steps from the earlier fit `start`."""
@@ -79,6 +80,7 @@ class Tuner:
             estimator=self.settings.estimator,
             flexible=self.flexible or noisy,
             warp=warp,
+            shortest=shortest,
             # An output that has only just shown its noise starts afresh.
             restart=restart or (noisy and not (start or {}).get("noise_slope")),
             **shared,

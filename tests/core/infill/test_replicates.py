@@ -61,3 +61,12 @@ def test_a_failure_is_retried_once(result):
     (again,) = proposed(Retry, runs)
     assert original_of(again, runs) is runs[5]
     assert not proposed(Retry, [*runs, Run(12, again, result)])
+
+
+def test_counts_that_agree_by_chance_hold_back_a_stop_until_three_pairs_have():
+    rng = np.random.default_rng(0)
+    runs = runs_of(lambda w: rng.poisson(4 + 3 * w["x"]), random_inputs(SPACE, 20))
+    while NoiseTest(surrogate_of(SPACE, runs)[1], {"objective 0": 0.0}).obstacle:
+        (replicate,) = proposed(NoiseTest, runs)
+        runs.append(Run(len(runs), replicate, original_of(replicate, runs).objectives))
+    assert len(runs) == 23

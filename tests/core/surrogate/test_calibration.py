@@ -72,3 +72,16 @@ def test_a_clipped_constraint_is_scored_only_on_the_runs_that_say_something():
     assert 0 < (output(21).signs[4:] == 0).sum() <= len(warm.scores["g"]) < 16
     assert 0 not in warm.scores["g"]
     assert surrogate.learnt["g"].calibration == calibration_factor(warm.scores["g"])
+
+
+@pytest.mark.parametrize(("high", "is_kept"), [(0.9, True), (1.0, True), (1.3, False)])
+def test_runs_that_came_out_as_predicted_do_not_vouch_for_a_wider_range(high, is_kept):
+    def fit(high, warm):
+        task = Task(Space((Numeric("x", 0, high),)), np.ones(1), Options(), 0)
+        runs = runs_of(lambda w: w["x"] ** 2, [{"x": x} for x in np.arange(15) * 0.37 % 0.9])
+        data = Data.from_runs(task, runs)
+        return fit_surrogate(task.space, data, task.options, warm, thorough=False)[1]
+
+    before = fit(1.0, WarmStart())
+    assert len(before.tested) == 3
+    assert fit(high, before).tested == (before.tested if is_kept else [])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import Z90, evaluator_of, objectives_of, runs_of
+from support import Z90, evaluator_of, objectives_of, runs_of, surrogate_of
 
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
@@ -87,4 +87,39 @@ def test_the_steep_end_of_a_power_law_is_no_noise(power):
     found = Replicates.find(places[:, None], {"y": Output("y", values, np.zeros(17))})
     assert found.is_replicate[-1]
     assert not found.noisy
-    assert not found.slight
+    runs = runs_of(lambda w: (0.2 + 0.4 * w["x"]) ** -power, [{"x": x} for x in places])
+    assert not surrogate_of(SPACE, runs)[1].noisy
+
+
+def slightly_noisy(difference):
+    """Noise of a four-thousandth of the range, and a replicate that differs by so many sds."""
+    xs = np.append(np.linspace(0, 1, 30), 14 / 29 + REPLICATE_OFFSET)
+    noise = stats.norm.ppf(UNIT[:31])
+    noise[-1] = noise[14] + difference
+    values = iter(800 * xs + 0.2 * noise)
+    return surrogate_of(SPACE, runs_of(lambda w: next(values), [{"x": x} for x in xs]))[1]
+
+
+@pytest.mark.parametrize("difference", [0.3, -1.5])
+def test_slight_noise_is_told_from_a_steep_slope(difference):
+    (model,) = slightly_noisy(difference).learnt.values()
+    assert model.is_noisy
+    assert model.nugget_sd * model.warp.slope(np.array(0.5)) == pytest.approx(0.2, rel=0.3)
+
+
+@pytest.mark.parametrize(("difference", "is_settled"), [(0.0, True), (0.08, False)])
+def test_only_a_pair_that_luck_cannot_explain_rules_noise_out(difference, is_settled):
+    assert bool(slightly_noisy(difference).noiseless) == is_settled
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_counts_keep_their_noise_though_the_first_pair_agrees(seed):
+    space, rng = Space(tuple(Numeric(name, 0, 1) for name in "abcde")), np.random.default_rng(seed)
+    points = rng.random((30, 5))
+    counts = rng.poisson(3 + 4 * points[:, 0])
+    first, second = np.argsort(-np.abs(counts - 3 - 4 * points[:, 0]))[:2]
+    values = iter([*counts, counts[first], counts[second] - 1])
+    points = np.vstack([points, points[[first, second]] + REPLICATE_OFFSET])
+    runs = runs_of(lambda w: next(values), space.decode(points))
+    (model,) = surrogate_of(space, runs)[1].learnt.values()
+    assert model.nugget_sd * model.warp.slope(np.median(model.kriging.latent_)) > 0.6 * np.sqrt(5)
