@@ -19,6 +19,7 @@ from ..arrays import Array, new_rows
 from ..checks import UPPER_TAIL
 from ..findings import Audited, Check, Obstacle, OutOfReach, Unchecked, Unreached, WhereDecided
 from ..inputs.draws import sample_at
+from ..kriging.kernels import squared_distances
 from ..problem.runs import Batch
 from ..problem.task import Task
 from ..risk.limit_state import LimitState
@@ -38,6 +39,8 @@ _N_CHECKS, _MOST_PROBES = 3, 6
 # Failures gather this far behind a limit at most, so a run that is this much nearer has reached it.
 _DEPTH = 0.8
 _N_DIRECTIONS = 256
+# A probe that repeats a run gives way to the next best, up to so many times.
+_N_TRIES = 32
 
 
 @dataclass(frozen=True)
@@ -52,14 +55,15 @@ class Probes(Infill):
 
     @property
     def obstacle(self) -> Obstacle | None:
-        for state, centre in self._unreached(self._runs):
+        if unreached := next(self._unreached(self._runs), None):
+            state, centre = unreached
             place = WhereDecided(state.criterion.role, state.criterion.name)
             return Unreached(place) if self._can_reach(centre) else OutOfReach(place)
         return Unchecked() if self._lacks_probes(self._runs, 0) else None
 
     @property
     def checked(self) -> Check | None:
-        return Audited(self._n_passed) if self._n_passed else None
+        return Audited(_N_CHECKS) if self.surrogate.learnt else None
 
     def runs(self, request: Request) -> Batch:
         space, batch = self.task.space, Batch.empty(self.task.space)
@@ -69,9 +73,10 @@ class Probes(Infill):
             scores = np.vstack([self._runs, self._scores_of(np.vstack([unseen, planned]))])
             wanted = [(x, REACH) for _, x in self._unreached(scores) if self._can_reach(x)]
             if self._lacks_probes(scores, batch.reasons.count(CHECK)):
-                wanted.append((self._probe(scores), CHECK))
+                n_planned = batch.reasons.count(CHECK)
+                wanted += [(point, CHECK) for point in self._probes(scores, n_planned)]
             taken = np.vstack([request.taken, planned])
-            runs = (self._run_at(point, reason) for point, reason in wanted)
+            runs = (self._runs_at(point[None], reason) for point, reason in wanted)
             run = next((run for run in runs if new_rows(run.points(space), taken)), None)
             if run is None:
                 break
@@ -105,11 +110,15 @@ class Probes(Infill):
     def _scores_of(self, points: Array) -> Array:
         return self.task.space.scores_of(points) * self._ordered
 
-    def _run_at(self, scores: Array, reason: str) -> Batch:
+    def _runs_at(self, scores: Array, reason: str) -> Batch:
         space = self.task.space
-        design = space.designs_from_unit(np.zeros((1, len(space.design))))
-        draws = sample_at(space, scores[None], self.task.options.run_tail).draws
-        return Batch.of(design, draws, reason)
+        designs = space.designs_from_unit(np.zeros((len(scores), len(space.design))))
+        draws = sample_at(space, scores, self.task.options.run_tail).draws
+        return Batch.of(designs, draws, reason)
+
+    def _as_run(self, scores: Array) -> Array:
+        """Return where runs that are sent to these scores arrive, since a law may end sooner."""
+        return self._scores_of(self._runs_at(scores, CHECK).points(self.task.space))
 
     def _unreached(self, runs: Array) -> Iterator[tuple[LimitState, Array]]:
         """Yield each place where failures are predicted to gather, if no run has gone as far."""
@@ -123,7 +132,7 @@ class Probes(Infill):
 
     def _can_reach(self, centre: Array) -> bool:
         """Return whether a run that is sent to `centre` may go far enough to reach it."""
-        (run,) = self._scores_of(self._run_at(centre, REACH).points(self.task.space))
+        (run,) = self._as_run(centre[None])
         distance = np.linalg.norm(centre * self._ordered)
         return bool(run @ centre >= (distance - _DEPTH) * distance)
 
@@ -142,26 +151,45 @@ class Probes(Infill):
         directions = np.vstack([axes, -axes, spread * self._ordered])
         return directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
 
-    def _reaches(self, runs: Array) -> Array:
-        """Return how far the `runs` have gone in each direction."""
-        return (self._directions @ runs.T).max(1, initial=0)
+    @cached_property
+    def _outermost(self) -> Array:
+        """Where a probe in each direction would arrive."""
+        return self._as_run((self._radius + _OVERSHOOT) * self._directions)
 
-    def _probe(self, runs: Array) -> Array:
-        """Return the next probe. Inputs without an order take their values in turn."""
-        direction = self._directions[self._reaches(runs).argmin()]
-        unit = self.task.unit_points(_N_DIRECTIONS, len(self._ordered))[len(runs) % _N_DIRECTIONS]
+    def _shortfalls(self, runs: Array) -> Array:
+        """Return by how much the `runs` fall short of the sphere in each direction."""
+        attainable = (self._outermost * self._directions).sum(1)
+        needed = np.minimum(self._radius, attainable - _NEGLIGIBLE_DISTANCE)
+        return needed - (self._directions @ runs.T).max(1, initial=0)
+
+    def _is_open(self, runs: Array, n_planned: int) -> bool:
+        """Return whether a further probe is to be spent on surrounding the sphere."""
+        if not self._learnt or self._is_check.sum() + n_planned >= _MOST_PROBES:
+            return False
+        return bool(self._shortfalls(runs).max() > 0)
+
+    def _probes(self, runs: Array, n_planned: int) -> Array:
+        """Return some probes, the best first. Inputs without an order take their values in turn.
+
+        Once the sphere is surrounded, a probe goes to the largest gap in it or on it.
+        """
+        unit = self.task.unit_points(len(self._directions), len(self._ordered)).copy()
+        if self._is_open(runs, n_planned):
+            points, worth = self._outermost, self._shortfalls(runs)
+        else:
+            depths = np.linspace(0, 1, len(unit))[:, None] ** (1 / max(self._ordered.sum(), 1))
+            points = self._as_run(self._radius * depths * self._directions)
+            worth = squared_distances(points, runs).min(1, initial=np.inf)
         for source, strata in self.task.scenarios.items():
-            unit = unit.copy()
-            unit[source] = strata.middles[int(unit[source] * len(strata.masses))]
-        return np.where(self._ordered, (self._radius + _OVERSHOOT) * direction, special.ndtri(unit))
+            unit[:, source] = strata.middles[(unit[:, source] * len(strata.masses)).astype(int)]
+        others = special.ndtri(np.roll(unit, -len(runs), axis=0))
+        ranked = points[np.argsort(-worth, kind="stable")]
+        return np.where(self._ordered, ranked, others)[:_N_TRIES]
 
     def _lacks_probes(self, runs: Array, n_planned: int) -> bool:
         if not self.surrogate.learnt:
             return False
-        if self._n_passed + n_planned < _N_CHECKS:
-            return True
-        is_open = self._learnt and self._ordered.any() and self._reaches(runs).min() < self._radius
-        return bool(is_open) and self._is_check.sum() + n_planned < _MOST_PROBES
+        return self._n_passed + n_planned < _N_CHECKS or self._is_open(runs, n_planned)
 
     @cached_property
     def _is_check(self) -> Array:

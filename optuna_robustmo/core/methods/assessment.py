@@ -20,7 +20,7 @@ from ..infill.replicates import NoiseTest, Retry
 from ..infill.variance import VarianceReduction
 from ..infill.weights import infill_weights, limit_weights
 from ..measures import Z95
-from ..problem.goals import Caution
+from ..problem.goals import Caution, is_stand_in
 from ..problem.outputs import Data
 from ..problem.state import WarmStart
 from ..problem.task import Task
@@ -112,6 +112,7 @@ def _only_design(estimate: Estimate) -> Selection:
     """Return the design as a front, whether or not it is feasible."""
     scale = np.array([_size(part, estimate.designs) for part in estimate.objectives])
     errors = (estimate.judged(Z95) - estimate.judged(-Z95)) / (2 * scale)
+    errors[:, [is_stand_in(part.criterion.name) for part in estimate.objectives]] = 0
     return Selection(estimate, np.zeros(1, int), errors, scale, estimate.judged())
 
 

@@ -63,36 +63,43 @@ def _design_points(task: Task, state: LimitState) -> list[tuple[Array, float]]:
     if not past.any():
         return []
     scores, weights = state.scores[past], state.weights[past] / state.weights[past].sum()
-    places = _rarities(task, scores)
+    places = _places(task, scores)
     distances, directions = np.linalg.norm(places, axis=1), _unit(places)
-    points, found = [], np.empty((0, scores.shape[1]))
+    points, found = [], np.empty((0, places.shape[1]))
     left = np.ones(len(scores), bool)
     for _ in range(_MOST_TRIES):
         if weights[left].sum() < _LEAST_SHARE:
             break
         start = np.where(left, distances, np.inf).argmin()
         point = _nearest_on_limit(task, state, scores[start])
-        direction = _unit(_rarities(task, point[None]))
-        if not (found @ direction[0] > _SAME_COSINE).any():
+        place = _places(task, point[None])
+        (direction,) = _unit(place)
+        if not (_unit(found) @ direction > _SAME_COSINE).any():
             points.append(point)
-            found = np.vstack([found, direction])
+            found = np.vstack([found, place])
         # What lies behind the plane at this point, or beside the start, is accounted for.
-        left &= (places - _SAME_COSINE * _rarities(task, point[None])) @ direction[0] < 0
+        left &= (places - _SAME_COSINE * place) @ direction < 0
         left &= directions @ directions[start] < _SAME_COSINE
         left[start] = False
-    shares = np.bincount((places @ found.T).argmax(1), weights, len(points))
+    # A failure belongs to the mode behind whose plane it lies deepest.
+    depths = places @ _unit(found).T - np.linalg.norm(found, axis=1)
+    shares = np.bincount(depths.argmax(1), weights, len(points))
     order = np.argsort(-shares, kind="stable")
     return [(points[i], float(shares[i])) for i in order if shares[i] >= _LEAST_SHARE]
 
 
-def _rarities(task: Task, scores: Array) -> Array:
-    """Return the scores, in which a scenario counts by how rare it is and not by its position."""
-    places = scores.copy()
+def _by_source(task: Task, scores: Array) -> list[Array]:
+    """Return the coordinates of each source. Each scenario has its own, as long as it is rare."""
+    coordinates = [column[:, None] for column in scores.T]
     for source, strata in task.scenarios.items():
         index = np.searchsorted(strata.masses.cumsum()[:-1], special.ndtr(scores[:, source]))
-        rarity = -special.ndtri(np.minimum(strata.masses[index], 0.5))
-        places[:, source] = np.copysign(rarity, scores[:, source])
-    return places
+        rarities = -special.ndtri(np.minimum(strata.masses, 0.5))
+        coordinates[source] = np.diag(rarities)[index]
+    return coordinates
+
+
+def _places(task: Task, scores: Array) -> Array:
+    return np.hstack([scores[:, :0], *_by_source(task, scores)])
 
 
 def _nearest_on_limit(task: Task, state: LimitState, start: Array) -> Array:
@@ -129,7 +136,7 @@ def _nearest_on_limit(task: Task, state: LimitState, start: Array) -> Array:
 
 def _described(predictor: Predictor, state: LimitState, point: Array, share: float) -> FailureMode:
     space = predictor.space
-    squares = _rarities(predictor.task, point[None])[0] ** 2
+    squares = np.array([(x**2).sum() for x in _by_source(predictor.task, point[None])])
     importance = {}
     for name, columns in sources_of(predictor, state.design):
         own = [source for source, group in enumerate(space.sources) if group[0] in columns]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..effort import ANSWER
+from ..effort import ANSWER, Effort
 from ..measures import Z95
 from ..problem.goals import Criterion
 from ..problem.task import RARE_TAIL, Task
@@ -33,7 +33,12 @@ def margin_of(part: CriterionEstimate) -> Array:
 
 
 def reliability_of(
-    task: Task, evaluator: Evaluator, criterion: Criterion, designs: Array, margin_sds: Array
+    task: Task,
+    evaluator: Evaluator,
+    criterion: Criterion,
+    designs: Array,
+    margin_sds: Array,
+    effort: Effort = ANSWER,
 ) -> Array:
     """Return the probability that each design meets a constraint.
 
@@ -41,7 +46,7 @@ def reliability_of(
     """
     if task.space.is_fixed:
         model = CriterionModel(criterion, evaluator.drawn)
-        states = (LimitState.of(task, model, design, ANSWER) for design in designs)
+        states = (LimitState.of(task, model, design, effort) for design in designs)
         return np.array([state.reliability for state in states])
     broken = _broken(evaluator.drawn, criterion, designs, margin_sds)
     weighted = evaluator.rare.get(criterion.key)

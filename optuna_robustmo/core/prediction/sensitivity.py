@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..effort import ANSWER, CYCLE, Effort
 from ..inputs.draws import Sample
 from ..inputs.space import Space
 from ..problem.goals import Criterion
@@ -18,6 +19,7 @@ from ..risk.evaluator import Evaluator
 from ..risk.importance import rare_mixtures, with_mixtures
 from ..surrogate.learnt import NoisyOutput
 from .predictor import Predictor
+from .reliability import reliability_of
 from .yields import share_met
 
 NOISE = "model noise"
@@ -51,9 +53,11 @@ def effects(predictor: Predictor, design: Array) -> Effects:
     for criterion in criteria:
         names.append(criterion.output if criterion.name in names else criterion.name)
     values = _values(predictor, design)
+    # An assessment draws anew for each change, so the changes are estimated with fewer draws.
+    usual = _values(predictor, design, effort=CYCLE) if predictor.space.is_fixed else values
     total = _total_indices(predictor, design, criteria)
     halved = {
-        source: _values(predictor, design, columns) - values
+        source: _values(predictor, design, columns, CYCLE) - usual
         if _has_spread(predictor, columns)
         else np.full(len(criteria), np.nan)
         for source, columns in sources_of(predictor, design)
@@ -128,7 +132,12 @@ class _Narrowed(Space):
         return draws
 
 
-def _values(predictor: Predictor, design: Array, halved: tuple[int, ...] | None = None) -> Array:
+def _values(
+    predictor: Predictor,
+    design: Array,
+    halved: tuple[int, ...] | None = None,
+    effort: Effort = ANSWER,
+) -> Array:
     """Return the measures, then the reliabilities, with the spread of one source `halved`.
 
     All use the same random numbers. A rare level gets weighted draws for the narrower laws.
@@ -150,5 +159,10 @@ def _values(predictor: Predictor, design: Array, halved: tuple[int, ...] | None 
         evaluator = Evaluator(evaluator.goals, plain, dict(zip(evaluator.rare, rare, strict=True)))
     models = [evaluator[criterion] for criterion in predictor.objectives]
     measures = [model.natural(model.value(Candidates.of(space, designs)))[0] for model in models]
-    shares = [share_met(evaluator, criterion, designs)[0] for criterion in predictor.constraints]
+    shares = [
+        share_met(evaluator, criterion, designs)[0]
+        if halved == ()
+        else reliability_of(task, evaluator, criterion, designs, np.zeros((1, 2)), effort)[0, 0]
+        for criterion in predictor.constraints
+    ]
     return np.array([*(task.signs * measures), *shares])
