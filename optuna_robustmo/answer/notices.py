@@ -14,7 +14,6 @@ from ..core.surrogate.diagnosis import contradicting_runs, misleading_levels
 from ..core.surrogate.surrogate import Surrogate
 from ..core.surrogate.tuner import MAX_EXACT_RUNS, MAX_TUNING_RUNS
 from .advice import Advice
-from .verdict import summary, why_empty  # noqa: F401
 from .wording import in_words
 
 # Earlier, the way in which a constraint is observed may still turn out otherwise.

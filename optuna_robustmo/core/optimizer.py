@@ -251,7 +251,8 @@ class Optimizer:
         """What must stay the same for a warm start to apply."""
         space = self.task.space
         levels = [len(variable.levels or ()) for variable in space.variables]
-        return [self.task.options.method, len(self.task.search_space.design), levels]
+        layout = [self.task.options.method, len(self.task.search_space.design), levels]
+        return [*layout, len(self.task.related)] if self.task.related else layout
 
     def _assess(self, effort: Effort) -> Assessment:
         warm = self.warm_start

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -42,14 +42,16 @@ class Problem:
 
     def __post_init__(self) -> None:
         check_count("seed", self.seed, 0, math.inf, optional=True)
+        if not self.formulas.objectives:
+            whole = FormulaSet(objectives_of(self.formulas), self.formulas.constraints)
+            object.__setattr__(self, "formulas", whole)
+        if not self.directions and list(self.formulas.objectives) == [_STAND_IN]:
+            object.__setattr__(self, "directions", ("minimize",))
         if len(self.directions) != len(self.formulas.objectives) or {*self.directions} - {*_SIGNS}:
             raise ValueError(
                 'directions needs "minimize" or "maximize" for each of '
                 f"{list(self.formulas.objectives)}."
             )
-        if not self.formulas.objectives:
-            object.__setattr__(self, "formulas", with_an_objective(self.formulas))
-            object.__setattr__(self, "directions", ("minimize",))
         if not self.names:
             raise ValueError("There is no input. Give a design variable or an uncertain input.")
         if twice := [name for name in self.names if self.names.count(name) > 1]:
@@ -80,9 +82,6 @@ class Problem:
         return space.decode(point)[0]
 
 
-def with_an_objective(formulas: FormulaSet) -> FormulaSet:
-    """Return formulas that have an objective, as every study needs."""
-    if formulas.objectives:
-        return formulas
-    first = next(iter(formulas.constraints.values()))
-    return type(formulas)({_STAND_IN: first}, formulas.constraints)
+def objectives_of(formulas: FormulaSet) -> dict[str, Callable[[Any], Any]]:
+    """Return the objectives. A study needs one, so the first constraint may have to stand in."""
+    return formulas.objectives or {_STAND_IN: next(iter(formulas.constraints.values()))}

@@ -15,6 +15,7 @@ from optuna import Study
 from ..answer.advice import Advice
 from ..answer.front import RobustFront, predictor_of
 from ..answer.narration import NarratedOptimizer
+from ..core.arrays import Array
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.methods.base import Assessment
 from ..core.problem.task import Task
@@ -23,20 +24,26 @@ from .messages import say_once
 
 # Each answer holds a surrogate and its draws, so only a few are kept.
 _N_KEPT = 3
-# The design constraints are tried on this many designs, to see whether they have changed.
-_N_TRIED = 32
+# To see whether the design constraints have changed, they are tried on so many random designs,
+_N_RANDOM = 256
+# and on so many along lines through the front, which pass every level and step if they can.
+_N_ON_LINES, _LINES_A_VARIABLE, _POINTS_A_LINE = 4000, 4, 32
 
 
 @dataclass
 class _Answer:
-    """`basis` is all that the assessment depends on. `code` is what the user's functions gave."""
+    """`basis` is all that the assessment depends on.
+
+    `margins` is what the design constraints gave for the designs that were `tried`.
+    """
 
     study: tuple[Any, ...]
     basis: tuple[Any, ...]
     space: Space
     assessment: Assessment
     tried: list[dict[Any, Any]]
-    code: list[Any]
+    margins: list[str]
+    n_runs: int
     front: RobustFront | None = None
 
 
@@ -58,6 +65,7 @@ class Answers:
         before_work: Callable[[], None] | None = None,
     ) -> None:
         self._study, self._before_work = study, before_work
+        self._latest: _Answer | None = None
         self.optimizer = NarratedOptimizer(task, warm_start, self._assessment, advice)
 
     def front(self) -> RobustFront:
@@ -72,59 +80,84 @@ class Answers:
         self.log_notices()
         return copy.deepcopy(front, {id(predictor_of(front)): predictor_of(front)})
 
+    def is_outdated(self) -> bool:
+        """Return whether the design constraints have changed under the optimizer's answer."""
+        latest = self._latest
+        if latest is None or latest.n_runs != len(self.optimizer.runs):
+            return False
+        return latest.margins != self._margins(latest.tried)
+
     def log_notices(self) -> None:
         for notice in self.optimizer.take_notices():
             say_once(self._study, notice.message, notice.level)
 
     def _assessment(self, compute: Callable[[], Assessment]) -> Assessment:
-        if kept := self._kept():
-            return kept.assessment
-        if self._before_work:
-            self._before_work()
-        assessment = compute()
-        space, tried = self.optimizer.task.space, []
-        if space.constraints is not None:
-            unit = np.random.default_rng(0).random((_N_TRIED, len(space.design)))
-            tried = space.decode(
-                np.vstack([space.designs_from_unit(unit), assessment.front.designs])
+        self._latest = self._kept()
+        if self._latest is None:
+            if self._before_work:
+                self._before_work()
+            assessment, space = compute(), self.optimizer.task.space
+            tried = _designs_to_try(space, assessment.front.designs) if space.constraints else []
+            self._latest = _Answer(
+                study=identity_of(self._study),
+                basis=self._basis(),
+                space=space,
+                assessment=assessment,
+                tried=tried,
+                margins=self._margins(tried),
+                n_runs=len(self.optimizer.runs),
             )
-        study, code = _identity(self._study), self._results_of_code(tried)
-        _KEPT.append(_Answer(study, self._basis(), space, assessment, tried, code))
-        return assessment
+            _KEPT.append(self._latest)
+        return self._latest.assessment
 
     def _basis(self) -> tuple[Any, ...]:
-        task, runs = self.optimizer.task, sorted(self.optimizer.runs, key=lambda run: run.number)
-        warm_start = json.dumps(self.optimizer.warm_start.to_json(), sort_keys=True)
+        optimizer, task = self.optimizer, self.optimizer.task
+        runs = sorted(optimizer.runs, key=lambda run: run.number)
+        warm_start = json.dumps(optimizer.warm_start.to_json(), sort_keys=True)
         question = task.signs.tolist(), task.objective_names, task.options, task.formulas
-        return *question, task.seed, warm_start, runs, type(self.optimizer.advice)
+        # The same formula may read a limit or a price that has changed since.
+        outputs = optimizer.data.outputs.values() if task.formulas else ()
+        values = [output.values.tobytes() for output in outputs]
+        return *question, task.seed, warm_start, runs, task.related, values, type(optimizer.advice)
 
     def _kept(self) -> _Answer | None:
-        study, basis, space = _identity(self._study), self._basis(), self.optimizer.task.space
+        study, basis, space = identity_of(self._study), self._basis(), self.optimizer.task.space
         for kept in reversed(list(_KEPT)):
             same = (kept.study, kept.basis, kept.space) == (study, basis, space)
-            # The same function may read a limit or a price that has changed since.
-            if same and kept.code == self._results_of_code(kept.tried):
+            if same and kept.margins == self._margins(kept.tried):
                 return kept
         return None
 
-    def _results_of_code(self, designs: list[dict[Any, Any]]) -> list[Any]:
-        """Return what the design constraints give for `designs`, and the formulas for the runs."""
-        task, results = self.optimizer.task, []
-        if rule := task.space.constraints:
-            results += [repr([float(value) for value in rule(dict(d))]) for d in designs]
-        if task.formulas:
-            results += [
-                output.values.tobytes().hex() for output in self.optimizer.data.outputs.values()
-            ]
-        return results
+    def _margins(self, designs: list[dict[Any, Any]]) -> list[str]:
+        """Return what the design constraints give, as text, in which NaN equals itself."""
+        rule = self.optimizer.task.space.constraints
+        if rule is None:
+            return []
+        return [repr([float(margin) for margin in rule(dict(design))]) for design in designs]
+
+
+def _designs_to_try(space: Space, front: Array) -> list[dict[Any, Any]]:
+    """Return the designs at which a change of the design constraints could move this front."""
+    rng, n_variables = np.random.default_rng(0), len(space.design)
+    front = front[:, :n_variables]
+    designs = [front, space.designs_from_unit(rng.random((_N_RANDOM, n_variables)))]
+    starts = space.places(front[rng.permutation(len(front))[:_LINES_A_VARIABLE]])
+    for start in starts:
+        for column, variable in enumerate(space.design):
+            size = variable.grid_size if variable.grid_size < np.inf else _POINTS_A_LINE
+            size = int(min(size, _N_ON_LINES / (len(starts) * n_variables)))
+            line = np.tile(start, (size, 1))
+            line[:, column] = (np.arange(size) + 0.5) / size
+            designs.append(space.designs_from_unit(line))
+    return space.decode(np.vstack(designs))
 
 
 def latest_design_constraints(study: Study) -> DesignConstraints | None:
     """Return the design constraints of the last answer that is kept for this study."""
-    kept = [answer for answer in list(_KEPT) if answer.study == _identity(study)]
+    kept = [answer for answer in list(_KEPT) if answer.study == identity_of(study)]
     return kept[-1].space.constraints if kept else None
 
 
-def _identity(study: Study) -> tuple[Any, ...]:
+def identity_of(study: Study) -> tuple[Any, ...]:
     """Return something that is the same for each `load_study` of one study."""
     return study.study_name, *(trial.datetime_start for trial in private.all_trials(study)[:1])

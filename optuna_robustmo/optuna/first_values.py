@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..core.inputs.laws import Column, Coupled, Law
+from ..core.inputs.laws import Coupled, JointColumn, Law
 from ..core.inputs.variables import Categorical, Numeric
 
 
@@ -22,7 +22,7 @@ def draw(law: Law, name: str, number: int, seed: int = 0, tail: float = 0.0) -> 
         scores = _rng(law.group, number, seed).standard_normal(len(law.loadings))
         u = special.ndtr(scores @ law.loadings)
     else:
-        u = _rng(law.table if isinstance(law, Column) else name, number, seed).random()
+        u = _rng(law.table if isinstance(law, JointColumn) else name, number, seed).random()
     return float(np.clip(law.ppf(u), *law.bounds(tail)))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from optuna.distributions import CategoricalDistribution
@@ -11,6 +11,7 @@ from optuna.trial import BaseTrial, Trial
 
 from ..core.formulas import FormulaSet
 from ..core.formulas.responses import Responses
+from ..declaration.problem import objectives_of
 from . import private, stored
 from . import responses as responses_json
 from .endings import attempt_of, excusing_mistakes
@@ -38,8 +39,17 @@ class Formulas(FormulaSet):
         objectives: A function of `v` for each objective, by name and in the study's order. `v`
             holds each input as the model gets it, and each response. A number has the shape (n,),
             a curve (n_points, n), and a categorical is one label for the whole call.
-        constraints: The same for each model constraint, which is met at 0 or less.
+        constraints: The same for each model constraint, which is met at 0 or less. To assess
+            one design, they are enough: leave `objectives` empty, and give the study one direction.
     """
+
+    def __init__(
+        self,
+        objectives: Mapping[str, Callable[[Any], Any]],
+        constraints: Mapping[str, Callable[[Any], Any]] | None = None,
+    ) -> None:
+        super().__init__(objectives, constraints)
+        self.objectives = objectives_of(self)
 
     def report(self, trial: BaseTrial, responses: Mapping[str, Any]) -> list[float]:
         """Return the trial's objectives, after storing `responses` and setting its constraints.
@@ -47,50 +57,70 @@ class Formulas(FormulaSet):
         The responses are stored even if a formula raises an error, so the run counts once the
         formula is mended. A run that failed may report NaN.
         """
-        with excusing_mistakes(trial):
-            try:
-                checked = self.check_responses(responses)
-            except (TypeError, ValueError):
-                _store(trial, responses_json.salvaged(responses), evaluated=False)
-                raise
-            evaluated = False
-            try:
-                objectives, constraints = self._evaluate(trial, checked)
-                evaluated = not any(map(math.isnan, [*objectives, *constraints.values()]))
-            finally:
-                _store(trial, checked, evaluated=evaluated)
-        for name, value in constraints.items():
-            # Optuna refuses NaN here, and a trial that is replayed has its constraints already.
-            if not math.isnan(value) and name not in trial.constraints:
-                trial.set_constraint(name, value)
-        # Optuna would take a constraint that is not set as met, so the trial has to fail.
-        unknown = any(map(math.isnan, constraints.values()))
-        return [math.nan] * len(objectives) if unknown else objectives
+        return report_run(self, trial, responses, _inputs_of(trial), _labelled(trial))
 
-    def _evaluate(
-        self, trial: BaseTrial, responses: Responses
-    ) -> tuple[list[float], dict[str, float]]:
-        records = stored.records_of(trial)
-        inputs = dict(trial.params)
-        for key in (key for key in records if key.startswith(stored.INPUT)):
-            if "as_built" in records[key]:
-                inputs[key.removeprefix(stored.INPUT)] = records[key]["as_built"]
-        labels = [
-            name
-            for name, distribution in trial.distributions.items()
-            if isinstance(distribution, CategoricalDistribution)
-        ]
-        if not isinstance(trial, Trial):
-            return self.evaluate(inputs, responses, labels)
-        study = trial.study
-        check_directions(self, len(study.directions))
-        if stored.START in records and Setup.of(study).formula_names is None:
-            say_once(
-                study,
-                "The sampler was not given these formulas, so it has to learn their values from "
-                "runs. Pass them: RobustQuantileSampler(formulas=formulas).",
-            )
-        return self.evaluate(inputs, responses, labels, like=_latest_responses(trial))
+
+def report_run(
+    formulas: FormulaSet,
+    trial: BaseTrial,
+    responses: Mapping[str, Any],
+    inputs: Mapping[str, Any],
+    labelled: Collection[str],
+) -> list[float]:
+    """Do what `Formulas.report` does, for a run with these inputs."""
+    with excusing_mistakes(trial):
+        try:
+            checked = formulas.check_responses(responses)
+        except (TypeError, ValueError):
+            store_responses(trial, responses_json.salvaged(responses), evaluated=False)
+            raise
+        evaluated = False
+        try:
+            like = _usual_responses(formulas, trial) if isinstance(trial, Trial) else None
+            objectives, constraints = formulas.evaluate(inputs, checked, labelled, like=like)
+            evaluated = not any(map(math.isnan, [*objectives, *constraints.values()]))
+        finally:
+            store_responses(trial, checked, evaluated=evaluated)
+    for name, value in constraints.items():
+        # Optuna refuses NaN here, and a trial that is replayed has its constraints already.
+        if not math.isnan(value) and name not in trial.constraints:
+            trial.set_constraint(name, value)
+    # Optuna would take a constraint that is not set as met, so the trial has to fail.
+    unknown = any(map(math.isnan, constraints.values()))
+    return [math.nan] * len(objectives) if unknown else objectives
+
+
+def _inputs_of(trial: BaseTrial) -> dict[str, Any]:
+    """Return a trial's inputs as the model got them."""
+    records, inputs = stored.records_of(trial), dict(trial.params)
+    for key in records:
+        if key.startswith(stored.INPUT) and "as_built" in records[key]:
+            inputs[key.removeprefix(stored.INPUT)] = records[key]["as_built"]
+    return inputs
+
+
+def _labelled(trial: BaseTrial) -> list[str]:
+    """Return the inputs whose values are labels. A stock size as built is a number."""
+    records = stored.records_of(trial)
+    return [
+        name
+        for name, distribution in trial.distributions.items()
+        if isinstance(distribution, CategoricalDistribution)
+        and "as_built" not in records.get(stored.INPUT + name, {})
+    ]
+
+
+def _usual_responses(formulas: FormulaSet, trial: Trial) -> Responses | None:
+    """Return the responses of an earlier run, after checking that the formulas fit the study."""
+    study = trial.study
+    check_directions(formulas, len(study.directions))
+    if stored.START in stored.records_of(trial) and Setup.of(study).formula_names is None:
+        say_once(
+            study,
+            "The sampler was not given these formulas, so it has to learn their values from "
+            "runs. Pass them: RobustQuantileSampler(formulas=formulas).",
+        )
+    return _latest_responses(trial)
 
 
 def as_formulas(given: Any) -> FormulaSet | None:
@@ -107,7 +137,7 @@ def check_directions(formulas: FormulaSet, n_directions: int) -> None:
         )
 
 
-def _store(trial: BaseTrial, responses: Responses, *, evaluated: bool) -> None:
+def store_responses(trial: BaseTrial, responses: Responses, *, evaluated: bool) -> None:
     if responses:
         values, attempt = responses_json.to_json(responses), attempt_of(trial)
         stored.write_own(
@@ -120,6 +150,7 @@ def _latest_responses(trial: Trial) -> Responses | None:
     withdrawn = stored.withdrawn(trial.study)
     for other in reversed(private.all_trials(trial.study)):
         records = stored.records(other.system_attrs)
-        if other.values and other.number not in withdrawn and stored.RESPONSES in records:
+        counts = other.values and other.number not in withdrawn and stored.RELATED not in records
+        if counts and stored.RESPONSES in records:
             return responses_json.from_json(records[stored.RESPONSES]["values"])
     return None

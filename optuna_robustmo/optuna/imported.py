@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from optuna import Study
@@ -13,7 +13,8 @@ from ..core.formulas.responses import Responses
 from ..core.inputs.space import Space
 from ..core.problem.runs import Run
 from ..declaration.rows import RowReader
-from ..tables.cells import listing
+from ..hints import listing
+from . import stored
 from .messages import say_once
 
 
@@ -35,8 +36,8 @@ def outputs_of(
     return values if any(map(math.isfinite, values)) else None, constraints
 
 
-def _number(stored: float | None) -> float:
-    return math.nan if stored is None else stored
+def _number(value: float | None) -> float:
+    return math.nan if value is None else value
 
 
 class ImportedRuns:
@@ -49,22 +50,31 @@ class ImportedRuns:
         self,
         imported: list[tuple[FrozenTrial, Mapping[str, Any], Responses]],
         space: Space,
-        own: Iterable[Mapping[str, Any]],
+        own: Iterable[Collection[str]],
     ) -> list[Run]:
-        """Return the usable runs. `own` has the inputs of the study's complete trials."""
+        """Return the usable runs among trials, each with its records and its responses.
+
+        `own` has the inputs of the study's complete trials.
+        """
         if not imported or not space.variables:
             return []
         reader, runs = RowReader(space), []
         # A run may lack a constant, or an input that the objective once did without.
         always = [variable.name for variable in space.variables if variable.condition is None]
         optional = {name for inputs in own for name in always if name not in inputs}
-        optional |= {variable.name for variable in space.design if variable.grid_size == 1}
+        constants = {variable.name for variable in space.design if variable.grid_size == 1}
+        optional |= constants
         notes: dict[tuple[Any, bool], tuple[str, list[int]]] = {}
-        for trial, record, responses in imported:
+        for trial, records, responses in imported:
+            record = records[stored.IMPORTED]
             reading = reader.read(cells_of(record))
-            reasons = {**reading.far, **reading.faults}
+            # A constant may have been a variable, with any range.
+            reasons = {name: why for name, why in reading.far.items() if name not in constants}
+            reasons |= reading.faults
+            # Another version of the model may have had fewer inputs.
+            is_related = stored.RELATED in records
             # Format 1 did not tell an empty cell from an input that was added later.
-            if "results" in record:
+            if "results" in record and not is_related:
                 lacking = {n: why for n, why in reading.lacking.items() if n not in optional}
                 reasons = {**lacking, **reasons}
             for name, text in (reasons or reading.guesses).items():
@@ -73,8 +83,9 @@ class ImportedRuns:
                 runs.append(
                     Run(trial.number, reading.inputs, *outputs_of(trial, record), responses)
                 )
-        for topic, (text, numbers) in notes.items():
-            remedy = " They are left out: correct the table and import it again." * topic[1]
-            message = f"Imported trials {listing(numbers)}: {text}{remedy}"
+        for (_, is_left_out), (text, numbers) in notes.items():
+            message = f"Imported trials {listing(numbers)}: {text}"
+            if is_left_out:
+                message += " They are left out: correct the table and import it again."
             say_once(self._study, message)
         return runs

@@ -5,11 +5,13 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 from optuna import Study
 
+from ..answer.advice import Advice
+from ..answer.validation import Validation
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
 from ..core.problem.runs import check_constraint_count
@@ -19,35 +21,24 @@ from ..tables.columns import find_column
 from ..tables.notes import warn
 from ..tables.reading import read_table
 from . import private, stored
+from .answers import identity_of
 from .formulas import as_formulas, check_directions
-from .keywords import Setup
 from .matching import Matches, match
 from .messages import say
 from .reader import StudyReader
 from .results import keywords_of
 from .row_trials import Outputs, candidate_of_row, candidate_of_trial, store, trial_of
 from .sheets import Row, check_inputs, places_of, read_rows
-from .transfer import runs_as_table
+from .transfer import (
+    Added,
+    add_made_runs,
+    as_related,
+    read_study,
+    runs_as_table,
+    runs_of,
+    version_for,
+)
 from .withdrawal import mark_withdrawn
-
-
-@dataclass(frozen=True)
-class Added:
-    """What became of a table's rows.
-
-    Attributes:
-        new: The trials that were added for new rows.
-        completed: The trials that had been asked for, and now have their results.
-        corrected: The trials that were added in place of others, which are withdrawn.
-        known: The trials that held a row already.
-        waiting: The number of rows that have no result yet.
-    """
-
-    new: tuple[int, ...] = ()
-    completed: tuple[int, ...] = ()
-    corrected: tuple[int, ...] = ()
-    known: tuple[int, ...] = ()
-    waiting: int = 0
 
 
 def add_runs(
@@ -58,6 +49,7 @@ def add_runs(
     constraints: Sequence[str] = (),
     responses: Sequence[str] = (),
     formulas: FormulaSet | None = None,
+    related: bool = False,
 ) -> Added:
     """Add finished model runs, which train the surrogate and shorten the initial design.
 
@@ -71,16 +63,51 @@ def add_runs(
 
     Args:
         runs: The path of a CSV file, a data frame (pandas, Polars or Arrow), a dict of columns, a
-            list of dicts, or another study. It has a column for each input as the model received
-            it, any fidelity included: as-built values, not nominal ones. An empty cell marks an
-            input that did not apply.
+            list of dicts, another study, or the result of `validate`. A table has a column for each
+            input as the model received it, any fidelity included: as-built values, not nominal
+            ones. An empty cell marks an input that did not apply.
         objectives: The columns that hold the objectives, in the study's order.
         constraints: The columns that hold model constraints, named as in `trial.set_constraint`.
         responses: In place of those two, the columns that the study's formulas read. A curve is a
             sequence in one cell, or the columns "gain[0]", "gain[1]" and so on.
         formulas: Needed with `responses` if the study was loaded without its sampler.
+        related: The runs come from another version of the model. They inform the surrogate as far
+            as they prove to agree with this one, and never count as its runs. Each call adds one
+            version, so bring in the oldest first.
     """
-    return import_runs(study, runs, objectives, constraints, responses, formulas)
+    formulas = as_formulas(formulas)
+    if related and read_study(study).setup.options.method == "paper":
+        raise ValueError('method="paper" has no related runs. Use the default method.')
+    if isinstance(runs, Validation):
+        return add_made_runs(study, runs.runs, related=related, formulas=formulas)
+    if isinstance(runs, Study):
+        return _add_study(study, runs, formulas, related=related)
+    return import_runs(study, runs, objectives, constraints, responses, formulas, related=related)
+
+
+def _add_study(study: Study, source: Study, formulas: FormulaSet | None, *, related: bool) -> Added:
+    if related and identity_of(source) == identity_of(study):
+        raise ValueError(
+            "A study's own runs cannot be related to it. Create a new study for the new model, and "
+            "call add_runs(new_study, study, related=True)."
+        )
+    present, earlier = runs_of(source)
+    added = Added()
+    if related:
+        earlier.append(present)
+    else:
+        space = read_study(study).space(None)
+        table = runs_as_table(
+            present, len(study.directions), space, formulas or keywords_of(study).formulas
+        )
+        if table.rows:
+            added = import_runs(
+                study, table.rows, table.objectives, table.constraints, table.responses, formulas
+            )
+    for version in earlier:
+        more = add_made_runs(study, version, related=True, formulas=formulas)
+        added = replace(added, new=added.new + more.new, known=added.known + more.known)
+    return added
 
 
 def import_runs(
@@ -92,16 +119,11 @@ def import_runs(
     formulas: FormulaSet | None = None,
     *,
     numbered: bool = False,
+    related: bool = False,
 ) -> Added:
-    """Do what `add_runs` does. `numbered` vouches that the column "run" holds trial numbers."""
-    keywords = keywords_of(study)
-    reader = StudyReader(study, Setup.of(study, keywords))
-    reader.refresh()
+    """Add a table as `add_runs` does. `numbered` vouches that its column "run" numbers trials."""
+    keywords, reader = keywords_of(study), read_study(study)
     space, formulas = reader.space(None), as_formulas(formulas) or keywords.formulas
-    if isinstance(runs, Study):
-        runs, objectives, constraints, responses = runs_as_table(runs, study, space, formulas)
-        if not runs:
-            return Added()
     outputs = _outputs(
         study, reader, _names(objectives), _names(constraints), _names(responses), formulas
     )
@@ -115,7 +137,7 @@ def import_runs(
         check_constraint_count(len(outputs.constraints))
     rows = read_rows(table, outputs.numbers, outputs.responses, space)
 
-    matches = _match(rows, reader, space, outputs, numbered)
+    matches = _match(rows, reader, space, outputs, numbered=numbered, related=related)
     waiting = _waiting(rows, matches)
     used = [i for i in range(len(rows)) if i not in waiting]
     for i, number in {**matches.known, **matches.asked, **matches.corrected}.items():
@@ -125,17 +147,23 @@ def import_runs(
     sheet = matches.sheet if matches.sheet is not None else len(private.all_trials(study))
     trials = {i: trial_of(rows[i], outputs, space, sheet) for i in used if i not in matches.known}
 
+    held = [reader.entries[number] for number in matches.known.values()]
+    version = version_for(reader, held, len(used)) if related else 0
     new, corrected = [], []
     for i, trial in trials.items():
+        # A row that completes or corrects a run is of the same model as that run.
+        earlier = reader.entries.get({**matches.asked, **matches.corrected}.get(i, -1))
+        if its_version := earlier.version if earlier else version:
+            trial = as_related(trial, its_version)
         asked = reader.entries[matches.asked[i]].trial if i in matches.asked else None
         number = store(study, trial, asked)
         if i in matches.corrected:
-            mark_withdrawn(study, matches.corrected[i], corrected=True)
+            mark_withdrawn(study, matches.corrected[i], replaced_by=number)
             corrected.append(number)
         elif asked is None:
             new.append(number)
     completed = [number for i, number in matches.asked.items() if i in trials]
-    _tell_the_user(rows, matches, waiting)
+    _tell_the_user(rows, matches, waiting, keywords.advice)
     known_runs = tuple(matches.known.values())
     return Added(tuple(new), tuple(completed), tuple(corrected), known_runs, len(waiting))
 
@@ -181,10 +209,20 @@ def _in_order(study: Study, objectives: list[Any]) -> list[Any]:
 
 
 def _match(
-    rows: list[Row], reader: StudyReader, space: Space, outputs: Outputs, numbered: bool
+    rows: list[Row],
+    reader: StudyReader,
+    space: Space,
+    outputs: Outputs,
+    *,
+    numbered: bool,
+    related: bool,
 ) -> Matches:
     row_reader, trials = RowReader(space), []
+    named = {row.key for row in rows} if numbered else set()
     for number, entry in reader.entries.items():
+        # The same inputs in another version of the model are another run.
+        if bool(entry.version) != related and number not in named:
+            continue
         withdrawal = reader.withdrawn.get(number)
         # A trial that `optimize` is running is its worker's to finish.
         asked = entry.records.get(stored.START, {}).get("asked", True)
@@ -194,7 +232,10 @@ def _match(
             trials.append(candidate_of_trial(entry, row_reader, outputs, withdrawal is not None))
     widths = {name: high - low for name, (low, high) in row_reader.spans.items()}
     candidates = [candidate_of_row(row, space) for row in rows]
-    return match(candidates, trials, widths, numbered=numbered)
+    matches = match(candidates, trials, widths, numbered=numbered)
+    if related and not numbered and 2 * len(matches.known) <= min(len(rows), len(trials)):
+        return Matches()  # It is no new edition of a table, but that of yet another version.
+    return matches
 
 
 def _waiting(rows: list[Row], matches: Matches) -> list[int]:
@@ -217,7 +258,7 @@ def _borrow_inputs(row: Row, inputs: dict[Any, Any], space: Space) -> None:
         row.reading = reader.read(row.cells | row.results)
 
 
-def _tell_the_user(rows: list[Row], matches: Matches, waiting: list[int]) -> None:
+def _tell_the_user(rows: list[Row], matches: Matches, waiting: list[int], advice: Advice) -> None:
     def named(indices: Any) -> str:
         return places_of([rows[i] for i in indices])
 
@@ -245,11 +286,12 @@ def _tell_the_user(rows: list[Row], matches: Matches, waiting: list[int]) -> Non
             logging.WARNING,
         )
     if matches.repeated:
-        trials = listing(list(matches.repeated.values()))
+        twins = list(matches.repeated.values())
+        trials = listing(twins)
         warn(
             f"{named(matches.repeated)}: added beside the trials {trials}, which differ only in "
             "their results or in one input. That is right for a repeated run. If it is a "
-            f"correction, take the wrong one out: withdraw_runs(study, {trials})."
+            f"correction, take the wrong one out: {advice.withdraw(twins)}."
         )
     paired = {*matches.known, *matches.asked, *matches.corrected, *matches.repeated, *waiting}
     # A table with few of the earlier rows is an excerpt, and not a new version.
@@ -257,7 +299,7 @@ def _tell_the_user(rows: list[Row], matches: Matches, waiting: list[int]) -> Non
         trials = listing(matches.dropped)
         message = (
             f"The trials {trials} came from this table, which no longer has them. They still "
-            f"count. If they were wrong, take them out: withdraw_runs(study, {trials})."
+            f"count. If they were wrong, take them out: {advice.withdraw(matches.dropped)}."
         )
         if len(paired) < len(rows):
             warn(message)

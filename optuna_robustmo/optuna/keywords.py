@@ -13,9 +13,11 @@ from ..answer.advice import Advice
 from ..core.formulas import FormulaSet
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints
-from ..core.inputs.variables import Tolerance
+from ..core.inputs.variables import Categorical
 from ..core.settings import Options
 from ..declaration.descriptors import Descriptors
+from ..declaration.problem import Problem
+from ..declaration.variables import Tolerance
 from . import private, stored
 
 # As the default of a field, it also serves the samplers that earlier releases pickled.
@@ -24,7 +26,10 @@ _USUAL_ADVICE = Advice()
 
 @dataclass(frozen=True)
 class Keywords:
-    """What a sampler was given. What was left out is None, or missing from `options`."""
+    """What a sampler was given. What was left out is None, or missing from `options`.
+
+    With a `problem`, nothing is inferred from the trials, and nothing stored carries over.
+    """
 
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int | None = None
@@ -34,6 +39,17 @@ class Keywords:
     design_constraints: DesignConstraints | None = None
     formulas: FormulaSet | None = None
     advice: Advice = _USUAL_ADVICE
+    problem: Problem | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, advice: Advice) -> Keywords:
+        return cls(
+            seed=problem.seed,
+            design_constraints=problem.design_constraints,
+            formulas=problem.formulas,
+            advice=advice,
+            problem=problem,
+        )
 
 
 @dataclass(frozen=True)
@@ -54,6 +70,8 @@ class Setup:
     @classmethod
     def of(cls, study: Study, otherwise: Keywords | None = None) -> Setup:
         """Return the stored setup, or `otherwise` if our sampler has not run the study yet."""
+        if otherwise and otherwise.problem:
+            return cls.of(study).updated(otherwise)
         if record := stored.read_study(study).get(stored.SETUP):
             tables = record.get("descriptors", {})
             return cls(
@@ -72,6 +90,15 @@ class Setup:
 
     def updated(self, given: Keywords) -> Setup:
         """Return the setup in which the given keywords win, and the others carry over."""
+        seed = self.seed if given.seed is None else given.seed
+        if problem := given.problem:
+            return Setup(
+                problem.options,
+                seed,
+                descriptors=_descriptors_of(problem),
+                has_design_constraints=problem.design_constraints is not None,
+                formula_names=names_of(problem.formulas),
+            )
         declared = {
             name: description
             for name, description in self.declared.items()
@@ -81,7 +108,7 @@ class Setup:
             declared[name] = stored.description_of(name, source)
         return Setup(
             merge_options(self.options, given.options),
-            self.seed if given.seed is None else given.seed,
+            seed,
             declared,
             self.descriptors if given.descriptors is None else given.descriptors,
             self.has_design_constraints or given.design_constraints is not None,
@@ -129,6 +156,16 @@ class Setup:
             f"The study ran with {name!r} in {keyword}, and continues without."
             for keyword, name in dropped
         ]
+
+
+def _descriptors_of(problem: Problem) -> dict[str, Descriptors]:
+    """Return the catalogues, for whoever loads the study without its problem."""
+    tables = {}
+    for variable in problem.design:
+        if isinstance(variable, Categorical) and (rows := variable.properties):
+            names = tuple(f"property {index}" for index in range(len(rows[0])))
+            tables[variable.name] = Descriptors(variable.levels, names, rows)
+    return tables
 
 
 def names_of(formulas: FormulaSet) -> dict[str, list[str]]:

@@ -18,6 +18,9 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from .messages import say_once
 
+# The keys of Optuna's own system attributes. Each constraint adds a colon and its name.
+METRIC_NAMES, CONSTRAINTS = "study:metric_names", "constraints"
+
 
 def whole(study: Study) -> Study:
     """Return the study itself. `HyperbandPruner` hands each hook a stand-in for one bracket."""
@@ -32,6 +35,10 @@ def study_id(study: Study) -> int:
     return study._study_id
 
 
+def trial_id(trial: FrozenTrial) -> int:
+    return trial._trial_id
+
+
 def all_trials(study: Study) -> list[FrozenTrial]:
     """Return the trials, neither copied nor filtered by a pruner's view of the study."""
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
@@ -43,6 +50,11 @@ def study_attrs(study: Study) -> dict[str, Any]:
 
 def set_study_attr(study: Study, key: str, value: Any) -> None:
     study._storage.set_study_system_attr(study._study_id, key, value)
+
+
+def set_metric_names(study: Study, names: Sequence[str]) -> None:
+    """Do what `Study.set_metric_names` does, without its warning that it is experimental."""
+    set_study_attr(study, METRIC_NAMES, list(names))
 
 
 def trial_attrs(study: Study, trial: Trial | FrozenTrial) -> dict[str, Any]:
@@ -110,9 +122,13 @@ def heartbeat(study: Study, trial: FrozenTrial) -> Any:
     return _heartbeat.get_heartbeat_thread(trial._trial_id, study._storage)
 
 
-def has_heartbeat(study: Study, trial: FrozenTrial) -> bool:
+def database_of(study: Study) -> RDBStorage | None:
     storage = getattr(study._storage, "_backend", study._storage)
-    if not isinstance(storage, RDBStorage):
+    return storage if isinstance(storage, RDBStorage) else None
+
+
+def has_heartbeat(study: Study, trial: FrozenTrial) -> bool:
+    if (storage := database_of(study)) is None:
         return False
     # SQLAlchemy is slow to import.
     from optuna.storages._rdb.models import TrialHeartbeatModel
@@ -123,8 +139,8 @@ def has_heartbeat(study: Study, trial: FrozenTrial) -> bool:
 
 def add_trial(study: Study, trial: FrozenTrial) -> int:
     """Return the number that the trial gets, which `Study.add_trial` does not tell."""
-    trial_id = study._storage.create_new_trial(study._study_id, template_trial=trial)
-    return study._storage.get_trial_number_from_id(trial_id)
+    added = study._storage.create_new_trial(study._study_id, template_trial=trial)
+    return study._storage.get_trial_number_from_id(added)
 
 
 def finish(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,10 +16,11 @@ from ..answer.history import Cycle
 from ..core.formulas.responses import Responses
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints, Space
-from ..core.inputs.variables import Tolerance, Uncertain, Variable
+from ..core.inputs.variables import Uncertain, Variable
 from ..core.problem.runs import Run
 from ..declaration.descriptors import MissingLevelsError
 from ..declaration.rows import RowReader, implied_inputs
+from ..declaration.variables import Tolerance
 from . import private, stored
 from .conditions import Inferred, Suggestions, infer_variables
 from .endings import is_result, read_outcome, read_responses
@@ -27,6 +28,8 @@ from .imported import ImportedRuns
 from .keywords import Setup, keyword_of
 from .parameters import CHANGED_CHOICES, confine, to_variable
 
+# The reasons of runs that were neither the surrogate's choice alone nor a check of it
+ENQUEUED, _CARRIED = "enqueued", "carried over"
 # A laboratory rounds what it is asked for. This share of an input's range is still the same run.
 _AS_PROPOSED = 0.05
 # A running trial is given up once this many later ones have finished, and more for each worker.
@@ -48,6 +51,11 @@ class Entry:
     values: list[float] | None
     responses: Responses
     lost_laws: dict[str, ValueError]
+
+    @property
+    def version(self) -> int:
+        """0 for a run of the present model. The other versions count from 1, the oldest first."""
+        return self.records.get(stored.RELATED, {}).get("version", 0)
 
 
 def signs_of(study: Study) -> np.ndarray:
@@ -83,7 +91,7 @@ class StudyReader:
             if trial.state != TrialState.WAITING and not (
                 known and known.trial.state.is_finished()
             ):
-                self.entries[trial.number] = self._parse(trial)
+                self.entries[trial.number] = self.parse(trial)
         self.entries = dict(sorted(self.entries.items()))
 
     def _forget_lost_laws(self) -> None:
@@ -150,7 +158,7 @@ class StudyReader:
                 f"{error} A keyword that is left out carries over, and {keyword}={{}} clears it."
             ) from None
 
-    def _parse(self, trial: FrozenTrial) -> Entry:
+    def parse(self, trial: FrozenTrial) -> Entry:
         records = stored.records(trial.system_attrs)
         # Another thread may be adding to a running trial.
         params, distributions = dict(trial.params), dict(trial.distributions)
@@ -168,6 +176,7 @@ class StudyReader:
                 variables[name] = to_variable(name, distributions[name], None)
                 lost_laws[name] = error
             inputs[name] = own.get("as_built", params[name]) if own else params[name]
+        inputs |= records.get(stored.CARRIED, {}).get("inputs", {})
         if stored.IMPORTED in records:
             inputs = dict(records[stored.IMPORTED]["inputs"])
 
@@ -241,30 +250,57 @@ class StudyReader:
         proposed = {v.name: v.value(numbers[v.name]) for v in space.variables if v.name in numbers}
         return {**proposed, **entry.inputs}
 
-    def runs(self, space: Space, skip: Any = ()) -> list[Run]:
-        """Return the finished runs, except those whose numbers are in `skip`."""
-        runs, imported = [], []
-        for number, entry in self.entries.items():
-            if not entry.finished or number in skip or number in self.withdrawn:
-                continue
-            inputs = self.inputs(entry, space)
-            if any(name in inputs for name in self.inferred.superseded):
-                continue
-            if stored.IMPORTED in entry.records:
-                imported.append((entry.trial, entry.records[stored.IMPORTED], entry.responses))
-            elif inputs:
-                runs.append(
-                    Run(number, inputs, entry.values, entry.trial.constraints, entry.responses)
-                )
-        own = (e.suggested.variables for e in self.entries.values() if e.suggested.complete)
-        runs += self._imported.read(imported, space, own)
-        runs.sort(key=lambda run: run.number)
+    def runs(self, space: Space, skip: Container[int] = ()) -> list[Run]:
+        """Return the finished runs of the present model, except those numbered in `skip`."""
+        entries = [e for e in self._finished() if not e.version and e.trial.number not in skip]
+        runs = self._as_runs(entries, space)
         spans = RowReader(space).spans if runs else {}
         return [replace(run, reason=self._reason(run, space, spans)) for run in runs]
 
+    def related_runs(self, space: Space) -> tuple[Run, ...]:
+        """Return the finished runs of other versions of the model."""
+        runs = self._as_runs([entry for entry in self._finished() if entry.version], space)
+        return tuple(replace(run, related=self.entries[run.number].version) for run in runs)
+
+    @property
+    def related_numbers(self) -> list[int]:
+        return [entry.trial.number for entry in self._finished() if entry.version]
+
+    def _finished(self) -> list[Entry]:
+        return [e for n, e in self.entries.items() if e.finished and n not in self.withdrawn]
+
+    def _as_runs(self, entries: list[Entry], space: Space) -> list[Run]:
+        runs, imported = [], []
+        for entry in entries:
+            trial, inputs = entry.trial, self.inputs(entry, space)
+            if self.is_left_out(entry, space):
+                continue
+            if stored.IMPORTED in entry.records:
+                imported.append((trial, entry.records, entry.responses))
+            elif inputs:
+                runs.append(
+                    Run(trial.number, inputs, entry.values, trial.constraints, entry.responses)
+                )
+        runs += self._imported.read(imported, space, self._own_inputs())
+        return sorted(runs, key=lambda run: run.number)
+
+    def _own_inputs(self) -> Iterable[Collection[str]]:
+        """Yield the inputs of each complete trial. An imported run may lack what one lacks."""
+        return (e.suggested.variables for e in self.entries.values() if e.suggested.complete)
+
+    def is_left_out(self, entry: Entry, space: Space) -> bool:
+        """Return whether the run has no place in this space."""
+        return any(name in self.inputs(entry, space) for name in self.inferred.superseded)
+
     def _reason(self, run: Run, space: Space, spans: Mapping[Any, tuple[float, float]]) -> str:
         """Return why a run was chosen, or nothing if it was not made as it was proposed."""
-        proposal = self.entries[run.number].records.get(stored.PROPOSAL, {})
+        entry = self.entries[run.number]
+        proposal = entry.records.get(stored.PROPOSAL, {})
+        if proposal and stored.CARRIED in entry.records:
+            return _CARRIED
+        # The surrogate has chosen whatever such a trial did not fix.
+        if proposal and "fixed_params" in entry.trial.system_attrs:
+            return ENQUEUED
         numbers = proposal.get("inputs", {})
         if not proposal.get("reason"):
             return ""
@@ -281,6 +317,7 @@ class StudyReader:
             for number, entry in self.entries.items()
             if entry.trial.state == TrialState.RUNNING
             and not entry.finished
+            and not entry.version
             and number != excluding
             and number not in self.withdrawn
         ]
@@ -298,6 +335,7 @@ class StudyReader:
             for number, entry in self.entries.items()
             if number != excluding
             and number not in self.withdrawn
+            and not entry.version
             and (entry.finished or not entry.trial.state.is_finished())
         )
 
@@ -305,6 +343,7 @@ class StudyReader:
         cycles = {
             cycle["n_runs"]: Cycle.from_json(cycle)
             for entry in self.entries.values()
+            if not entry.version
             for cycle in entry.records.get(stored.CYCLES, {}).get("cycles", [])
         }
         return [cycles[n_runs] for n_runs in sorted(cycles)]

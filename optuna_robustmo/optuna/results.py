@@ -16,11 +16,12 @@ from ..core.measures import RiskMeasure
 from ..core.problem.task import Task
 from . import checks, private, stored
 from .answers import Answers
+from .declared import reader_of
 from .formulas import as_formulas
 from .keywords import Keywords, Setup, merge_options
 from .messages import saying_while
 from .question import as_other_laws, beyond_the_runs, for_formulas, under_other_laws
-from .reader import StudyReader, signs_of
+from .reader import signs_of
 from .sampler import RobustQuantileSampler
 
 _NOT_STORED = (
@@ -68,6 +69,8 @@ def robust_front(
     laws = as_other_laws(tolerances, environment)
     design_constraints = design_constraints or keywords.design_constraints
     file, notes = stored.read_study(study).get(stored.FILE), []
+    if not keywords.problem and stored.read_study(study).get(stored.PROBLEM, {}).get("changed"):
+        raise ValueError(_FROM_FILE)  # The trials no longer show what the inputs are.
     if design_constraints is None and setup.has_design_constraints:
         raise ValueError(_FROM_FILE if file else _NOT_STORED.format("design_constraints"))
     signs, names, options = signs_of(study), study.metric_names, setup.options
@@ -86,15 +89,16 @@ def robust_front(
     question = {"alpha": alpha, "risk": risk, "reliability": reliability, "limits": limits}
     options = merge_options(options, {k: v for k, v in question.items() if v is not None})
 
-    reader = StudyReader(study, setup)
-    reader.refresh()
+    reader = reader_of(study, setup, keywords.problem)
     own_space = reader.space(design_constraints)
     if not own_space.variables:
         raise ValueError("The study has no model runs of its own yet. Call study.optimize first.")
     if error := reader.lost_law() or checks.restless_error(reader):
         raise error
     space, runs = under_other_laws(own_space, laws) if laws else own_space, reader.runs(own_space)
-    task = Task(space, signs, options, setup.seed or 0, names, formulas)
+    task = Task(
+        space, signs, options, setup.seed or 0, names, formulas, reader.related_runs(own_space)
+    )
     warm_start = stored.read_study(study).get(stored.WARM_START, {}).get("hints")
     answers = Answers(study, task, warm_start, keywords.advice)
     answers.optimizer.tell(runs)
@@ -105,7 +109,11 @@ def robust_front(
     if far := list(beyond_the_runs(space, own_space, runs, front.designs, options.rarest)):
         remedy = "Give the objective these laws, and optimise further."
         warning = " ".join(["Not converged: it is extrapolated.", *far, remedy])
-        rest = doubts(task, predictor_of(front).surrogate) if len(front) else [front.message]
+        rest = (
+            doubts(task, predictor_of(front).surrogate, keywords.advice)
+            if len(front)
+            else [front.message]
+        )
         front = replace(front, message=" ".join([warning, *rest]), converged=False)
     message = " ".join([front.message, *checks.removal_notes(reader), *notes])
     return replace(

@@ -17,18 +17,20 @@ from optuna.trial import FrozenTrial, TrialState
 from ..core.findings import Stop
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints, Space, check_size
-from ..core.inputs.variables import Numeric, Tolerance, Uncertain, as_declarations
+from ..core.inputs.variables import Numeric, Uncertain
 from ..core.measures import RiskMeasure
 from ..core.settings import Options, Settings, check_count
+from ..core.values import plain
 from ..declaration.descriptors import as_descriptors
-from ..tables.cells import plain
+from ..declaration.variables import Tolerance, as_declarations
 from . import first_values, private, stopping, stored
 from .endings import Interrupt, excuse, excuse_changed_choices, is_result, write_outcome
 from .formulas import as_formulas
 from .keywords import Keywords
 from .messages import say, say_once
-from .reader import Entry
+from .reader import ENQUEUED, Entry
 from .session import Session
+from .storages import refuse_alike_names
 
 
 class _LeftOut:
@@ -223,6 +225,7 @@ class RobustQuantileSampler(BaseSampler):
     ) -> Any:
         """Return a value for a parameter that is new, or whose range or law has just changed."""
         study = private.whole(study)
+        refuse_alike_names(study, [*trial.params, param_name])
         records = stored.read_trial(study, trial)
         with self._lock:
             session = self._open(study)
@@ -310,7 +313,7 @@ class RobustQuantileSampler(BaseSampler):
         session.record_order(trial, list(trial.params))
         if trial.params:
             enqueued = "fixed_params" in trial.system_attrs
-            session.explain(trial, "enqueued" if enqueued else "initial design")
+            session.explain(trial, ENQUEUED if enqueued else "initial design")
         if completed:
             self._judge(session, study, trial, completed=True)
         elif trial.params or session.reader.has_complete_trial:
@@ -348,6 +351,13 @@ class RobustQuantileSampler(BaseSampler):
             reason = session.reason_to_stop(session.space())
             session.report(None)
             return stopping.Standing(reason, session.latest_cycle(), session.n_runs)
+
+
+def sampler_of(keywords: Keywords) -> RobustQuantileSampler:
+    """Return a sampler with keywords that have been checked already."""
+    sampler = RobustQuantileSampler()
+    sampler._keywords = keywords
+    return sampler
 
 
 def _why_needless(session: Session, trial: FrozenTrial, space: Space) -> Stop | None:

@@ -18,16 +18,18 @@ from ..core.findings import Stop
 from ..core.inputs.equalities import refuse_equalities
 from ..core.inputs.space import Space
 from ..core.inputs.variables import to_number
-from ..core.problem.runs import Proposal
+from ..core.problem.runs import Proposal, Run
 from ..core.problem.task import Task
 from ..core.search.nsga2 import NoFeasibleDesignError
 from . import checks, private, stopping, stored
 from .answers import Answers
+from .declared import reader_of
 from .endings import attempt_of
 from .formulas import check_directions
 from .keywords import Keywords, Setup
 from .messages import say, say_once, saying_while
-from .reader import StudyReader, signs_of
+from .reader import ENQUEUED, signs_of
+from .storages import refuse_alike_names
 
 _MAX_CLAIMS = 8
 # The user attribute that says why a trial was chosen.
@@ -40,13 +42,14 @@ class Session:
         self._signs, self._formulas = signs_of(study), keywords.formulas
         self.advice = keywords.advice
         records, earlier = stored.read_study(study), Setup.of(study)
-        if earlier.has_design_constraints and self._constraints is None:
+        if earlier.has_design_constraints and not (self._constraints or keywords.problem):
             raise ValueError(
                 "This study ran with design_constraints, which cannot be stored. Pass them to the "
                 "sampler again or, to drop them, pass design_constraints=lambda design: []."
             )
         if self._formulas is not None:
             check_directions(self._formulas, len(self._signs))
+            refuse_alike_names(study, self._formulas.constraints)
         elif earlier.formula_names:
             raise ValueError(
                 "This study ran with formulas, which cannot be stored. "
@@ -56,8 +59,7 @@ class Session:
         self.options = setup.options
         self._task(Space(()), setup.seed or 0).check()
         # Keywords that do not fit the trials must be refused before they replace the stored ones.
-        self.reader = StudyReader(study, setup)
-        self.reader.refresh()
+        self.reader = reader_of(study, setup, keywords.problem)
         self.setup = setup.save(study)
         self.seed = int(self.setup.seed or 0)
         if stored.SETUP in records:
@@ -70,10 +72,10 @@ class Session:
         self._unstored: list[Cycle] = []
         self._last_news: Hashable = None
 
-    def _task(self, space: Space, seed: int) -> Task:
+    def _task(self, space: Space, seed: int, related: tuple[Run, ...] = ()) -> Task:
         formulas = self._formulas
         names = list(formulas.objectives) if formulas else self.study.metric_names
-        return Task(space, self._signs, self.options, seed, names, formulas)
+        return Task(space, self._signs, self.options, seed, names, formulas, related)
 
     def serves(self, study: Study) -> bool:
         """Return whether this is the same study. A storage may reuse the id of a deleted one."""
@@ -128,12 +130,15 @@ class Session:
     def optimizer(self, space: Space) -> NarratedOptimizer:
         """Return the optimizer for this space, told of every finished run."""
         old = self._answers.optimizer if self._answers else None
-        reinterpreted = [self.reader.inferred.superseded, self.reader.withdrawn]
-        if old is None or old.task.space != space or reinterpreted != self._reinterpreted:
+        reader = self.reader
+        reinterpreted = [reader.inferred.superseded, reader.withdrawn, reader.related_numbers]
+        is_outdated = self._answers is not None and self._answers.is_outdated()
+        is_outdated |= reinterpreted != self._reinterpreted
+        if old is None or old.task.space != space or is_outdated:
             # In another space, the trials may make other runs.
             self._log_cycles()
             warm_start = old.warm_start.to_json() if old else self._warm_start
-            task = self._task(space, self.seed)
+            task = self._task(space, self.seed, reader.related_runs(space))
             self._answers = Answers(self.study, task, warm_start, self.advice, self._before_answer)
             self._reinterpreted = reinterpreted
         assert self._answers is not None
@@ -201,13 +206,13 @@ class Session:
             n_left = optimizer.n_untried(pending)
             size = int(min(1 + int(rng.integers(2 * attempt + 1)), max(n_left, 1)))
             proposal = optimizer.ask(size, pending if n_left else [], trial.number)[-1]
-            claim = self._claim(
-                trial, space, replace(proposal, reason="") if enqueued else proposal
-            )
+            if enqueued:
+                proposal = replace(proposal, reason=ENQUEUED)
+            claim = self._claim(trial, space, proposal)
             self.reader.refresh()
             if enqueued or not n_left or not self.reader.is_claimed(claim, trial.number):
                 break
-        self.explain(trial, "enqueued" if enqueued else proposal.reason)
+        self.explain(trial, proposal.reason)
         if enqueued:
             optimizer.history.clear()  # Those cycles were of a space that only this trial has.
         self.report(trial)

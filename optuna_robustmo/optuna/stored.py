@@ -11,10 +11,10 @@ from optuna import Study
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, Trial
 
 from ..core.inputs.laws import Law, law_from_json
-from ..core.inputs.variables import Tolerance
+from ..declaration.variables import Tolerance
 from . import private
 
-FORMAT = 3
+FORMAT = 4
 PREFIX = "robustmo:"
 
 # Records of the study
@@ -25,6 +25,8 @@ STOP = "stop"
 FIDELITY = "fidelity"
 FILE = "file"
 WITHDRAWN = "withdrawn:"
+PROBLEM = "problem"
+REBUILT = "rebuilt"
 # Records of a trial
 START = "start"
 PROPOSAL = "proposal"
@@ -36,6 +38,8 @@ EXCUSED = "excused"
 CYCLES = "cycles"
 REFUSED = "refused"
 IMPORTED = "imported"
+RELATED = "related"
+CARRIED = "carried"
 # The pieces of a long record
 _PART = "part:"
 
@@ -106,6 +110,14 @@ def attributes(key: str, /, **content: Any) -> dict[str, Any]:
     }
     whole = {**parts, key: record(parts=list(parts), digest=digest)}
     return {PREFIX + name: value for name, value in whole.items()}
+
+
+def with_records(attrs: Mapping[str, Any], ours: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the system attributes with these records in place of all of ours."""
+    result = {key: value for key, value in attrs.items() if not key.startswith(PREFIX)}
+    for key, content in ours.items():
+        result |= attributes(key, **content)
+    return result
 
 
 def read_study(study: Study) -> Mapping[str, Any]:

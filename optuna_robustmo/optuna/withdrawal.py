@@ -36,8 +36,10 @@ def withdraw_runs(study: Study, numbers: int | Iterable[int]) -> None:
                 f"There is no trial {number}: the study has {n_trials}, numbered from 0. "
                 "No run was withdrawn."
             )
+    earlier = stored.withdrawn(study)
     for number in given:
-        mark_withdrawn(study, int(number))
+        if int(number) not in earlier:
+            mark_withdrawn(study, int(number))
         trial = trials[int(number)]
         # A trial that `optimize` is running is its worker's to finish.
         asked = stored.records(trial.system_attrs).get(stored.START, {}).get("asked")
@@ -45,7 +47,8 @@ def withdraw_runs(study: Study, numbers: int | Iterable[int]) -> None:
             private.finish(study, trial)
 
 
-def mark_withdrawn(study: Study, number: int, *, corrected: bool = False) -> None:
-    """`corrected` says that another trial has taken its place."""
+def mark_withdrawn(study: Study, number: int, *, replaced_by: int | None = None) -> None:
+    """`replaced_by` is the trial that corrects this one, if any."""
     # A finished trial cannot be written to. A record for each keeps two callers from colliding.
-    stored.write_study(study, f"{stored.WITHDRAWN}{number}", corrected=corrected)
+    key = f"{stored.WITHDRAWN}{number}"
+    stored.write_study(study, key, corrected=replaced_by is not None, by=replaced_by)
