@@ -14,12 +14,11 @@ from ..core.checks import check_count
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Categorical, Numeric, Uncertain
+from ..core.problem.goals import STAND_IN
 from ..core.problem.task import Task
 from ..core.settings import Options
 
 _SIGNS = {"minimize": 1.0, "maximize": -1.0}
-# An objective whose name starts with an underscore is neither shown nor held to a precision.
-_STAND_IN = "_margin"
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Problem:
         if not self.formulas.objectives:
             whole = FormulaSet(objectives_of(self.formulas), self.formulas.constraints)
             object.__setattr__(self, "formulas", whole)
-        if not self.directions and list(self.formulas.objectives) == [_STAND_IN]:
+        if not self.directions and list(self.formulas.objectives) == [STAND_IN]:
             object.__setattr__(self, "directions", ("minimize",))
         if len(self.directions) != len(self.formulas.objectives) or {*self.directions} - {*_SIGNS}:
             raise ValueError(
@@ -84,4 +83,4 @@ class Problem:
 
 def objectives_of(formulas: FormulaSet) -> dict[str, Callable[[Any], Any]]:
     """Return the objectives. A study needs one, so the first constraint may have to stand in."""
-    return formulas.objectives or {_STAND_IN: next(iter(formulas.constraints.values()))}
+    return formulas.objectives or {STAND_IN: next(iter(formulas.constraints.values()))}

@@ -37,15 +37,15 @@ def test_everything_stored_is_strict_versioned_json():
         *(t.system_attrs for t in study.trials),
     ]:
         assert json.loads(json.dumps(attrs, allow_nan=False)) == attrs
-        assert {record["format"] for record in attrs.values()} == {3}
+        assert {record["format"] for record in attrs.values()} == {4}
 
 
 def test_a_newer_format_is_refused():
     study = optimised(linear, 6)
-    study._storage.set_study_system_attr(study._study_id, "robustmo:setup", {"format": 4})
-    with pytest.raises(ValueError, match=r"format 4 .* upgrade"):
+    study._storage.set_study_system_attr(study._study_id, "robustmo:setup", {"format": 5})
+    with pytest.raises(ValueError, match=r"format 5 .* upgrade"):
         robust_front(study)
-    with pytest.raises(ValueError, match=r"format 4 .* upgrade"):
+    with pytest.raises(ValueError, match=r"format 5 .* upgrade"):
         study.optimize(linear, n_trials=1)
 
 
