@@ -11,26 +11,15 @@ from typing import Any
 
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Categorical, Variable
-from ..tables.cells import (
-    decimal_mark,
-    is_empty,
-    is_gap,
-    listing,
-    looks_numeric,
-    plain,
-    read_number,
-    suggestion,
-    tidy,
-)
-from ..tables.columns import (
-    find_column,
-    names_remarks,
-    names_row_numbers,
-    with_numbers,
-    without_unit,
-)
+from ..core.values import plain
+from ..hints import listing, suggestion
+from ..tables.cells import is_empty, is_gap, looks_numeric, read_number, text_of, tidy
+from ..tables.columns import find_column, holds_row_numbers, names_remarks
 from ..tables.frames import as_columns, as_frame, index_of
+from ..tables.numbers import remedy_for, with_numbers
 from ..tables.reading import read_table
+from ..tables.units import bare_names, is_quantity
+from .catalogues import MAX_CELLS
 
 _QUANTITY = re.compile(r"[+-]?\d[\d.,]* ?[^\d\s]\S{0,4}")
 
@@ -121,10 +110,9 @@ def _read(name: Any, table: Any) -> Descriptors:
         raise ValueError(f"{what} are empty. Give each level one numeric property or more.")
     if repeated := [level for level, count in Counter(levels).items() if count > 1]:
         raise ValueError(f"{what} list {listing(repeated)} more than once. Keep one row for each.")
-    mark = decimal_mark(cell for column in columns.values() for cell in column)
     numbers = []
-    for key, column in columns.items():
-        values = [float(c) if isinstance(c, bool) else read_number(c, mark) for c in column]
+    for key, column in with_numbers(columns, ()).items():
+        values = [float(c) if isinstance(c, bool) else read_number(c) for c in column]
         for level, cell, value in zip(levels, column, values, strict=True):
             if is_gap(cell) or (value is not None and not math.isfinite(value)):
                 raise ValueError(
@@ -134,8 +122,8 @@ def _read(name: Any, table: Any) -> Descriptors:
             if value is None:
                 raise ValueError(
                     f"{what} must be numbers, but the column {key!r} holds {cell!r} for {level!r}. "
-                    "Drop the column, or turn it into numbers. If it holds the levels, "
-                    f"name it {name!r}."
+                    f"{remedy_for(cell)} If the column holds the levels, name it {name!r}, and if "
+                    "it is no property, drop it."
                 )
         numbers.append([float(value or 0) for value in values])
     return Descriptors(tuple(levels), tuple(map(str, columns)), tuple(zip(*numbers, strict=True)))
@@ -155,11 +143,11 @@ def _levels_and_columns(name: Any, table: Any, what: str) -> tuple[list[Any], di
         filled = any(len(row) for row in table.values())
         columns = as_columns(list(table.values()), what) if filled else {}
         return list(map(plain, table)), {k: c for k, c in columns.items() if not _is_text(k, c)}
-    read = read_table(table, f"the descriptors of {name!r}", [name])
+    read = read_table(table, f"the descriptors of {name!r}", [name], most_cells=MAX_CELLS)
     columns = {
         key: column
         for key, column in read.items()
-        if not _is_text(key, column) and not (read.is_file and names_row_numbers(key))
+        if not _is_text(key, column) and not (read.is_file and holds_row_numbers(key, column))
     }
     texts = [key for key, column in read.items() if _are_names(key, column)]
     labels = read.row_labels
@@ -179,8 +167,9 @@ def _levels_and_columns(name: Any, table: Any, what: str) -> tuple[list[Any], di
         if label is not None and is_empty(label):
             raise ValueError(f"{place} names no level of {name!r}. Fill it in, or drop the row.")
     if read.is_file:
-        labels = [tidy(label) for label in labels]
-        columns = {without_unit(key): cells for key, cells in with_numbers(columns, ()).items()}
+        labels = [text_of(label) for label in labels]
+        columns = with_numbers(columns, (), read.default_mark)
+        columns = {bare: columns[key] for key, bare in bare_names(columns).items()}
     return list(map(plain, labels)), columns
 
 
@@ -188,10 +177,15 @@ def _is_text(heading: Any, column: list[Any]) -> bool:
     """Return whether a column is no property, since it holds names, remarks or nothing at all."""
     filled = [cell for cell in column if not is_gap(cell)]
     # "12 mm" is meant as a number, and has to be refused rather than passed over.
-    meant = [
-        c for c in filled if looks_numeric(c) or isinstance(c, bool) or _QUANTITY.fullmatch(str(c))
-    ]
-    return names_remarks(heading) or not meant or 2 * len(meant) < len(filled)
+    meant = [cell for cell in filled if _is_meant_as_number(cell)]
+    is_remark = names_remarks(heading) and len(meant) < len(column)
+    return is_remark or not meant or 2 * len(meant) < len(filled)
+
+
+def _is_meant_as_number(cell: Any) -> bool:
+    if looks_numeric(cell) or isinstance(cell, bool):
+        return True
+    return is_quantity(cell) or bool(_QUANTITY.fullmatch(str(cell)))
 
 
 def _are_names(heading: Any, column: list[Any]) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -11,11 +10,13 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric
-from ..tables.cells import is_number, listing, suggestion, tidy
-from ..tables.columns import find_column, with_numbers
+from ..core.values import is_number
+from ..hints import listing, suggestion, warn
+from ..tables.cells import tidy
+from ..tables.columns import find_column
 from ..tables.frames import as_cells, as_columns, as_frame, as_rows, is_column
+from ..tables.numbers import with_numbers
 from .rows import is_missing, read_value
-from .slips import warn
 
 # What pandas calls the row labels in `itertuples`, and once they have been through a file.
 _ROW_LABELS = ("", "index", "Index", "Unnamed: 0")
@@ -39,11 +40,11 @@ def read_designs(space: Space, given: Any, results: Collection[Any] = ()) -> tup
                 f"{column!r} is not a design variable. The design variables: {listing(names)}."
                 + suggestion(column, names)
             )
-    gaps = [math.nan] * max(map(len, columns.values()), default=1)
     own = {name: columns[column] for name, column in found.items() if column is not None}
-    own = own or {names[0]: gaps}
     labels = [variable.name for variable in space.design if variable.levels is not None]
-    rows = space.encode_designs([_design(space, row) for row in as_rows(with_numbers(own, labels))])
+    # A design in which everything is fixed has no cells.
+    cells = as_rows(with_numbers(own, labels)) or [{}] * max(map(len, columns.values()), default=1)
+    rows = space.encode_designs([_design(space, row) for row in cells])
     return rows, _check_inside(space, rows)
 
 
@@ -62,6 +63,8 @@ def _as_table(space: Space, given: Any) -> dict[Any, list[Any]]:
         return as_columns([given], "The design") if len(given) else {}
     elif isinstance(given, Iterable) and not isinstance(given, str | bytes):
         listed = list(given)
+        if len(listed) == 1 and isinstance(listed[0], Mapping) and not listed[0]:
+            return {}
         if listed and not any(hasattr(row, "keys") or hasattr(row, "_asdict") for row in listed):
             listed = _by_position(space, listed)
         table = as_columns(listed, "designs") if listed else {}

@@ -11,7 +11,7 @@ from scipy import special, stats
 from ..core.arrays import Array
 from ..core.inputs.inversion import InversionError, invert, is_slow
 from ..core.inputs.laws import EXTREME, MAX_ATOMS, TABLE_SCORES, Discrete, Law, ScipyLaw, Tabulated
-from .slips import warn
+from ..hints import warn
 
 
 def is_distribution(source: Any) -> bool:

@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -14,10 +14,12 @@ from typing import Any
 import numpy as np
 
 from ..core.inputs.laws import Discrete, Law
-from ..tables.cells import is_empty, is_number, plain
+from ..core.values import is_number, plain
+from ..hints import warn
+from ..tables.cells import is_empty
 from ..tables.frames import as_cells, as_frame, index_of, is_column
 from ..tables.reading import is_path
-from ..tables.summaries import summary_rows
+from ..tables.summaries import data_rows
 from . import slips
 from .distributions import from_distribution, is_distribution, refuse_multivariate
 from .measured import single_variable
@@ -26,7 +28,7 @@ _KINDS = (
     "Pass a SciPy distribution such as stats.norm(0, 1), measured values or their file, "
     "or a dict from scenario to probability."
 )
-_FILE_NAME = re.compile(r"\.[A-Za-z]{2,7}$")
+_FILE_NAME = re.compile(r"\.[A-Za-z]{2,7}$|\.(?i:xls[xm])#.")
 _ROUNDING = 1e-6
 
 
@@ -56,8 +58,8 @@ def as_law(source: Any, what: str, name: Any = None) -> Law:
         raise TypeError(f"{what} is {source!r}, which is not a probability law. {_KINDS}")
     if isinstance(source, np.ndarray) and source.shape[1:] == (1,):
         source = source[:, 0]
-    if index_of(source) is not None and (summaries := _summaries(source)):
-        source = source.iloc[[i for i in range(len(source)) if i not in summaries]]
+    if index_of(source) is not None:
+        source = _without_summaries(source, what)
     values, labels = measurements(as_cells(source), what)
     if labels:
         shares = {value: count / len(values) for value, count in Counter(values).items()}
@@ -105,13 +107,17 @@ def _empirical(content: bytes, dtype: str) -> Law:
     return Discrete(tuple(distinct.tolist()), probabilities, n_measured=int(counts.sum()))
 
 
-def _summaries(series: Any) -> Collection[int]:
-    """Return the positions in a pandas series that are labelled as its total or its mean."""
+def _without_summaries(series: Any, what: str) -> Any:
+    """Return a pandas series without the entries that are its total or its mean."""
     labels = list(index_of(series))
     if not any(isinstance(label, str) for label in labels):
-        return ()
-    found = summary_rows(list(zip(labels, as_cells(series), strict=True)))
-    return [i for i, doubt in found.items() if doubt is None]
+        return series
+    return series.iloc[_data_among(list(zip(labels, as_cells(series), strict=True)), what)]
+
+
+def _data_among(pairs: list[tuple[Any, Any]], what: str) -> list[int]:
+    source = what[0].lower() + what[1:]
+    return data_rows(pairs, [f"Entry {n} of {source}" for n in range(1, len(pairs) + 1)])
 
 
 def _shares_by_index(source: Any, values: list[Any], what: str) -> dict[Any, float] | None:
@@ -124,7 +130,7 @@ def _shares_by_index(source: Any, values: list[Any], what: str) -> dict[Any, flo
     if counted or (is_one and (labelled or source.name == "proportion")):
         return {label: value / total for label, value in zip(index, values, strict=True)}
     if len(values) > 1 and (is_one or source.name == "count" or (labelled and total == 100)):
-        slips.warn(
+        warn(
             f"{what} is read as measured values, though they look like shares or counts. For "
             "scenarios, pass (series / series.sum()).to_dict(), and otherwise series.to_numpy()."
         )
@@ -135,8 +141,8 @@ def _scenarios(source: Mapping[Any, Any], what: str) -> Discrete:
     if not source or not all(is_number(p) and p >= 0 for p in source.values()):
         raise ValueError(f"{what} must map each scenario to a probability of 0 or more. {_KINDS}")
     if abs(sum(source.values()) - 1) > _ROUNDING:
-        summaries = summary_rows(list(source.items()))
-        source = {k: p for i, (k, p) in enumerate(source.items()) if i not in summaries}
+        pairs = list(source.items())
+        source = dict(pairs[i] for i in _data_among(pairs, what))
     total = float(sum(source.values()))
     if abs(total - 1) > _ROUNDING:
         raise ValueError(

@@ -12,8 +12,10 @@ import numpy as np
 from ..core.inputs.laws import EXTREME, Fidelities
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Categorical, Numeric, Uncertain, Variable, to_number
-from ..tables.cells import is_empty, is_gap, is_number, plain, read_number, tidy
+from ..core.values import is_number, plain
+from ..tables.cells import is_empty, is_gap, read_number, tidy
 from ..tables.columns import PARAMS, find_column
+from ..tables.numbers import remedy_for
 
 # A value that is this many times too large, or too small, is in other units.
 _FAR_ABOVE, _FAR_BELOW = 10.0, 50.0
@@ -29,7 +31,9 @@ def read_value(variable: Variable, cell: Any) -> Any:
         if number is None and is_gap(cell):
             return math.nan
         if number is None or math.isinf(number):
-            raise ValueError(f"{variable.name!r} must be a finite number, not {cell!r}.")
+            raise ValueError(
+                f"{variable.name!r} must be a finite number, not {cell!r:.60}. {remedy_for(cell)}"
+            )
         return number
     if isinstance(variable, Categorical) and isinstance(cell, str):
         # Part numbers come from a file as text, and a long catalogue is slow to scan for them.

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from ..core.inputs.laws import Law, ScipyLaw
-from ..tables.cells import decimal_mark, is_number, listing, read_number
-from ..tables.notes import warn
+from ..hints import listing, warn
+from ..tables.cells import decimal_mark, looks_numeric, read_number
+from ..tables.units import is_quantity
 
+_WHOLE_WITH_UNIT = re.compile(r"[+-]?\d+ ?[^\d.,±?*!+]+\d?")
 _PARAMETERS = {"mean", "mu", "loc", "std", "sd", "stdev", "sigma", "scale", "variance", "var"}
 # The `fit` of most families returns this many parameters or fewer.
 _MAX_PARAMETERS = 4
@@ -35,6 +38,11 @@ def check_scenarios(source: Mapping[Any, Any], what: str) -> None:
         )
 
 
+def is_measurement(cell: Any) -> bool:
+    """Return whether text such as "1.5 m/s" is a measurement. "230 V" may name a scenario."""
+    return is_quantity(cell) and not _WHOLE_WITH_UNIT.fullmatch(cell.strip())
+
+
 def numbers_in_text(texts: list[Any], what: str) -> list[Any] | None:
     """Return the measurements in a column that was read as text, or None if it may hold labels."""
     mark = decimal_mark(texts)
@@ -46,8 +54,13 @@ def numbers_in_text(texts: list[Any], what: str) -> list[Any] | None:
             " Convert it yourself or, for labels, pass a dict from scenario to probability."
         )
         return [float(read[text] or 0) for text in texts]
-    either = [t for t in read if any(is_number(read_number(t, mark)) for mark in ".,")]
+    either = [t for t in read if looks_numeric(t) or is_quantity(t)]
     if 2 * len(either) > len(read):
+        if measured := [text for text in either if is_measurement(text)]:
+            raise ValueError(
+                f"{what} holds {measured[0]!r}, which is no bare number. Pass the numbers alone "
+                "or, for labels, a dict from scenario to probability."
+            )
         odd = f" Not clearly numbers: {listing(others)}." if others else ""
         warn(
             f"{what} holds text such as {either[0]!r}, which is read as the name of a scenario."

@@ -127,18 +127,13 @@ def as_resolution(name: Any, given: Any) -> float:
     return resolution
 
 
-def as_resolutions(given: Any, names: Sequence[Any]) -> dict[Any, float]:
-    """Return the keyword `resolution` checked, for a model whose inputs have these names."""
+def as_resolutions(given: Any) -> dict[Any, float]:
+    """Return the keyword `resolution` checked."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
         raise TypeError(
             f'resolution must be a dict by input, as in {{"oven": 0.5}}, not {given!r}.'
-        )
-    if unknown := [name for name in given if name not in names]:
-        raise ValueError(
-            f"resolution names {unknown[0]!r}, but the inputs are {listing(names)}."
-            + suggestion(unknown[0], names)
         )
     return {name: as_resolution(name, resolution) for name, resolution in given.items()}
 
@@ -172,7 +167,12 @@ def at_resolution(variable: Settable, resolution: Any) -> Settable:
 
 def with_resolutions(space: Space, given: Any) -> Space:
     """Return the space with the resolutions in a dict by name."""
-    resolutions = as_resolutions(given, [variable.name for variable in space.variables])
+    resolutions, names = as_resolutions(given), [variable.name for variable in space.variables]
+    if unknown := [name for name in resolutions if name not in names]:
+        raise ValueError(
+            f"resolution names {unknown[0]!r}, but the inputs are {listing(names)}."
+            + suggestion(unknown[0], names)
+        )
 
     def settable(variable: Any) -> Any:
         if variable.name not in resolutions:

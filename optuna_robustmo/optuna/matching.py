@@ -126,7 +126,10 @@ class _Matcher:
         found.sheet = sheets[0] if sheets else None
         found.corrected = self._pair(self._fills_in)
         found.corrected |= self._pair(lambda i: self._corrects_by_key(i, earlier))
-        found.corrected |= self._pair(lambda i: self._corrects_by_likeness(i, earlier))
+        # The runs of a factorial plan are all alike, so the next batch must not replace the last.
+        current = earlier & ~self.withdrawn
+        if (current & self.free).sum() <= (current & ~self.free).sum():
+            found.corrected |= self._pair(lambda i: self._corrects_by_likeness(i, earlier))
         found.corrected |= self._pair(self._mends_inputs)
         found.repeated = self._pair(self._repeats)
         found.dropped = self.numbers[earlier & self.free & ~self.withdrawn].tolist()
@@ -205,6 +208,10 @@ class _Matcher:
         """Return how like the row each trial is that an earlier version of its table had."""
         equal = np.hstack([self.inputs.equal(i), self.results.equal(i)]).mean(1)
         alike = self._same_inputs(i) | (equal >= 0.5)
+        if self.rows[i].key is not None:
+            # A row with another number is another run, or the table was numbered anew.
+            renumbered = self._same_inputs(i) | self.results.equal(i).all(1)
+            alike &= renumbered | np.array([key is None for key in self.keys], bool)
         return (self._is_open() & earlier & alike & (not self.rows[i].unfinished)) * (1 + equal)
 
     def _mends_inputs(self, i: int) -> Array:

@@ -13,16 +13,20 @@ import numpy as np
 from ..core.formulas.responses import as_responses
 from ..core.inputs.space import Space
 from ..declaration.rows import RowInputs, RowReader
-from ..tables.cells import is_empty, is_gap, listing, read_number, suggestion, tidy
-from ..tables.columns import find_column, is_numeric, names_row_numbers, with_numbers
+from ..hints import listing, suggestion, warn
+from ..tables.cells import Unclear, is_empty, is_gap, read_number, tidy
+from ..tables.columns import find_column, names_row_numbers
 from ..tables.curves import joined_curves, read_curves
-from ..tables.notes import warn
+from ..tables.numbers import is_numeric, remedy_for, with_numbers
 from ..tables.reading import Table
 from ..views.tables import compared
 
 UNCHANGED = "No run was added."
 _FAILED = re.compile(r"fail(ed|ure)?|error|crash(ed)?|broken?|abort(ed)?|diverged|nan")
-_NOT_YET = re.compile(r"tbd|tbc|to ?do|pending|planned|running|open")
+_PENDING = re.compile(
+    r"tb[acd]|to[ -]?do|pending|planned|scheduled|queued|waiting|running|ongoing|open|later"
+    r"|in progress|not (?:yet|done|run|measured|started)(?: \w+)?|offen|ausstehend|en cours"
+)
 _RUN_NUMBERS = ("run", "trial", "number")
 # Fewer runs than this may all lie outside a range by chance.
 _MIN_RUNS_FOR_UNITS = 3
@@ -39,6 +43,7 @@ class Row:
         results: A number or a curve for each objective, constraint and response. NaN is none.
         unfinished: Whether it lacks a result without saying that the run failed.
         reading: Its inputs, as far as the study knows them.
+        pending: Whether it is unfinished, and says that its run is still to come.
     """
 
     place: str
@@ -47,6 +52,19 @@ class Row:
     results: dict[Any, Any]
     unfinished: bool
     reading: RowInputs
+    pending: bool = False
+
+
+def says_pending(cell: Any) -> bool:
+    return bool(_PENDING.fullmatch(_word(cell)))
+
+
+def _says_failed(cell: Any) -> bool:
+    return bool(_FAILED.fullmatch(_word(cell)))
+
+
+def _word(cell: Any) -> str:
+    return tidy(cell).casefold().strip("().!?*… ") if isinstance(cell, str) else ""
 
 
 def read_rows(
@@ -54,18 +72,23 @@ def read_rows(
 ) -> list[Row]:
     """Return the rows, whose results are the `numbers`, and `responses` that may be curves."""
     inputs, outputs = [v.name for v in space.variables], [*dict.fromkeys([*numbers, *responses])]
-    columns = _named(joined_curves(table, responses), outputs, inputs, table.remedy)
-    failed = np.zeros(len(table.places), bool)
+    joined = joined_curves(table, responses, table.default_mark)
+    columns = _named(joined, outputs, inputs, table.remedy)
+    failed, pending = np.zeros((2, len(table.places)), bool)
     for name in outputs:
-        words = [tidy(cell).casefold() if isinstance(cell, str) else "" for cell in columns[name]]
-        failed |= np.array([bool(_FAILED.fullmatch(word)) for word in words], bool)
-        columns[name] = [
-            math.nan if _FAILED.fullmatch(word) or _NOT_YET.fullmatch(word) else cell
-            for word, cell in zip(words, columns[name], strict=True)
-        ]
-    curves = {name: found for name in responses if (found := read_curves(columns[name]))}
+        has_failed = np.array([_says_failed(cell) for cell in columns[name]], bool)
+        is_pending = np.array([says_pending(cell) for cell in columns[name]], bool)
+        failed |= has_failed
+        pending |= is_pending
+        pairs = zip(columns[name], has_failed | is_pending, strict=True)
+        columns[name] = [math.nan if is_word else cell for cell, is_word in pairs]
+    # A column such as "status" may say so too.
+    used = {*outputs, *(find_column(name, columns, inputs) for name in inputs)}
+    for name in columns.keys() - used:
+        pending |= np.array([says_pending(cell) for cell in columns[name]], bool)
+    curves = {name: found for name in responses if (found := read_curves(columns[name], name))}
     labels = [find_column(v.name, columns, inputs) for v in space.variables if v.levels is not None]
-    columns = with_numbers(columns, [*labels, *curves]) | curves
+    columns = with_numbers(columns, [*labels, *curves], table.default_mark) | curves
     key = _key_column(columns, [*inputs, *outputs])
     # Until the study knows its inputs, any column of fractions is taken for one.
     fractional = [
@@ -74,7 +97,7 @@ def read_rows(
         if not inputs
         and name not in outputs
         and is_numeric(column)
-        and any(isinstance(cell, float) and cell % 1 > 0 for cell in column)
+        and any(map(_is_fractional, column))
     ]
     reader, rows = RowReader(space), []
     for index, place in enumerate(table.places):
@@ -84,18 +107,24 @@ def read_rows(
         results = {name: _result(cells[name], name, place, name in curves) for name in outputs}
         lacking = any(np.isnan(result).all() for result in results.values())
         failed[index] |= any(math.isinf(results[name]) and results[name] > 0 for name in numbers)
+        unfinished = lacking and not failed[index]
         rows.append(
             Row(
                 place,
                 None if key is None else _key(cells[key]),
                 {name: cell for name, cell in cells.items() if name not in outputs},
                 results,
-                lacking and not failed[index],
+                unfinished,
                 reader.read(cells | results),
+                pending=unfinished and bool(pending[index]),
             )
         )
     _check_curves(rows, list(curves))
     return rows
+
+
+def _is_fractional(cell: Any) -> bool:
+    return isinstance(cell, Unclear) or (isinstance(cell, float) and cell % 1 > 0)
 
 
 def _named(
@@ -141,13 +170,13 @@ def _number(cell: Any, name: Any, place: str) -> float:
     if isinstance(cell, str) or (number := read_number(cell)) is None:
         raise ValueError(
             f"{place}: the column {name!r} holds {cell!r:.60}, which is not clearly a number. "
-            f'Write it as in 1234.5, leave it empty, or write "failed". {UNCHANGED}'
+            f'{remedy_for(cell)} Without a result, write "pending" or "failed". {UNCHANGED}'
         )
     return float(number)
 
 
 def _result(cell: Any, name: Any, place: str, is_curve: bool) -> Any:
-    if not is_curve or is_gap(cell):
+    if not is_curve or is_gap(cell) or isinstance(cell, str):
         return _number(cell, name, place)
     try:
         return as_responses({str(name): cell})[str(name)]
@@ -173,7 +202,9 @@ def check_inputs(rows: list[Row], space: Space, remedy: str) -> None:
     reader = RowReader(space)
     for variable in space.variables:
         name = variable.name
-        for row in rows if variable.condition is None else ():
+        if variable.condition is not None:
+            continue
+        for row in rows:
             columns = [*row.cells, *row.results]
             if name not in row.reading.inputs and reader.column_of(name, columns) is None:
                 raise ValueError(
@@ -183,13 +214,15 @@ def check_inputs(rows: list[Row], space: Space, remedy: str) -> None:
     notes: dict[tuple[Any, bool], tuple[str, list[Row]]] = {}
     for row in rows:
         reading = row.reading
-        for fault in reading.faults.values():
+        if reading.faults:
+            fault = next(iter(reading.faults.values()))
             raise ValueError(f"{row.place}: {fault} {UNCHANGED}{remedy}")
         reasons = {**reading.lacking, **reading.far}
         for name, text in (reasons or reading.guesses).items():
             notes.setdefault((name, bool(reasons)), (text, []))[1].append(row)
     for (_, unusable), (text, noted) in notes.items():
-        warn(f"{places_of(noted)}: {text}" + " The surrogate leaves such runs out." * unusable)
+        outcome = " The surrogate leaves such runs out." if unusable else ""
+        warn(f"{places_of(noted)}: {text}{outcome}")
     for name, (low, high) in reader.ranges.items():
         readings = (row.reading for row in rows)
         values = [r.inputs[name] for r in readings if name in r.inputs and not r.far]

@@ -22,8 +22,9 @@ from ..declaration.joint import as_joint_laws
 from ..declaration.parsing import as_law
 from ..declaration.variables import as_tolerance, toleranced
 from ..hints import suggestion
-from ..tables.columns import find_column, without_unit
+from ..tables.columns import find_column
 from ..tables.frames import as_cells, is_column
+from ..tables.units import without_unit
 from . import first_values, private, stored
 from .endings import excusing_mistakes
 from .keywords import Setup
@@ -195,7 +196,7 @@ def suggest_uncertain(trial: BaseTrial, name: str, law: Any) -> Any:
     """Return a value of an environmental variable, which is also `trial.params[name]`.
 
     `law` is a SciPy distribution, a sequence of measured values, a dict from scenario to
-    probability, or the path of a CSV file with either.
+    probability, or the path of a CSV file or a workbook with either.
     """
     with excusing_mistakes(trial):
         return _suggest_from(trial, name, as_law(law, f"The law of {name!r}", name))
@@ -281,7 +282,7 @@ def suggest_joint(trial: BaseTrial, columns: Any) -> dict[str, Any]:
     """Return values of variables that depend on each other, by name.
 
     `columns` is a `Correlated`, or a table of joint measurements whose rows are drawn whole: the
-    path of a CSV file, a data frame, a dict of columns or a list of dicts.
+    path of a CSV file or a workbook, a data frame, a dict of columns or a list of dicts.
     """
     with excusing_mistakes(trial):
         laws = as_joint_laws(columns)

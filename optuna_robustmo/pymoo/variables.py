@@ -9,7 +9,7 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from ..core.inputs.variables import Categorical, Numeric, Variable
-from ..tables.cells import plain
+from ..core.values import plain
 
 
 def is_mixed(problem: Problem) -> bool:

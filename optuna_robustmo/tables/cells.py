@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import decimal
 import re
 import unicodedata
@@ -30,6 +31,21 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+# Nearly all numbers are written so, and a large table is read several times faster for it.
+_USUAL = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+_GROUPED_OR_NOT = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DATE = re.compile(r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d(?::.*)?")
+# Longer whole numbers are past the range of a float, or of `int` itself.
+_MOST_DIGITS = 300
+
+
+class Unclear(str):
+    """Text such as "7.850", of which its table does not show whether the mark groups thousands."""
+
+
+def text_of(cell: Any) -> str:
+    """Return a cell of a file as a name or a label. A workbook may hold it as a number."""
+    return tidy(str(cell))
 
 
 def tidy(text: str) -> str:
@@ -50,16 +66,22 @@ def is_gap(cell: Any) -> bool:
     """Return whether a cell that should hold a number says that there is none."""
     if not isinstance(cell, str):
         return is_empty(cell)
+    if _USUAL.fullmatch(cell):
+        return False
     text = tidy(cell).translate(_TO_ASCII)
     return text.lower() in _GAPS or bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
 def read_number(cell: Any, mark: str | None = None) -> float | None:
     """Return the number in a cell, or None. Without a decimal `mark`, "1,234" is not clear."""
-    if isinstance(cell, decimal.Decimal):
-        return float(cell)
     if not isinstance(cell, str):
+        if isinstance(cell, decimal.Decimal):
+            return float(cell)
         return cell if is_number(cell) else None
+    if mark is None and isinstance(cell, Unclear):
+        return None
+    if mark != "," and (usual := _USUAL.fullmatch(cell)):
+        return float(cell) if usual.lastindex else int(cell)
     text = tidy(cell).translate(_TO_ASCII)
     if text.lower().lstrip("+-") in ("inf", "infinity"):
         return -np.inf if text.startswith("-") else np.inf
@@ -70,14 +92,31 @@ def read_number(cell: Any, mark: str | None = None) -> float | None:
     if not _NUMBER[mark].fullmatch(text):
         return None
     digits = re.sub(rf"[^\d{mark}eEdD+-]", "", text).lower().replace(mark, ".").replace("d", "e")
-    return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+    is_whole = digits.lstrip("+-").isdigit() and len(digits) <= _MOST_DIGITS
+    return int(digits) if is_whole else float(digits)
 
 
 def looks_numeric(cell: Any) -> bool:
     """Return whether a cell holds a number under either decimal mark."""
     if type(cell) in (float, int):
         return cell == cell
+    if isinstance(cell, str) and _USUAL.fullmatch(cell):
+        return True
     return not is_empty(cell) and any(read_number(cell, mark) is not None for mark in ".,")
+
+
+def may_be_grouped(cell: Any) -> bool:
+    """Return whether a cell is another number under each decimal mark, as "7.850" is."""
+    if not isinstance(cell, str):
+        return False
+    text = cell.strip() if cell.isascii() else tidy(cell).translate(_TO_ASCII)
+    return bool(_GROUPED_OR_NOT.fullmatch(text))
+
+
+def is_date(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(_DATE.fullmatch(cell.strip()))
+    return isinstance(cell, datetime.date | datetime.time)
 
 
 def rounding_of(cell: Any, mark: str | None = None) -> float:
@@ -94,6 +133,8 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
     """Return the decimal mark of numbers in text, if some show it and none contradicts it."""
     shown = set()
     for cell in {cell for cell in cells if isinstance(cell, str)}:
+        if _USUAL.fullmatch(cell) and ("." in shown or "." not in cell):
+            continue
         text = tidy(cell).translate(_TO_ASCII)
         fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
         if len(fitting) == 1:

@@ -1,20 +1,21 @@
-"""Find a column by its name, and read its numbers."""
+"""Find a column by its name, and tell those that hold no variable."""
 
 from __future__ import annotations
 
-import math
+import itertools
 import re
-import statistics
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Any
 
-from .cells import decimal_mark, is_gap, looks_numeric, read_number, tidy
+from .cells import is_empty, read_number, tidy
+from .numbers import is_numeric as is_numeric
+from .units import without_unit
 
 # The prefix of parameters in `study.trials_dataframe()`.
 PARAMS = "params_"
-_IN_BRACKETS = r"\[[^\[\]]*\]|\([^()]*\)|\{[^{}]*\}"
-# As in "mass [kg]", "mass (kg)", "mass / kg", "mass, kg" and "mass in kg". "gain[3]" has no unit.
-_UNIT = re.compile(rf"\s*(?!\[\d+\]$)(?:{_IN_BRACKETS})$|(?:\s*/\s*|, | in )[^\s\[(]{{1,8}}$")
+# A longer cell is no heading.
+_LONGEST = 500
 _REMARKS = re.compile(
     r"(?:remark|comment|note|description|observation|operator|bemerkung|kommentar|remarque"
     r"|commentaire)(?:s|en|e)?"
@@ -28,25 +29,22 @@ def find_column(name: Any, columns: Collection[Any], taken: Collection[Any] = ()
     """Return the column that plainly stands for `name`, or None. Those `taken` are not free."""
     if name in columns:
         return name
-    wanted = tidy(str(name))
-    texts = {column: tidy(str(column)) for column in columns if column not in taken}
-    for fitting in (
-        [column for column, text in texts.items() if text in (wanted, PARAMS + wanted)],
-        [column for column, text in texts.items() if without_unit(text) == wanted],
-        [column for column, text in texts.items() if _key(text) == _key(wanted)],
-        [column for column, text in texts.items() if _key(without_unit(text)) == _key(wanted)],
-    ):
+    wanted, _, key, _ = _forms(str(name))
+    free = [column for column in columns if column not in taken and len(str(column)) <= _LONGEST]
+    forms = [_forms(str(column)) for column in free]
+    for closeness, spellings in enumerate([(wanted, PARAMS + wanted), (wanted,), (key,), (key,)]):
+        fitting = [c for c, form in zip(free, forms, strict=True) if form[closeness] in spellings]
         if len(fitting) == 1:
             return fitting[0]
     return None
 
 
-def without_unit(heading: str) -> str:
-    return _UNIT.sub("", heading) or heading
-
-
-def is_unit(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(re.fullmatch(_IN_BRACKETS, tidy(cell)))
+@lru_cache(maxsize=8192)
+def _forms(heading: str) -> tuple[str, str, str, str]:
+    """Return ever looser spellings: without the unit, without case and spaces, and without both."""
+    text = tidy(heading)
+    bare = without_unit(text)
+    return text, bare, _key(text), _key(bare)
 
 
 def _key(heading: str) -> str:
@@ -62,30 +60,14 @@ def names_row_numbers(heading: Any) -> bool:
     return bool(heading) and bool(_ROW_NUMBERS.fullmatch(_key(str(heading)).replace(".", "")))
 
 
-def with_numbers(columns: Mapping[Any, list[Any]], labels: Collection[Any]) -> dict[Any, list[Any]]:
-    """Return the columns with numbers for text, where most cells are numbers, bar `labels`."""
-    numeric = [
-        name for name, column in columns.items() if name not in labels and is_numeric(column)
-    ]
-    common = decimal_mark(cell for name in numeric for cell in columns[name])
-    return {
-        name: _numbers(column, common or decimal_mark(column)) if name in numeric else column
-        for name, column in columns.items()
-    }
-
-
-def is_numeric(column: list[Any]) -> bool:
-    filled = [cell for cell in column if not is_gap(cell)]
-    return 2 * sum(map(looks_numeric, filled)) > len(filled)
-
-
-def _numbers(column: list[Any], mark: str | None) -> list[Any]:
-    read = [read_number(cell, mark) for cell in column]
-    other = [read_number(cell, "." if mark == "," else ",") for cell in column]
-    sizes = [abs(a) for a, b in zip(read, other, strict=True) if a and b in (None, a)]
-    usual = statistics.median(sizes) if sizes else math.inf
-    # "1,637" among numbers near 1 is no thousand, whatever the mark. It stays text, to be refused.
-    return [
-        cell if a is None or (b and abs(a) > abs(b) and abs(a * b) > usual**2) else a
-        for cell, a, b in zip(column, read, other, strict=True)
-    ]
+def holds_row_numbers(heading: Any, cells: Sequence[Any]) -> bool:
+    """Return whether both a column's heading and its cells say that it only tells rows apart."""
+    if not names_row_numbers(heading):
+        return False
+    filled = [cell for cell in cells if not is_empty(cell)]
+    numbers = [read_number(cell) or read_number(cell, ",") for cell in filled]
+    known = sorted(number for number in numbers if number is not None)
+    if len(set(map(str, filled))) < len(filled) or any(number % 1 for number in known):
+        return False
+    # "ID" is an inner diameter too.
+    return _key(str(heading)) != "id" or all(b - a == 1 for a, b in itertools.pairwise(known))

@@ -37,7 +37,8 @@ def decode(content: bytes, path: Any, expected: Sequence[Any]) -> tuple[str, boo
     content = content.rstrip(b"\x1a").replace(b"\0", b"")
     if content.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf")) or _BINARY.search(content):
         raise ValueError(
-            f'{path} is no CSV file. Save it as "CSV UTF-8", or read it into a data frame.'
+            f"{path} is no CSV file, and no .xlsx workbook without a password. Save it as one, "
+            "or read it into a data frame."
         )
     try:
         return content.decode("utf-8-sig"), False

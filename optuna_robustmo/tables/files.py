@@ -4,125 +4,161 @@ from __future__ import annotations
 
 import csv
 import io
-import itertools
-import statistics
+import re
 from collections.abc import Sequence
 from typing import Any
 
-from .cells import is_empty, listing, looks_numeric, tidy
-from .columns import find_column, is_unit
+from .cells import is_empty, looks_numeric
+from .columns import names_remarks
+from .grids import Grid, below_header
+from .headers import (
+    MAX_TITLE_LINES,
+    N_SAMPLED_ROWS,
+    count_names,
+    header_by_shape,
+    header_of_column,
+)
+from .units import is_quantity, is_unit
 
 # In order of preference: a file with semicolons may have decimal commas, and one with any of the
 # first four may have spaces in its cells.
 _DELIMITERS = ";\t|, "
 # It stands for the delimiter of a file with a single column, and no such file holds it.
 _NO_DELIMITER = "\x1f"
-_MAX_TITLE_LINES = 100
-# The delimiter and the header are judged from this many lines.
-_N_SAMPLED = 300
+# Excel reads and writes this line to name the delimiter.
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*')
+# Python's own limit is less than one long curve.
+_LONGEST_CELL = 2**31 - 1
+# The layout is judged from about this many characters, or from a few lines if those are longer.
+_SAMPLED_LENGTH, _LEAST_SAMPLED_LINES = 200_000, 5
 
 
-def split_csv(
-    text: str, expected: Sequence[Any], path: Any
-) -> tuple[list[str], list[list[str]], list[int]]:
-    """Return the header, the rows below it, and the line on which each row ends.
-
-    The header is the line that holds the `expected` names, or else the one that looks like a
-    header. A column without a name has the name "".
-    """
-    lines = io.StringIO(text, newline="").readlines()
+def split_csv(text: str, expected: Sequence[Any], path: str) -> Grid:
+    """Return a file's cells. Its header holds the `expected` names, or else looks like one."""
     if not text.strip():
         raise ValueError(f"{path} is empty. It needs a header, and a row below it.")
-    start, delimiter = _header_by_names(lines, expected) or _header_by_shape(lines)
-    header = [""]
-    reader = csv.reader(lines[max(start, 0) :], delimiter=delimiter, skipinitialspace=True)
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    lines = io.StringIO(text, newline="").readlines()
+    delimiters = _DELIMITERS
+    if stated := _SEPARATOR_LINE.fullmatch(lines[0]):
+        delimiters, lines[0] = stated[1].strip('"\r') or delimiters, "\n"
+    start, delimiter = _layout(_sample(lines), delimiters, expected)
+
+    # A title may have a stray quote. A heading may go on in the next line, as in "mass\n[kg]".
+    first = start or 0
+    rows = [_cells(line, delimiter) if line[0] != "#" else [] for line in lines[:first]]
+    places = [f"Line {number} of {path}" for number in range(1, first + 1)]
+    reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
     try:
-        if start >= 0:
-            # A cell of the header may go on in the next line, as "mass" does above "[kg]".
-            header = [tidy(name) for name in next(reader)]
-            header[0] = header[0].removeprefix("#").strip() or header[0]
-        numbered = [(max(start, 0) + reader.line_num, row) for row in reader]
+        for row in reader:
+            rows.append(row)
+            places.append(f"Line {first + reader.line_num} of {path}")
     except csv.Error as error:
         raise ValueError(
-            f"Line {start + reader.line_num} of {path} cannot be read ({error}). Check its quotes."
+            f"Line {first + reader.line_num} of {path} cannot be read ({error}). Check its quotes."
         ) from None
-    named = [name for name in header if name]
-    if repeated := sorted({name for name in named if named.count(name) > 1}):
-        raise ValueError(f"{path} has several columns named {listing(repeated)}. Rename them.")
-    rows, numbers = [], []
-    for number, row in numbered:
-        is_comment = (
-            bool(row) and row[0].startswith(("#", "```")) and len(row) < max(len(header), 2)
-        )
-        if is_comment or [tidy(cell) for cell in row] == header:
-            continue
-        if not all(map(is_empty, row[len(header) :])):
-            raise ValueError(
-                f"Line {number} of {path} has {len(row)} cells, and the header {len(header)}. "
-                f"Put quotes around any cell that holds {delimiter!r}."
-            )
-        if len(row) < len(header) and any("\n" in cell for cell in row):
-            raise ValueError(
-                f"Line {number} of {path} ends a quote that swallows several lines. Close it."
-            )
-        rows.append((row + [""] * len(header))[: len(header)])
-        numbers.append(number)
-    return header, rows, numbers
+    if delimiter == " " and start is not None:
+        rows[start] = _spaced_header(rows[start])
+    header, body = below_header(rows, places, start, path)
+    for i in body:
+        _check_length(rows[i], header, delimiter, places[i])
+    padded = [(rows[i] + [""] * (len(header) - len(rows[i])))[: len(header)] for i in body]
+    # Spreadsheets write semicolons where the decimal mark is a comma, and so do many loggers.
+    return Grid(header, padded, [places[i] for i in body], None if delimiter == ";" else ".")
+
+
+def _sample(lines: list[str]) -> list[str]:
+    length = 0
+    for count, line in enumerate(lines[:N_SAMPLED_ROWS], 1):
+        length += len(line)
+        if length > _SAMPLED_LENGTH and count >= _LEAST_SAMPLED_LINES:
+            return lines[:count]
+    return lines[:N_SAMPLED_ROWS]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.removeprefix("#").strip(" \r\n")[: csv.field_size_limit()]
+    line = line.removeprefix("#").strip(" \r\n")[:_SAMPLED_LENGTH]
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _header_by_names(lines: list[str], expected: Sequence[Any]) -> tuple[int, str] | None:
+def _layout(lines: list[str], delimiters: str, expected: Sequence[Any]) -> tuple[int | None, str]:
+    """Return the header's line, which is None above bare numbers, and the delimiter."""
+    whole = ["".join(_cells(line, _NO_DELIMITER)) for line in lines]
+    split = {delimiter: [_cells(line, delimiter) for line in lines] for delimiter in delimiters}
+    if found := _header_by_names(split, expected):
+        return found
+    for delimiter, rows in split.items():
+        start = header_by_shape(rows, [line.startswith("#") for line in lines])
+        if start is not None and not _is_one_column(whole[start:], rows[start], delimiter):
+            return start, delimiter
+    # "#" starts a comment, unless it is the only line that could be a heading.
+    plain = ["" if line.startswith("#") else cell for line, cell in zip(lines, whole, strict=True)]
+    start = header_of_column(plain, expected)
+    return header_of_column(whole, expected) if start is None else start, _NO_DELIMITER
+
+
+def _header_by_names(
+    split: dict[str, list[list[str]]], expected: Sequence[Any]
+) -> tuple[int, str] | None:
     """Return the line and the delimiter that give the most of the expected names, if two or more.
 
     One name alone may well stand in a title.
     """
+    if len(expected) < 2:
+        return None
     best, found = (1, True, 0), None
-    for start, delimiter in itertools.product(range(len(lines))[:_MAX_TITLE_LINES], _DELIMITERS):
-        cells = _cells(lines[start], delimiter)
-        if len(expected) < 2 or 2 * sum(map(looks_numeric, cells)) > len(cells):
-            continue
-        count = sum(find_column(name, cells) is not None for name in expected)
-        # The words of a title may hold the names too, so spaces are the last resort.
-        score = (count, delimiter != " ", len(cells) if count > 1 else 0)
-        if score > best:
-            best, found = score, (start, delimiter)
+    for start in range(min(len(next(iter(split.values()))), MAX_TITLE_LINES)):
+        for delimiter, rows in split.items():
+            count = count_names(rows[start], expected)
+            # The words of a title may hold the names too, so spaces are the last resort.
+            score = (count, delimiter != " ", len(rows[start]) if count > 1 else 0)
+            if score > best:
+                best, found = score, (start, delimiter)
     return found
 
 
-def _header_by_shape(lines: list[str]) -> tuple[int, str]:
-    """Return the header's line, which is -1 above bare numbers, and the delimiter."""
-    for delimiter in _DELIMITERS:
-        rows = [_cells(line, delimiter) for line in lines[:_N_SAMPLED]]
-        if (start := _header_among(rows, lines)) is not None:
-            return start, delimiter
-    cells = [" ".join(_cells(line, _NO_DELIMITER)) for line in lines[:_N_SAMPLED]]
-    first = next((i for i, cell in enumerate(cells) if looks_numeric(cell)), None)
-    titles = [i for i, cell in enumerate(cells[:first]) if not is_empty(cell) and not is_unit(cell)]
-    start = -1 if not titles else titles[0] if first is None else titles[-1]
-    return start, _NO_DELIMITER
+def _is_one_column(lines: list[str], header: list[str], delimiter: str) -> bool:
+    """Return whether the delimiter splits single values: "1.5 m/s", or "3,5" below "wind, m/s"."""
+    values = [line for line in lines[1:] if line]
+    if delimiter == " ":
+        # A heading of two words may stand above labels of two words.
+        has_numbers = any(looks_numeric(cell) for line in values for cell in line.split())
+        return not has_numbers or 2 * sum(map(is_quantity, values)) > len(values)
+    has_unit = delimiter == "," and len(header) == 2 and ", " in lines[0] and is_unit(header[1])
+    return has_unit and all(map(looks_numeric, values))
 
 
-def _header_among(rows: list[list[str]], lines: list[str]) -> int | None:
-    """Return the first line of words that is as wide as the rows, if those have several cells."""
-    filled = [[cell for cell in row if not is_empty(cell)] for row in rows]
-    body = [i for i, cells in enumerate(filled) if any(map(looks_numeric, cells))]
-    body = body or [i for i, cells in enumerate(filled) if cells]
-    if not body or (width := statistics.median_high(len(rows[i]) for i in body)) < 2:
-        return None
-    usual = statistics.median_high(len(filled[i]) for i in body)
-    words = [
-        i
-        for i in range(min(body[len(body) // 2] + 1, _MAX_TITLE_LINES))
-        if filled[i] and len(rows[i]) >= width and not any(map(looks_numeric, filled[i]))
-    ]
-    # The column of row labels often has no name.
-    words = [i for i in words if len(filled[i]) >= usual - 1 and not all(map(is_unit, filled[i]))]
-    # Lines such as "Operator;Ann" are set off from the table by a blank line.
-    joined = [i for i in words if i + 1 < len(rows) and filled[i + 1]]
-    blanks = [i for i in range(max(joined, default=0)) if not filled[i]]
-    words = [i for i in joined if i > max(blanks, default=-1)] or words
-    return max(words, key=lambda i: (len(filled[i]), not lines[i].startswith("#")), default=None)
+def _spaced_header(cells: list[str]) -> list[str]:
+    """Return a header that spaces split, without its "#" and with each unit beside its name."""
+    header: list[str] = []
+    for cell in cells[1:] if cells[:1] == ["#"] else cells:
+        if header and cell[:1] in ("[", "(") and is_unit(cell):
+            header[-1] += f" {cell}"
+        elif cell:
+            header.append(cell)
+    return header
+
+
+def _check_length(row: list[str], header: list[str], delimiter: str, place: str) -> None:
+    if not all(map(is_empty, row[len(header) :])):
+        raise ValueError(
+            f"{place} has {len(row)} cells, and the header {len(header)}. "
+            f"Put quotes around any cell that holds {delimiter!r}."
+        )
+    if any("\n" in cell or "\r" in cell for cell in row[-1:]) and _swallows(row, header, delimiter):
+        raise ValueError(f"{place} ends a quote that swallows several lines. Close it.")
+    count = sum(map(bool, row))
+    is_short = not all(map(names_remarks, header[count:]))
+    if delimiter == " " and is_short and any(map(looks_numeric, row)):
+        raise ValueError(
+            f"{place} has {count} cells, and the header {len(header)}. Spaces do not show "
+            "which is missing: fill it in, or separate the cells by commas."
+        )
+
+
+def _swallows(row: list[str], header: list[str], delimiter: str) -> bool:
+    """Return whether the last cell of a row holds further rows, as after a quote left open."""
+    later = (line.split(delimiter) for line in row[-1].splitlines()[1:])
+    return len(row) < len(header) or any(
+        len(cells) >= len(header) and any(map(looks_numeric, cells)) for cells in later
+    )

@@ -92,9 +92,9 @@ def test_data_that_only_looks_like_a_summary_stays(table):
     assert read_table(table, "the table") == table
 
 
-def test_a_total_that_does_not_add_up_is_passed_over_with_a_warning(save):
-    with pytest.warns(UserWarning, match="Line 6 .* labelled 'Total'"):
-        assert len(read_table(save(PLAIN + "Total,99,1\n"), "the table").places) == 4
+def test_a_total_that_does_not_add_up_is_refused(save):
+    with pytest.raises(ValueError, match=r"Line 6 .* labelled 'Total', but does not sum up"):
+        read_table(save(PLAIN + "Total,99,1\n"), "the table")
 
 
 @pytest.mark.parametrize(("cell", "fault"), [("", "has no value"), ("7.2.5", "holds '7.2.5'")])
