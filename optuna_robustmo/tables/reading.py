@@ -45,6 +45,14 @@ class Table(dict[Any, list[Any]]):
         """Return the columns with numbers for text, bar those named in `labels`."""
         return with_numbers(self, labels, self.default_mark)
 
+    def only(self, rows: Sequence[int]) -> Table:
+        """Return the table of these rows."""
+        part = Table({name: [cells[i] for i in rows] for name, cells in self.items()})
+        part.places = [self.places[i] for i in rows]
+        part.row_labels = self.row_labels and [self.row_labels[i] for i in rows]
+        part.is_file, part.default_mark, part.remedy = self.is_file, self.default_mark, self.remedy
+        return part
+
 
 def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
@@ -75,6 +83,8 @@ def read_table(
         levels: Labels that are data, even if they read like "Average".
         most_cells: A larger file is refused before its cells are looked at.
     """
+    if isinstance(source, Table):
+        return source.only(range(len(source.places)))
     if not is_path(source):
         columns = as_columns(source, what)
         index = None if as_frame(source) is None else index_of(source)
