@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import sys
+from functools import partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -38,9 +39,13 @@ class _FormerModules:
     def exec_module(self, module: ModuleType) -> None:
         present = MOVED.get(module.__name__.removeprefix(_PACKAGE))
         if present is not None:
-            names = vars(importlib.import_module(_PACKAGE + present))
-            public = {name: value for name, value in names.items() if not name.startswith("__")}
-            vars(module).update(public)
+            vars(module)["__getattr__"] = partial(_name_in, _PACKAGE + present)
+
+
+def _name_in(module: str, name: str) -> Any:
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return getattr(importlib.import_module(module), name)
 
 
 def offer_former_modules() -> None:

@@ -62,7 +62,9 @@ def replace_companion(
         storage.delete_study(private.study_id(old))
 
     for number in itertools.count(1):
-        name = f"{study.study_name}-robust-front" + f"-{number}" * (number > 1)
+        name = f"{study.study_name}-robust-front"
+        if number > 1:
+            name += f"-{number}"
         with contextlib.suppress(DuplicatedStudyError):
             new = optuna.create_study(
                 study_name=name,
@@ -79,13 +81,13 @@ def replace_companion(
         restore_users_content(new, content)
     goals = zip(front.objective_names, front.risk, front.directions, strict=True)
     values = ", ".join(f"{name} ({measure_name(risk, way)})" for name, risk, way in goals)
-    new.set_user_attr(
-        SIGNPOST,
+    signpost = (
         f"Each trial is a robust design of the study {study.study_name!r} after {front.n_runs} "
         f"model runs, and its values are {values}. {front.message}"
-        + f" {spending_in_words(front.spending)}"
-        * bool(front.spending),
     )
+    if front.spending:
+        signpost += f" {spending_in_words(front.spending)}"
+    new.set_user_attr(SIGNPOST, signpost)
     stored.write_study(new, COMPANION, of=study.study_name, name=name, digest=digest)
     stored.write_study(study, _HANDOVER, content=None)
     return new
@@ -131,6 +133,8 @@ def _shortlisted(variable: Numeric | Categorical, codes: Array) -> Numeric | Cat
 def _distribution(variable: Numeric | Categorical, value: Any) -> BaseDistribution:
     if isinstance(variable, Categorical):
         return CategoricalDistribution(variable.levels)
+    if variable.sizes is not None and value in variable.sizes:
+        return CategoricalDistribution(variable.sizes)
     # A `PartialFixedSampler` may hold a value outside the bounds, or off the grid.
     low, high = min(variable.low, value), max(variable.high, value)
     step = variable.step if variable.snap(np.array(value)) == value else None

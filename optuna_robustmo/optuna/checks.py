@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Iterator
 
 from ..core.inputs.space import Space
+from ..hints import suggestion
 from .keywords import keyword_of
 from .reader import StudyReader
 
 # (changes, trials): a parameter's range or law changes too often to be a change of mind.
 _RESTLESS = ((4, 6), (6, 12))
+# A name that is this like a parameter's is taken for a slip, and not for one that is yet to come.
+_MISSPELT = 0.8
 
 
 def check_declared_names(reader: StudyReader, space: Space) -> Iterator[tuple[str, str]]:
@@ -30,8 +32,8 @@ def check_declared_names(reader: StudyReader, space: Space) -> Iterator[tuple[st
         problem = f"{keyword} names {name!r}, but the objective's parameters are {names}"
         # Siblings such as "depth_a" and "depth_b" look alike without being misspelt.
         others = [other for other in names if _stem(other) != _stem(name) and other not in keywords]
-        if close := difflib.get_close_matches(str(name), others, 1, 0.8):
-            raise ValueError(f"{problem}. Did you mean {close[0]!r}?")
+        if question := suggestion(name, others, _MISSPELT):
+            raise ValueError(f"{problem}.{question}")
         if all(
             len({repr(s.params[v.name]) for s in complete if v.name in s.params}) == len(v.levels)
             for v in space.design

@@ -16,9 +16,8 @@ from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
 from ..core.problem.runs import check_constraint_count
 from ..declaration.rows import RowReader
-from ..tables.cells import listing
+from ..hints import listing, warn
 from ..tables.columns import find_column
-from ..tables.notes import warn
 from ..tables.reading import read_table
 from . import private, stored
 from .answers import identity_of

@@ -13,11 +13,13 @@ from ..core.arrays import Array
 from ..core.formulas import FormulaSet
 from ..core.inputs.laws import Discrete, Fidelities, Law
 from ..core.inputs.space import Space
-from ..core.inputs.variables import Numeric, Tolerance, Uncertain, Variable, as_declarations
+from ..core.inputs.variables import Numeric, Uncertain, Variable
 from ..core.problem.runs import Run
 from ..core.settings import Options
+from ..core.values import is_number
 from ..declaration.correlated import Correlated
-from ..tables.cells import is_number, listing, suggestion
+from ..declaration.variables import Tolerance, as_declarations
+from ..hints import listing, suggestion
 from ..views.tables import compared
 from .keywords import Setup
 
@@ -132,7 +134,8 @@ def _with_law(variable: Variable, source: Any) -> Any:
         return replace(variable, law=source.as_numbers(f"The law of {name!r}"))
     if not isinstance(source, Discrete):
         raise ValueError(f"{name!r} has scenarios. Give it a dict from scenario to probability.")
-    for label in (label for label in source.values if label not in variable.levels):
+    if unknown := [label for label in source.values if label not in variable.levels]:
+        label = unknown[0]
         raise ValueError(
             f"The model has never been run with {name!r} = {label!r}: its scenarios are "
             f"{listing(variable.levels)}.{suggestion(label, variable.levels)}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import logging
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -28,7 +29,7 @@ from ..core.optimizer import TooFewRunsError
 from ..core.problem.runs import Run, check_constraint_count
 from ..core.problem.task import Task
 from ..core.settings import Options, Settings
-from . import population
+from . import population, related_runs
 from .advice import PymooAdvice
 from .problem import as_robust, check_constraint_names
 from .progress import FrontOutput
@@ -103,6 +104,7 @@ class RobustQuantileNSGA2(Algorithm):
         self._sampling = Population.empty() if sampling is None else sampling
         population.refuse_measures(self._sampling)
         self._pending: list[dict[Any, Any]] = []
+        self._related: list[related_runs.Version] = []
 
     def __getstate__(self) -> dict[str, Any]:
         """Of our own there is only plain data, so that a checkpoint outlives a release."""
@@ -115,10 +117,9 @@ class RobustQuantileNSGA2(Algorithm):
         options = state["_options"]
         if isinstance(options, Options):  # As a pickle of format 1 has it
             options = {**vars(options), "settings": vars(options.settings)}
-        # An earlier release kept no reasons.
-        self.__dict__.update(
-            {"_reasons": {}, "_proposed": {}} | state, _options=Options.from_json(options)
-        )
+        # An earlier release had none of these.
+        defaults = {"_reasons": {}, "_proposed": {}, "_related": []}
+        self.__dict__.update(defaults | state, _options=Options.from_json(options))
 
     @property
     def _optimizer(self) -> NarratedOptimizer:
@@ -128,7 +129,9 @@ class RobustQuantileNSGA2(Algorithm):
             saved, formulas = core.save() if core else self._saved, problem.formulas
             names = list(formulas.objectives) if formulas else None
             signs = np.ones(problem.n_obj)
-            task = Task(problem._space, signs, self._options, saved["seed"], names, formulas)
+            related = related_runs.as_runs(problem, self._related)
+            seed = saved["seed"]
+            task = Task(problem._space, signs, self._options, seed, names, formulas, related)
             core = NarratedOptimizer(task, advice=PymooAdvice())
             core.tell(self._as_runs(self._runs, 0))
             core.restore(saved)
@@ -171,6 +174,45 @@ class RobustQuantileNSGA2(Algorithm):
         # The user's own members must keep their results, whatever formulas we have.
         self._tell(copy.deepcopy(self._sampling[done]), earlier=True)
         self._n_free = int(done.sum())
+
+    def _add(self, members: Population, versions: Sequence[related_runs.Version]) -> None:
+        """Take in finished runs of this model, and the runs of other `versions` of it."""
+        held = {repr(version) for version in self._related}
+        fresh = [version for version in versions if repr(version) not in held]
+        if fresh and self._options.method == "paper":
+            raise ValueError('method="paper" has no related runs. Use the default method.')
+        if self.problem is None:
+            self._related += fresh
+            self._sampling = Population.merge(self._sampling, members)
+            return
+        if not all(population.has_results(self.problem, member) for member in members):
+            raise ValueError("A run has no results. Evaluate it first.")
+        if fresh:
+            related_runs.as_runs(self.problem, fresh)  # A refusal must change nothing.
+            self._related += fresh
+            self._saved = {**self._optimizer.save(), "last_cycle": None}
+            del self._core
+        members = copy.deepcopy(self._without_known(members))
+        self._tell(members, earlier=True)
+        self._n_free += len(members)
+        if self.is_initialized:
+            self.pop = self._runs
+            with self._logging():
+                is_over = self._optimizer.reason_to_stop() is not None or self._n_left() <= 0
+            if not is_over:
+                self.termination.perc = 0.0
+
+    def _without_known(self, members: Population) -> Population:
+        def identities(each: Population) -> list[str]:
+            keys = self._keys([population.inputs_of(self.problem, member.X) for member in each])
+            return [repr((key, np.ravel(m.F).tolist())) for key, m in zip(keys, each, strict=True)]
+
+        unpaired, fresh = Counter(identities(self._runs)), []
+        for index, identity in enumerate(identities(members)):
+            unpaired[identity] -= 1
+            if unpaired[identity] < 0:
+                fresh.append(index)
+        return members[np.array(fresh, int)]
 
     def _keys(self, inputs: Sequence[Mapping[Any, Any]]) -> list[bytes]:
         return row_keys(self.problem._space.encode(inputs))
@@ -323,5 +365,6 @@ class RobustQuantileNSGA2(Algorithm):
             _logger.warning("%s res.front is None; res.pop holds the runs.", error)
         population.fill_gaps(self._runs)
         result = super().result()
-        result.front = front
+        # `minimize` sets the algorithm too, but `run` does not.
+        result.front, result.algorithm = front, self
         return result

@@ -13,15 +13,25 @@ from typing import Any
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.result import Result
 
-from ..core.inputs.variables import Tolerance
+from ..declaration.variables import Tolerance
 from .problem import RobustProblem, as_plain
 
 _logger = logging.getLogger(__name__)
 
-_CORE = "optuna_robustmo.core."
-# What a user's problem or callback may hold. All else in the core can be rebuilt from the runs.
-_KEPT_MODULES = {"laws", "settings", "measures", "formulas"}
-_KEPT_NAMES = {"Tolerance", "Correlated", "hypervolume_error"}
+_PACKAGE = "optuna_robustmo."
+# What a user's problem or callback may hold. All else can be rebuilt from the runs.
+_KEPT_MODULES = (
+    "core.laws",
+    "core.inputs.laws",
+    "core.measures",
+    "core.settings",
+    "declaration",
+    "optuna",
+    "problems",
+    "program",
+    "pymoo",
+)
+_KEPT_NAMES = {"Tolerance", "Correlated", "FormulaSet", "hypervolume_error"}
 
 
 def load_checkpoint(path: str | os.PathLike[str]) -> Any:
@@ -35,8 +45,8 @@ def load_checkpoint(path: str | os.PathLike[str]) -> Any:
 
     class WithoutCore(base.Unpickler):
         def find_class(self, module: str, name: str) -> Any:
-            kept = name in _KEPT_NAMES or not _KEPT_MODULES.isdisjoint(module.split("."))
-            if module.startswith(_CORE) and not kept:
+            kept = name in _KEPT_NAMES or module.removeprefix(_PACKAGE).startswith(_KEPT_MODULES)
+            if module.startswith(_PACKAGE) and not kept:
                 return _Remains
             return super().find_class(module, name)
 
@@ -65,6 +75,9 @@ class _Remains:
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         pass
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        pass  # It may stand for a kind of dict.
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,18 @@ def as_run(problem: RobustProblem, member: Individual, number: int, reason: str)
     return Run(number, inputs, f.tolist(), dict(enumerate(g.tolist())), reason=reason)
 
 
+def of_runs(problem: RobustProblem, runs: Sequence[Run]) -> Population:
+    """Return finished runs as evaluated members."""
+    members = Population.new(X=problem._pack([run.inputs for run in runs]))
+    for member, run in zip(members, runs, strict=True):
+        failed = np.full(problem.n_obj, np.nan)
+        member.F = failed if run.objectives is None else np.array(run.objectives, float)
+        member.G = np.array([run.constraints.get(n, np.nan) for n in problem._constraint_names])
+        member.data.update({name: np.array(x)[()] for name, x in run.responses.items()})
+        member.data[REASON] = run.reason
+    return members
+
+
 def _is_known(response: Any) -> bool:
     return bool(np.isfinite(response).any())
 
@@ -79,7 +91,7 @@ def apply_formulas(problem: RobustProblem, member: Individual, *, strict: bool) 
     if problem.formulas is None or as_run(problem, member, 0, "").objectives is None:
         return
     f, g = [np.nan] * problem.n_obj, [np.nan] * problem.n_ieq_constr
-    with suppress(*[] if strict else [MissingName]):
+    with nullcontext() if strict else suppress(MissingName):
         inputs = inputs_of(problem, member.X)
         f, margins = responses.evaluate(problem.formulas, problem._space, inputs, member.data)
         g = list(margins.values())

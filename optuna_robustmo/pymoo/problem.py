@@ -253,9 +253,9 @@ def _space(
                 raise TypeError(f"Column {key} of an array cannot hold named {what}. Number them.")
             environment.append(Uncertain(key, source))
     design, design_keys = [], [key for key in keys if not isinstance(declared.get(key), Law)]
-    for key in (key for key in descriptors if key not in design_keys):
+    if unknown := [key for key in descriptors if key not in design_keys]:
         raise ValueError(
-            f"descriptors names {key!r}, but the design variables are {design_keys}. "
+            f"descriptors names {unknown[0]!r}, but the design variables are {design_keys}. "
             "Use one of those."
         )
     for key in design_keys:

@@ -8,19 +8,27 @@ from pathlib import Path
 import numpy as np
 import optuna
 import pytest
+import released_models as released
 from reading import runs_in
 from scipy import stats
 from support import Z90, column, linear, linear_quantiles, open_storage, optimised, sampler
 
 from optuna_robustmo import (
     Formulas,
+    JointQuantile,
     Mean,
+    Quantile,
+    Settings,
+    StandardDeviation,
     Superquantile,
+    Tolerance,
     add_runs,
+    hypervolume_error,
     robust_front,
     suggest_toleranced,
     suggest_uncertain,
 )
+from optuna_robustmo.dashboard import DashboardCallback
 
 FIXTURES = Path(__file__).with_name("fixtures")
 FORMAT_1, FORMAT_2 = FIXTURES / "format_1.journal", FIXTURES / "format_2.journal"
@@ -190,3 +198,35 @@ def test_the_longest_curve_fits_in_mysql(mysql):
     assert len(runs) == 3
     for run in runs:
         assert run.responses["gain \N{SNOWMAN}"] == tuple(-np.exp(grid * run.inputs["x"]) * 1e-100)
+
+
+def assert_true_to_the_released_model(front):
+    assert set(column(front, "part")) == {"P0"}
+    x = column(front, "x")
+    tail = stats.norm.pdf(stats.norm.ppf(0.8)) / 0.2
+    truth = np.column_stack([x + 1, 2 - x + tail * np.sqrt(0.05**2 + 0.03)])
+    np.testing.assert_allclose(front.values, truth, atol=0.04)
+    assert (x.min(), x.max()) == pytest.approx((0.2, 0.8 - 0.05 * Z90), abs=0.02)
+
+
+def test_a_study_of_format_3_with_every_feature_opens_whole(tmp_path):
+    study = load(str(shutil.copy(FIXTURES / "format_3_all.journal", tmp_path / "s.journal")))
+    formulas = Formulas({"cost": released.cost, "peak": released.peak}, {"short": released.short})
+    front = robust_front(study, formulas=formulas, design_constraints=released.allowed)
+    assert (front.n_runs, front.risk) == (28, (Mean(), Superquantile(0.8)))
+    assert front.spending == {"coarse": (22, 22), "fine": (6, 30)}
+    assert_true_to_the_released_model(front)
+
+
+def test_a_study_pickled_in_format_3_goes_on_with_all_that_was_pickled_beside_it():
+    kept = pickle.loads((FIXTURES / "format_3_study.pickle").read_bytes())
+    study, objective = kept["study"], released.objective_of(kept["formulas"], kept["correlated"])
+    study.optimize(objective, n_trials=2)
+    front = robust_front(study)
+    assert front.n_runs == 26
+    assert_true_to_the_released_model(front)
+    assert kept["tolerance"] == Tolerance([-0.1, 0, 0.1, 0.05, -0.05], clip=True)
+    assert kept["settings"] == Settings(population=20, generations=5, n_draws=256)
+    assert kept["risk"] == [Quantile(0.9), JointQuantile(0.9), StandardDeviation()]
+    assert kept["metric"] is hypervolume_error
+    assert vars(kept["callback"]).keys() == vars(DashboardCallback()).keys()
