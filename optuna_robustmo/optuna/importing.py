@@ -57,14 +57,15 @@ def add_runs(
     the wrong one. A row completes the trial from `study.ask` that has its inputs, or whose number
     is in its column "run".
 
-    A row without a result is still to be run if it is such a trial's, or if only such rows follow
-    it. Any other counts as failed until it is filled in. Write "failed" for a run that did fail.
+    A row without a result is still to be run if it says "pending", if it is such a trial's, or if
+    only such rows follow it. Any other counts as failed until it is filled in. Write "failed" for
+    a run that did fail.
 
     Args:
-        runs: The path of a CSV file, a data frame (pandas, Polars or Arrow), a dict of columns, a
-            list of dicts, another study, or the result of `validate`. A table has a column for each
-            input as the model received it, any fidelity included: as-built values, not nominal
-            ones. An empty cell marks an input that did not apply.
+        runs: The path of a CSV file or a workbook, a data frame (pandas, Polars or Arrow), a dict
+            of columns, a list of dicts, another study, or the result of `validate`. A table has a
+            column for each input as the model received it, any fidelity included: as-built values,
+            not nominal ones. An empty cell marks an input that did not apply.
         objectives: The columns that hold the objectives, in the study's order.
         constraints: The columns that hold model constraints, named as in `trial.set_constraint`.
         responses: In place of those two, the columns that the study's formulas read. A curve is a
@@ -241,11 +242,9 @@ def _waiting(rows: list[Row], matches: Matches) -> list[int]:
     """Return the rows that are still to be run."""
     last_run = max((i for i, row in enumerate(rows) if not row.unfinished), default=-1)
     taken = {**matches.known, **matches.corrected}
-    return [
-        i
-        for i, row in enumerate(rows)
-        if row.unfinished and (i in matches.asked or (i > last_run and i not in taken))
-    ]
+    planned = {i for i, row in enumerate(rows) if row.pending or i > last_run} - taken.keys()
+    planned |= matches.asked.keys()
+    return [i for i, row in enumerate(rows) if row.unfinished and i in planned]
 
 
 def _borrow_inputs(row: Row, inputs: dict[Any, Any], space: Space) -> None:
