@@ -1,176 +1,171 @@
-"""The command line and the files that go into each run's folder."""
+"""The commands and the files that go into each run's folder."""
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
-import shlex
-import shutil
-import sys
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
-from ..tables.cells import suggestion
+from .commands import Command
+from .job import Job, Step
+from .layout import Layout, digest, sampled_digest
 from .templates import Template
+from .text import decoded, solver_number
 
-_SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "cmd", "powershell", "pwsh"}
-_SHELL_OPTION = re.compile(r"-[a-z]*c|/c|/k|-command", re.IGNORECASE)
-_SHELL_SYNTAX = re.compile(r"[|;&]|&&|\|\||<|\d?>.*")
-_HARMLESS = re.compile(r"[\w.+-]*")
-_SCRIPTS = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".ps1", ".jar"}
+# The name under which a template sees the load case
+CASE = "case"
+_CASE_NAME = re.compile(r"\w[\w-]*")
+_NUMBER = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)")
+_RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FilledCase:
+    """All that one load case needs. Without cases, there is a single one whose name is empty."""
+
+    name: str
+    steps: list[Step]
+    contents: dict[str, bytes]
 
 
 class Deck:
     """Templates are read once, so that editing one cannot change a study that is under way."""
 
-    def __init__(self, command: Any, templates: Any, files: Any, base: Path) -> None:
-        self._sources = dict(_gathered(templates, base, "templates"))
-        self._templates = {name: Template.of_file(path) for name, path in self._sources.items()}
-        self._files = dict(_gathered(files, base, "files"))
-        for name in self._templates:
-            self._files.pop(name, None)
-        self._words = _words(command)
-        self._arguments = [Template(word, "the command") for word in self._words]
-        self._located = {
-            place: found
-            for place, word in enumerate(self._words)
-            if (found := self._locate(word, base, is_program=place == 0))
+    def __init__(self, commands: Sequence[Any], layout: Layout, cases: Any, base: Path) -> None:
+        self.layout, self.cases, self._base = layout, _checked_cases(cases), base
+        self._templates = {
+            name: Template.of_file(path, name) for name, path in layout.templates.items()
         }
+        self._commands = [Command(given, base, layout.names) for given in commands]
 
     @property
-    def program(self) -> str:
-        return self._words[0]
+    def commands(self) -> list[list[str]]:
+        """The words of each step."""
+        return [command.words for command in self._commands]
 
     @property
     def names(self) -> set[str]:
         """The names of the values that reach the program."""
         return {name for template in self._all_templates for name in template.names}
 
+    @property
+    def named_files(self) -> dict[str, Path]:
+        """The project's files that the steps name and use where they lie."""
+        named = {}
+        for command in self._commands:
+            for path in command.named_files():
+                is_inside = path.is_relative_to(self._base)
+                named[path.relative_to(self._base).as_posix() if is_inside else path.name] = path
+        return named
+
+    @property
+    def template_files(self) -> list[str]:
+        """The templates, by their names in `digests`."""
+        return list(self._templates)
+
     def has_file(self, name: str) -> bool:
-        return PurePath(name).as_posix() in self._templates | self._files
+        return PurePath(name).as_posix() in self.layout.names
 
     def check_names(self, known: Collection[str]) -> None:
-        for template in self._all_templates:
-            template.check_names(known)
+        for case, own in (self.cases or {"": {}}).items():
+            names = [*known, *own, CASE] if case else known
+            for template in self._all_templates:
+                template.check_names(names)
 
     def rounding(self, name: str, value: float) -> float:
         """Return the most by which a value of this name is changed on its way to the program."""
         return max(template.rounding(name, value) for template in self._all_templates)
 
     def digests(self) -> dict[str, str]:
-        """Return a digest of each file that makes up the model, by its name."""
-        scripts = {
-            Path(path).name: Path(path)
-            for path in self._located.values()
-            if os.path.isabs(path) and Path(path).suffix.lower() in _SCRIPTS
-        }
-        digests = {}
-        for name, path in (scripts | self._files | self._sources).items():
-            with path.open("rb") as file:
-                digests[name] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
-        return digests
+        """Return a digest of each script, file, template and link, by its name."""
+        paths = self._scripts | self.layout.files | self.layout.templates
+        digests = {name: digest(path) for name, path in paths.items()}
+        return digests | {name: sampled_digest(path) for name, path in self.layout.links.items()}
 
-    def filled(self, values: Mapping[str, Any]) -> tuple[list[str], dict[str, bytes]]:
-        """Return the arguments, and the content of each template."""
-        arguments = [
-            self._located.get(place) or argument.fill(values)
-            for place, argument in enumerate(self._arguments)
+    def named_digests(self) -> dict[str, str]:
+        """Return a digest of each of `named_files` that `digests` leaves out."""
+        known = self._scripts.values()
+        return {
+            n: sampled_digest(path) for n, path in self.named_files.items() if path not in known
+        }
+
+    def filled(self, values: Mapping[str, Any]) -> list[FilledCase]:
+        """Return each case with its values filled in. "load.hot" is the load in the case "hot"."""
+        if not self.cases:
+            return [self._filled("", values)]
+        filled = []
+        for case, own in self.cases.items():
+            suffix = f".{case}"
+            special = {n.removesuffix(suffix): x for n, x in values.items() if n.endswith(suffix)}
+            filled.append(self._filled(case, {**values, CASE: case, **own, **special}))
+        return filled
+
+    def would_repeat(self, values: Mapping[str, Any], job: Job) -> bool:
+        """Whether these values give the arguments and the filled templates that a job had."""
+        cases = self.filled(values)
+        steps = [step for case in cases for step in case.steps]
+        if not job.exists or [(s.case, s.number) for s in steps] != [
+            (s.case, s.number) for s in job.steps
+        ]:
+            return False
+        for new, old in zip(steps, job.steps, strict=True):
+            if _parts_of(new) != _parts_of(old):
+                return False
+        for case in cases:
+            for name, content in case.contents.items():
+                path = job.folder / case.name / name
+                if not path.is_file() or _parts(decoded(content)) != _parts(
+                    decoded(path.read_bytes())
+                ):
+                    return False
+        return True
+
+    def _filled(self, case: str, values: Mapping[str, Any]) -> FilledCase:
+        steps = [
+            Step(case, number, str(command), command.filled(values))
+            for number, command in enumerate(self._commands, 1)
         ]
-        if any("\0" in argument for argument in arguments):
-            raise ValueError("A value in the command holds a NUL character. Put it in a template.")
-        for argument in self._read_by_a_shell():
-            for name in argument.names:
-                if not _HARMLESS.fullmatch(str(values[name])):
-                    raise ValueError(
-                        f"The command would hand {values[name]!r} to a shell, which would run it "
-                        f"as code. Pass {{{{{name}}}}} as an argument of its own to a program, or "
-                        "put it in a template."
-                    )
-        return arguments, {
-            name: template.fill(values).encode(template.encoding, "surrogateescape")
-            for name, template in self._templates.items()
-        }
+        contents = {name: template.encoded(values) for name, template in self._templates.items()}
+        return FilledCase(case, steps, contents)
 
-    def write(self, contents: Mapping[str, bytes], folder: Path) -> None:
-        for name, source in (self._files | self._sources).items():
-            (target := folder / name).parent.mkdir(parents=True, exist_ok=True)
-            if name in contents:
-                target.write_bytes(contents[name])
-                shutil.copymode(source, target)
-            else:
-                shutil.copy(source, target)
+    @property
+    def _scripts(self) -> dict[str, Path]:
+        return {path.name: path for command in self._commands for path in command.scripts}
 
     @property
     def _all_templates(self) -> list[Template]:
-        return [*self._arguments, *self._templates.values()]
-
-    def _read_by_a_shell(self) -> list[Template]:
-        """Return the arguments that the command itself hands to a shell as code."""
-        if PurePath(self.program).suffix.lower() in (".bat", ".cmd"):
-            return self._arguments
-        shell = None
-        for place, word in enumerate(self._words):
-            if (stem := PurePath(word).stem.lower()) in _SHELLS:
-                shell = stem
-            elif shell and _SHELL_OPTION.fullmatch(word):
-                takes_the_rest = shell in ("cmd", "powershell", "pwsh")
-                return self._arguments[place + 1 : None if takes_the_rest else place + 2]
-        return []
-
-    def _locate(self, word: str, base: Path, *, is_program: bool) -> str | None:
-        """Return the path under which a run finds a program or script, if it is not `word`."""
-        if self.has_file(word):
-            return os.path.join(".", word) if is_program else None
-        on_the_path = is_program and not os.path.dirname(word) and shutil.which(word)
-        is_code = is_program or PurePath(word).suffix.lower() in _SCRIPTS
-        if is_code and not on_the_path and os.path.isfile(base / word):
-            return str(base / word)
-        # Some systems have only "python3", and others only "python".
-        return sys.executable if is_program and not on_the_path and word == "python" else None
+        arguments = [template for command in self._commands for template in command.templates]
+        return [*arguments, *self._templates.values()]
 
 
-def _words(command: Any) -> list[str]:
-    if isinstance(command, str):
-        # Spaces within the braces of a place do not separate words.
-        line = re.sub(r"\{\{.*?\}\}", lambda place: place[0].replace(" ", "\0"), command)
-        lexer = shlex.shlex(line, posix=True)
-        lexer.whitespace_split, lexer.commenters = True, ""
-        lexer.escape = "" if sys.platform == "win32" else lexer.escape
-        try:
-            words = [word.replace("\0", " ") for word in lexer]
-        except ValueError as error:
-            raise ValueError(f"The command {command!r} cannot be split: {error}.") from None
-        for word in (w for w in words if _SHELL_SYNTAX.fullmatch(w) and w in command.split()):
+def _parts_of(step: Step) -> list[list[float | str | None]]:
+    # The project may have moved since, and its scripts with it.
+    return [_parts(os.path.basename(x) if os.path.isabs(x) else x) for x in step.arguments]
+
+
+def _parts(text: str) -> list[float | str | None]:
+    """Return a text's numbers and what lies between them, so that "40" equals " 40.0"."""
+    pieces = enumerate(_NUMBER.split(text))
+    return [solver_number(piece) if place % 2 else piece.strip(" ") for place, piece in pieces]
+
+
+def _checked_cases(given: Any) -> dict[str, dict[str, Any]]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(x, Mapping) for x in given.values()):
+        raise TypeError('cases must give the values of each case, as in {"hot": {"heat": 85}}.')
+    folders: dict[str, str] = {}
+    for name in given:
+        if not isinstance(name, str) or not _CASE_NAME.fullmatch(name):
+            raise ValueError(f"The case {name!r} names a folder. Use letters, digits, _ and -.")
+        if _RESERVED_ON_WINDOWS.fullmatch(name):
+            raise ValueError(f"Windows allows no folder called {name!r}. Rename that case.")
+        if (twin := folders.setdefault(name.casefold(), name)) != name:
             raise ValueError(
-                f"The command holds {word!r}, but it runs without a shell. What it prints is kept "
-                "anyway, and stdin names a file for it to read. Put several steps in a script."
+                f"The cases {twin!r} and {name!r} would share a folder on Windows and macOS. "
+                "Rename one of them."
             )
-    elif isinstance(command, Sequence):
-        words = [os.fspath(w) if isinstance(w, os.PathLike) else str(w) for w in command]
-    else:
-        raise TypeError(f"The command must be a string or a list of arguments, not {command!r}.")
-    if not words or not words[0]:
-        raise ValueError("The command is empty. Name the program to run.")
-    return words
-
-
-def _gathered(given: Any, base: Path, what: str) -> Iterator[tuple[str, Path]]:
-    """Yield each file's name in a run's folder, with its source. A folder brings all its files."""
-    seen = set()
-    for entry in [given] if isinstance(given, str | os.PathLike) else given:
-        path = Path(os.path.abspath(base / entry))
-        if not path.exists():
-            beside = os.listdir(path.parent) if path.parent.is_dir() else []
-            raise FileNotFoundError(
-                f"{what} names {path}, which does not exist.{suggestion(path.name, beside)}"
-            )
-        if path.name in seen:
-            raise ValueError(f"{what} has two entries named {path.name!r}. Rename one of them.")
-        if base.is_relative_to(path):
-            raise ValueError(f"{what} names {path}, which holds the runs too. List its files.")
-        seen.add(path.name)
-        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file():
-                yield file.relative_to(path.parent).as_posix(), file
+    return {name: dict(values) for name, values in given.items()}

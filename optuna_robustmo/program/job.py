@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
 import math
 import os
+import re
 import secrets
+import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
+from typing import NamedTuple
 
 from . import watcher
 from .text import decoded
 
 _TAIL_BYTES, _TAIL_LINES = 4000, 15
+_NO_SPACE = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
+_LEAST_FREE_BYTES = 2**16
 
 
 def new_folder(parent: Path, name: str | None) -> Path:
@@ -35,6 +41,33 @@ def new_folder(parent: Path, name: str | None) -> Path:
 
 
 @dataclass(frozen=True)
+class Step:
+    """One command of one load case. `number` counts from 1, and `label` is for messages."""
+
+    case: str
+    number: int
+    label: str
+    arguments: list[str]
+
+
+@dataclass(frozen=True)
+class Begun:
+    """A step that was started at `time`. `offsets` says where its output begins in each log."""
+
+    step: Step
+    offsets: dict[str, int]
+    pid: int
+    time: float
+
+
+class Ending(NamedTuple):
+    """How a job ended. `watcher` lists the kinds."""
+
+    kind: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
 class Job:
     """All of a job's state is in its folder, so another process can take the job over."""
 
@@ -42,25 +75,36 @@ class Job:
 
     def describe(
         self,
-        arguments: Sequence[str],
+        steps: Sequence[Step],
+        *,
+        copies: Collection[str],
+        links: Collection[str],
         env: Mapping[str, str],
         stdin: str | None,
         timeout: float | None,
+        exit_codes: Sequence[int],
     ) -> None:
-        """Write down what the watcher is to run. The folder's present files count as inputs."""
-        inputs = {}
-        for path in self.folder.rglob("*"):
-            # A program may overwrite a file within one tick of the file system's clock.
-            earlier = path.stat().st_mtime - 2
-            os.utime(path, (earlier, earlier))
-            inputs[path.relative_to(self.folder).as_posix()] = path.stat().st_mtime_ns
+        """Write down what the watcher is to run, and which files of each case are inputs."""
+        inputs: dict[str, int | str] = {}
+        for case in {step.case for step in steps}:
+            for name in copies:
+                path = self.folder / case / name
+                # A program may overwrite a file within one tick of the file system's clock.
+                earlier = path.stat().st_mtime - 2
+                os.utime(path, (earlier, earlier))
+                inputs[PurePath(case, name).as_posix()] = path.stat().st_mtime_ns
+            inputs |= {PurePath(case, name).as_posix(): "link" for name in links}
         self._file("job").parent.mkdir()
         self._file("inputs.json").write_text(json.dumps(inputs), encoding="utf-8")
         fields = [f"token={secrets.token_hex(8)}", f"timeout={timeout or math.inf}"]
-        fields += [f"argument={argument}" for argument in arguments]
+        fields += [f"success={status}" for status in exit_codes]
         fields += [f"env={name}={value}" for name, value in env.items()]
-        fields += [f"stdin={stdin}"] * (stdin is not None)
+        if stdin is not None:
+            fields.append(f"stdin={stdin}")
         fields += [f"import={entry}" for entry in sys.path if os.path.isabs(entry)]
+        for step in steps:
+            fields += [f"step={step.case}", f"number={step.number}", f"label={step.label}"]
+            fields += [f"argument={argument}" for argument in step.arguments]
         self._file("job").write_bytes(os.fsencode("\0".join(fields)))
 
     @cached_property
@@ -71,7 +115,30 @@ class Job:
     @cached_property
     def marker(self) -> str:
         """The value of the environment variable that marks the job's processes."""
-        return self._file("job").read_bytes().split(b"\0")[0].decode().partition("=")[2]
+        return watcher.read_job(str(self.folder))[0]["token"][0]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """The steps of all cases, in the order in which they run."""
+        return [
+            Step(step["step"][0], int(step["number"][0]), step["label"][0], step["argument"])
+            for step in watcher.read_job(str(self.folder))[1]
+        ]
+
+    @property
+    def begun(self) -> list[Begun]:
+        """The steps that have been started so far."""
+        begun = []
+        for step, line in zip(self.steps, self._read("steps").split("\n")[:-1], strict=False):
+            out, err, pid, time = line.split()
+            offsets = {watcher.STDOUT: int(out), watcher.STDERR: int(err)}
+            begun.append(Begun(step, offsets, int(pid), float(time)))
+        return begun
+
+    @property
+    def last_step(self) -> Step:
+        """The step at which the job is, or at which it ended."""
+        return self.steps[max(len(self.begun) - 1, 0)]
 
     @property
     def exists(self) -> bool:
@@ -89,30 +156,57 @@ class Job:
         return int(text) if text else None
 
     @property
-    def ending(self) -> tuple[str, str] | None:
-        """How the job ended, as a word and a detail, or None if no ending is recorded."""
+    def heartbeat(self) -> str:
+        """A text that keeps changing for as long as the watcher lives."""
+        return self._read("heartbeat")
+
+    @property
+    def ending(self) -> Ending | None:
+        """How the job ended, or None if no ending is recorded."""
         kind, _, detail = self._read("ending").partition(" ")
-        return (kind, detail) if kind else None
+        return Ending(kind, detail) if kind else None
+
+    def record(self, ending: Ending) -> None:
+        """Record an ending that the watcher could not know."""
+        watcher.write_ending(str(self.folder), " ".join(ending))
+
+    def record_failure(self, reason: str, case: str | None) -> None:
+        (self.folder / "failure.txt").write_text(reason + "\n", encoding="utf-8")
+        if case:
+            self._file("failed").write_text(case, encoding="utf-8")
+
+    def has_no_space(self) -> bool:
+        """Whether the job's disk is full, or the program said so last."""
+        said = _NO_SPACE.search(self.end_of_output())
+        return bool(said) or shutil.disk_usage(self.folder).free < _LEAST_FREE_BYTES
+
+    def record_no_space(self) -> None:
+        """Make the job a lost one, so that the next sitting starts it again. It needs no space."""
+        self._file("ending").unlink()
 
     def ask_to_stop(self) -> None:
-        if self.exists:
+        # The folder may be gone, or its disk full.
+        with contextlib.suppress(OSError):
             self._file("stop").touch()
 
-    def has_written(self, name: str) -> bool:
+    @cached_property
+    def _inputs(self) -> dict[str, int | str]:
+        return json.loads(self._read("inputs.json") or "{}")
+
+    def has_written(self, name: str | PurePath) -> bool:
         """Whether the program wrote this file, which may also have been one of its inputs."""
-        path, inputs = self.folder / name, json.loads(self._read("inputs.json"))
-        return path.is_file() and path.stat().st_mtime_ns != inputs.get(Path(name).as_posix())
+        name, path = PurePath(name), self.folder / name
+        if any(self._inputs.get(part.as_posix()) == "link" for part in (name, *name.parents)):
+            return False
+        return os.path.isfile(path) and path.stat().st_mtime_ns != self._inputs.get(name.as_posix())
 
     def end_of_output(self) -> str:
         """The last lines that the program printed, as a paragraph for a message."""
+        case = self._read("failed") or (self.last_step.case if self.exists else "")
         parts = []
         for name in (watcher.STDOUT, watcher.STDERR):
-            if not (path := self.folder / name).exists():
-                continue
-            with path.open("rb") as file:
-                file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
-                lines = [line for line in decoded(file.read()).splitlines() if line.strip()]
-            if lines:
+            path = self.folder / case / name
+            if lines := [line for line in tail(path).splitlines() if line.strip()]:
                 parts += [f"The end of {path}:", *(f"    {line}" for line in lines[-_TAIL_LINES:])]
         return "\n".join(parts) or "The program printed nothing."
 
@@ -124,3 +218,13 @@ class Job:
             return self._file(name).read_text(encoding="utf-8")
         except FileNotFoundError:
             return ""
+
+
+def tail(path: Path) -> str:
+    """Return the end of a log, or nothing if there is none."""
+    try:
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+            return decoded(file.read())
+    except FileNotFoundError:
+        return ""

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import json
-import math
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import PurePath
@@ -13,13 +12,53 @@ from typing import Any
 
 import numpy as np
 
-from ..tables.cells import decimal_mark, is_number, listing, read_number, suggestion
-from ..tables.columns import find_column
+from ..core.values import is_number
+from ..hints import listing, suggestion
+from .columns import read_columns
+from .errors import Unreadable
 from .text import solver_number
 
+# The share of its range by which a curve may fall short of its grid, as its last digits are rounded
+_GRID_SLACK = 1e-6
 
-class Unreadable(Exception):
-    """The output lacks a response. The message completes "The response 'sag' ..."."""
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A response, and where it was found.
+
+    Attributes:
+        lines: The first and the last line that it was read from, counted from 1. JSON has none.
+        heading: The heading of its column.
+        file: The file, relative to the run's folder.
+    """
+
+    value: float | list[float]
+    lines: tuple[int, int] | None = None
+    heading: str | None = None
+    file: str = ""
+
+    @property
+    def n_points(self) -> int:
+        return len(self.value) if isinstance(self.value, list) else 1
+
+    @property
+    def first(self) -> float:
+        return self.value[0] if isinstance(self.value, list) else self.value
+
+    @property
+    def last(self) -> float:
+        return self.value[-1] if isinstance(self.value, list) else self.value
+
+    @property
+    def place(self) -> str:
+        if self.lines is None:
+            return self.file
+        first, last = self.lines
+        return (
+            f"{self.file}, line {first}"
+            if first == last
+            else f"{self.file}, lines {first} to {last}"
+        )
 
 
 @dataclass(frozen=True)
@@ -34,6 +73,7 @@ class Source:
     row: str | int | None = None
     over: str | int | None = None
     at: Sequence[float] | None = None
+    after: str | None = None
 
     @classmethod
     def of(cls, given: Any, what: str) -> Source:
@@ -42,79 +82,136 @@ class Source:
         if not isinstance(given, Mapping):
             raise TypeError(f'{what} must be a dict, as in {{"file": "out.json", "key": "sag"}}.')
         keys = [field.name for field in fields(cls)]
-        for key in (key for key in given if key not in keys):
-            raise ValueError(f"{what} has the unknown key {key!r}.{suggestion(key, keys)}")
+        if unknown := [key for key in given if key not in keys]:
+            raise ValueError(
+                f"{what} has the unknown key {unknown[0]!r}.{suggestion(unknown[0], keys)}"
+            )
         source = cls(**given)
-        if problem := source._problem():
+        if problem := source._clash() or source._bad_value() or source._bad_pattern():
             raise ValueError(f"{what} {problem}.")
         return source
 
-    def _problem(self) -> str | None:
+    def _clash(self) -> str | None:
         if sum(way is not None for way in (self.pattern, self.key, self.column)) != 1:
             return "needs exactly one of pattern, key and column"
-        if self.file is not None and (
-            PurePath(self.file).anchor or ".." in PurePath(self.file).parts
-        ):
-            return (
-                f"names the file {self.file!r} outside the run's folder, where it could be left "
-                "from another run. Let the program write to its working folder"
-            )
-        for key, needed in [("match", "pattern"), ("row", "column"), ("over", "column")]:
-            if getattr(self, key) is not None and getattr(self, needed) is None:
-                return f"has {key}, which goes only with {needed}"
+        if self.match is not None and self.pattern is None and None in (self.after, self.column):
+            return "has match, which goes only with pattern, or with column and after"
+        for key in ("row", "over"):
+            if getattr(self, key) is not None and self.column is None:
+                return f"has {key}, which goes only with column"
+        if (self.over is None) != (self.at is None) or None not in (self.over, self.row):
+            return "needs both over and at, and no row, to put a curve on a fixed grid"
+        if self.match == "all" and self.column is not None and self.row is None:
+            return 'needs a row to take from each table, since it has match = "all"'
+        return None
+
+    def _bad_value(self) -> str | None:
+        if self.file is not None and (problem := check_file_name(self.file)):
+            return problem
         for key, words in [("match", ("first", "last", "all")), ("row", ("first", "last"))]:
             value = getattr(self, key)
             if value not in (None, *words) and not (type(value) is int and value > 0):
                 return f"has {key} = {value!r}. Give one of {list(words)}, or a number from 1"
-        if any(isinstance(c, int) and c < 1 for c in (self.column, self.over)):
-            return "counts its columns from 1"
-        if (self.over is None) != (self.at is None) or None not in (self.over, self.row):
-            return "needs both over and at, and no row, to put a curve on a fixed grid"
-        if self.pattern is not None:
+        for column in (self.column, self.over):
+            if not (column is None or isinstance(column, str) or type(column) is int):
+                return f"has the column {column!r}. Give a heading, or a number from 1"
+            if isinstance(column, int) and column < 1:
+                return "counts its columns from 1"
+        if self.key is not None and not isinstance(self.key, str):
+            return f"has key = {self.key!r}. Put it in quotes"
+        if self.at is not None and not _is_grid(self.at):
+            return f"has at = {self.at!r:.60}. Give a list of numbers"
+        return None
+
+    def _bad_pattern(self) -> str | None:
+        for what, pattern in [("a pattern", self.pattern), ("an after", self.after)]:
             try:
-                groups = re.compile(self.pattern).groups
-            except re.error as error:
-                return f"has a pattern that is no regular expression: {error}"
-            if groups > 1:
-                return "has a pattern with several groups. Write all but one as (?:...)"
+                re.compile("" if pattern is None else pattern)
+            except (re.error, TypeError, OverflowError) as error:
+                return f"has {what} that is no regular expression: {error}"
+        if self.pattern is not None and re.compile(self.pattern).groups > 1:
+            return "has a pattern with several groups. Write all but one as (?:...)"
         return None
 
     def occurs_in(self, text: str) -> bool:
-        if self.pattern is not None:
-            return re.search(self.pattern, text, re.MULTILINE) is not None
-        return bool(text.strip())
+        if pattern := self.after or self.pattern:
+            return re.search(pattern, text, re.MULTILINE) is not None
+        return bool(text) and not text.isspace()
 
     def read(self, text: str) -> float | list[float]:
+        return self.excerpt(text).value
+
+    def excerpt(self, text: str) -> Excerpt:
         """Return the response in `text`, all finite, or raise `Unreadable`."""
+        marks = self._marks(text)
+        if self.column is not None:
+            return self._from_table(text, self.column, marks)
+        start = marks[-1] if marks else 0
         if self.pattern is not None:
-            found = _chosen(re.findall(self.pattern, text, re.MULTILINE), self.match or "last")
-            if found is None:
-                raise Unreadable(f"has no match for the pattern '{self.pattern}'")
-            return _numbers(found)
-        if self.key is not None:
-            return _numbers(_under_key(text, self.key))
-        cells = _column(text, self.column)
-        if self.row is not None:
-            if (cell := _chosen(cells, self.row)) is None:
-                raise Unreadable(f"has no row {self.row}")
-            return _numbers(cell)
-        if self.over is None:
-            return _numbers(cells)
-        return _on_grid(_numbers(_column(text, self.over)), _numbers(cells), self.at)
+            return self._from_pattern(text, re.compile(self.pattern, re.MULTILINE), start)
+        return Excerpt(_numbers(_under_key(text[start:], str(self.key))))
+
+    def _marks(self, text: str) -> list[int]:
+        """Return where each match of `after` ends, without any blank space that it took along."""
+        if self.after is None:
+            return []
+        matches = re.finditer(self.after, text, re.MULTILINE)
+        if marks := [match.start() + len(match[0].rstrip()) for match in matches]:
+            return marks
+        raise Unreadable(f"has no match for after = '{self.after}'")
+
+    def _from_pattern(self, text: str, pattern: re.Pattern[str], start: int) -> Excerpt:
+        spans = [match.span(pattern.groups) for match in pattern.finditer(text, start)]
+        if self.match != "all":
+            place = {"first": 1, "last": len(spans)}.get(str(self.match or "last"), self.match)
+            spans = spans[int(place or 0) - 1 :][:1]
+        if not spans:
+            behind = f" after '{self.after}'" if self.after else ""
+            raise Unreadable(f"has no match for the pattern '{self.pattern}'{behind}")
+        values = _numbers([text[begin:end] for begin, end in spans])
+        first, last = (text.count("\n", 0, begin) + 1 for begin, _ in (spans[0], spans[-1]))
+        return Excerpt(values if self.match == "all" else values[0], (first, last))
+
+    def _from_table(self, text: str, column: str | int, marks: list[int]) -> Excerpt:
+        columns = [column] if self.over is None else [column, self.over]
+        found = read_columns(text, columns, marks=marks, match=self.match or "last", row=self.row)
+        value: Any = found.values[0]
+        if self.over is not None:
+            value = _on_grid(found.values[1], found.values[0], self.at)
+        elif self.row is not None and self.match != "all":
+            value = value[0]
+        return Excerpt(value.tolist(), found.lines, found.heading)
 
 
-def _chosen(found: list[Any], which: str | int) -> Any:
-    if which == "all":
-        return found or None
-    place = {"first": 1, "last": len(found)}.get(str(which), which)
-    return found[int(place) - 1] if 0 < int(place) <= len(found) else None
+def check_file_name(name: Any) -> str | None:
+    """Return what is wrong with the name of a file that the program writes, if anything."""
+    try:
+        path = PurePath(name)
+    except TypeError:
+        return f"has file = {name!r}. Give a path"
+    if path.anchor or ".." in path.parts:
+        return (
+            f"names the file {name!r} outside the run's folder, where it could be left from "
+            "another run. Let the program write to its working folder"
+        )
+    if any("**" in part and part != "**" for part in path.parts):
+        return f"names the file {name!r}. ** stands for whole folders, as in 'post/**/forces.dat'"
+    return None
+
+
+def _is_grid(given: Any) -> bool:
+    try:
+        grid = np.asarray(given, float)
+    except (TypeError, ValueError):
+        return False
+    return grid.ndim <= 1 and grid.size > 0 and bool(np.isfinite(grid).all())
 
 
 def _numbers(found: Any) -> Any:
     if isinstance(found, list) and found and not any(isinstance(x, list) for x in found):
         return [_numbers(cell) for cell in found]
     number: Any = solver_number(found) if isinstance(found, str) else found
-    if not (is_number(number) or isinstance(number, bool)) or not math.isfinite(number):
+    if not (is_number(number) or isinstance(number, bool)) or not abs(number) <= sys.float_info.max:
         raise Unreadable(f"is {found!r:.60}, which is no finite number,")
     return float(number)
 
@@ -128,8 +225,8 @@ def _under_key(text: str, key: str) -> Any:
         elif isinstance(node, list) and step in map(str, range(-len(node), len(node))):
             node = node[int(step)]
         else:
-            there = list(node) if isinstance(node, dict) else []
-            raise Unreadable(f"has no key {step!r}" + f" among {listing(there)}" * bool(there))
+            among = f" among {listing(list(node))}" if isinstance(node, dict) and node else ""
+            raise Unreadable(f"has no key {step!r}{among}")
     return node
 
 
@@ -140,66 +237,36 @@ def _json(text: str) -> Any:
         if opening.end() > end:
             try:
                 found, end = decoder.raw_decode(text, opening.end() - 1)
-            except ValueError:
+            except (ValueError, RecursionError):
                 found = None  # The last document was cut short, and an earlier one is no result.
     if found is None:
         raise Unreadable("is not valid JSON")
     return found
 
 
-def _column(text: str, column: str | int | None) -> list[Any]:
-    """Return a column's cells, from the last table that has it."""
-    lines = [line for line in text.splitlines() if line.strip(" \t-=+|")]
-    for delimiter in (";", "\t", ",", "|", None):
-        rows = [_cells(line, delimiter) for line in lines]
-        if delimiter and not any(len(row) > 1 and _is_data(row) for row in rows):
-            continue
-        if cells := _from_rows(rows, column):
-            if delimiter != "," and decimal_mark(cells) == ",":
-                return [cell if (x := read_number(cell, ",")) is None else x for cell in cells]
-            return cells
-    raise Unreadable(f"has no column {column!r} with numbers in it")
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return [cell.strip('"') for cell in line.split()]
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
-
-
-def _is_data(row: list[str]) -> bool:
-    numeric = [
-        solver_number(cell) is not None or read_number(cell, ",") is not None for cell in row
-    ]
-    return any(numeric) and not row[0].startswith("#")
-
-
-def _from_rows(rows: list[list[str]], column: str | int | None) -> list[str]:
-    if isinstance(column, int):
-        # Without a header, only a row that is all numbers can be told from a title.
-        data = [row for row in rows if all(_is_data([cell]) for cell in row if cell)]
-        if any(len(row) < column for row in data):
-            return []
-        return [row[column - 1] for row in data]
-    cells: list[str] = []
-    place, width = None, 0
-    for row in rows:
-        names = [name for cell in row if (name := cell.lstrip("#% ")) or cell == ""]
-        if not _is_data(row) and (found := find_column(column, names)) is not None:
-            cells, place, width = [], names.index(found), len(names)
-        elif place is not None and _is_data(row) and len(row) == width:
-            cells.append(row[place])
-        elif place is not None and all(_is_data([cell]) for cell in row):
-            raise Unreadable(f"has a row of {len(row)} cells under a header of {width}")
-        elif cells and not row[0].startswith("#"):
-            place = None
-    return cells
-
-
-def _on_grid(x: Any, y: Any, grid: Any) -> Any:
+def _on_grid(x: np.ndarray, y: np.ndarray, grid: Any) -> np.ndarray:
+    if _has_branches(x, y):
+        raise Unreadable(
+            "has several values at one point of over, as a loop or several sweeps have,",
+            "Let the program write each sweep as a table of its own.",
+        )
     order = np.argsort(x, kind="stable")
-    x, y, slack = np.array(x)[order], np.array(y)[order], 1e-6 * np.ptp(x)
+    x, y, slack = x[order], y[order], _GRID_SLACK * np.ptp(x)
     # A run that aborted half-way must not be continued as a flat line.
     if np.min(grid) < x[0] - slack or np.max(grid) > x[-1] + slack:
         raise Unreadable(f"covers only {x[0]:g} to {x[-1]:g} of its grid")
-    return np.interp(grid, x, y).tolist()
+    return np.interp(grid, x, y)
+
+
+def _has_branches(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether a curve goes over the same ground twice. Nodes in no order do not."""
+    steps = np.sign(np.diff(x))
+    steps = steps[steps != 0]
+    turns = np.flatnonzero(np.diff(steps))
+    if not turns.size:
+        return False
+    order = np.argsort(x, kind="stable")
+    if np.any((np.diff(x[order]) == 0) & (np.diff(y[order]) != 0)):
+        return True
+    # It goes there and back, with several steps each way.
+    return turns.size == 1 and 1 < turns[0] < steps.size - 3

@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
-import codecs
+import contextlib
 import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..tables.cells import listing, plain, suggestion
-from .text import solver_number
+from ..core.values import plain
+from ..hints import listing, suggestion
+from .text import solver_number, wide_encoding
 
 _PLACE = re.compile(r"\{\{ *([^\W\d][^{}:,\"'\r\n]*?) *(?::([^{}\r\n]*?) *)?\}\}")
-_FORMAT = re.compile(r"((?:.?[<>^=])?[-+ ]?#?0?)(\d*)(?:\.(\d+))?([dDeEfFgGs]?)")
+_FORMAT = re.compile(r"((?:.?[<>^=])?[-+ ]?#?0?)(\d*)(?:\.(\d+))?([dDeEfFgGsN]?)")
 # Free-format readers, such as those of CalculiX and Abaqus, cut a longer number off unasked.
 _LONGEST_NUMBER = 20
 _MOST_DIGITS = 17
+_WIDEST_FIELD = 10_000
+# Other readers refuse Nastran's exponent, or take "7.85-9" for 7.85, so a deck must show its kind.
+_NASTRAN_SUFFIXES = (".bdf", ".nas", ".blk", ".bulk")
+_NASTRAN_CARD = re.compile(
+    r"^(?:BEGIN BULK|ENDDATA|MAT1 {4}|MAT1\* {3}|PSHELL  |PBARL? {3}|GRID {4}[ \d]{8} {7})", re.M
+)
 
 
 @dataclass(frozen=True)
@@ -30,19 +38,32 @@ class Template:
 
     def __post_init__(self) -> None:
         for place in _PLACE.finditer(self.text):
-            if not _FORMAT.fullmatch(place[2] or ""):
+            parts = _FORMAT.fullmatch(place[2] or "")
+            if not parts or max(float(parts[2] or 0), float(parts[3] or 0)) > _WIDEST_FIELD:
                 raise ValueError(
                     f"{self._name(place)} has an unknown format. Write a width, as in "
                     "{{height:8}}, or a format of Python's, as in {{height:10.4e}}."
                 )
 
     @classmethod
-    def of_file(cls, path: Path) -> Template:
+    def of_file(cls, path: Path, name: str) -> Template:
         content = path.read_bytes()
-        marks = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-        encoding = marks.get(content[:2], "utf-8")
+        if encoding := wide_encoding(content):
+            with contextlib.suppress(UnicodeDecodeError):
+                return cls(content.decode(encoding, "surrogatepass"), name, encoding)
         # Bytes of any other encoding come back as they were.
-        return cls(content.decode(encoding, "surrogateescape"), path.name, encoding)
+        return cls(content.decode("utf-8", "surrogateescape"), name)
+
+    @cached_property
+    def _is_nastran(self) -> bool:
+        return self.where.lower().endswith(_NASTRAN_SUFFIXES) or bool(
+            _NASTRAN_CARD.search(self.text)
+        )
+
+    def _format_of(self, place: re.Match[str]) -> str:
+        form = place[2] or ""
+        is_bare_width = re.fullmatch(r"[<>^]?\d+", form)
+        return form + "N" if is_bare_width and self._is_nastran else form
 
     @property
     def names(self) -> set[str]:
@@ -50,7 +71,7 @@ class Template:
 
     def rounding(self, name: str, value: float) -> float:
         """Return the most by which a place of this name changes `value`."""
-        forms = {place[2] or "" for place in _PLACE.finditer(self.text) if place[1] == name}
+        forms = {self._format_of(place) for place in _PLACE.finditer(self.text) if place[1] == name}
         written = (solver_number(_written(value, form)) for form in forms)
         return max((abs(x - value) for x in written if x is not None), default=0.0)
 
@@ -66,16 +87,22 @@ class Template:
         def written(place: re.Match[str]) -> str:
             value = plain(values[place[1]])
             try:
-                return _written(value, place[2] or "")
-            except (ValueError, TypeError) as error:
+                return _written(value, self._format_of(place))
+            except (ValueError, TypeError, OverflowError) as error:
                 raise ValueError(f"{self._name(place)} cannot hold {value!r}: {error}.") from None
 
         self.check_names(values)
         return _PLACE.sub(written, self.text)
 
+    def encoded(self, values: Mapping[str, Any]) -> bytes:
+        errors = "surrogateescape" if self.encoding == "utf-8" else "surrogatepass"
+        return self.fill(values).encode(self.encoding, errors)
+
     def _name(self, place: re.Match[str]) -> str:
+        if "\n" not in self.text:
+            return f"{place[0]} in {self.where}"
         line = self.text.count("\n", 0, place.start()) + 1
-        return f"{place[0]} in {self.where}" + f", line {line}," * ("\n" in self.text)
+        return f"{place[0]} in {self.where}, line {line},"
 
 
 def _written(value: Any, form: str) -> str:
@@ -87,14 +114,18 @@ def _written(value: Any, form: str) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError("it is not finite")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        text = format(int(value) if kind == "d" and value in (0, 1) else str(value), form)
+        text = format(
+            int(value) if kind == "d" and value in (0, 1) else str(value), form.removesuffix("N")
+        )
     elif kind == "d":
         if value != int(value):
             raise ValueError("the format d is for whole numbers")
         text = format(int(value), form)
-    elif kind in ("", "s") and digits is None:
-        bare = _shortened(value, min(room, _LONGEST_NUMBER)) if isinstance(value, float) else value
-        text = format(str(bare), f"{flags if re.search('[<>^]', flags) else '>'}{width}")
+    elif kind == "N" or (kind in ("", "s") and digits is None):
+        bare = str(value)
+        if isinstance(value, float):
+            bare = _shortened(value, min(room, _LONGEST_NUMBER), is_nastran=kind == "N")
+        text = format(bare, f"{flags if re.search('[<>^]', flags) else '>'}{width}")
     else:
         # A minus sign or a longer exponent takes the place of the last digit.
         for places in range(int(digits or 6), -1, -1):
@@ -109,7 +140,7 @@ def _written(value: Any, form: str) -> str:
     return text
 
 
-def _shortened(value: float, room: float) -> str:
+def _shortened(value: float, room: float, *, is_nastran: bool) -> str:
     """Return the closest text that fits. It has a point, without which Fortran would insert one."""
 
     def exponential(digits: int) -> str:
@@ -118,7 +149,14 @@ def _shortened(value: float, room: float) -> str:
 
     if len(text := repr(value)) <= room and "." in text:
         return text
+    if not value:
+        return "0."
     texts = [exponential(digits) for digits in range(1, _MOST_DIGITS)]
     texts += [f"{value:#.{digits}f}" for digits in range(_MOST_DIGITS)] + [exponential(0)]
-    fitting = [text for text in texts if len(text) <= room and float(text)]
-    return min(fitting, key=lambda text: abs(float(text) - value), default=text)
+    if is_nastran:
+        # These come last, so they are chosen only where they save a digit.
+        texts += [re.sub(r"^(-?)0\.(?=\d)", r"\1.", each) for each in texts if "e" not in each]
+        texts += [each.replace("e-", "-").replace("e", "+") for each in texts if "e" in each]
+    numbers = {each: solver_number(each) for each in texts if len(each) <= room}
+    errors = {each: abs(x - value) for each, x in numbers.items() if x and math.isfinite(x)}
+    return min(errors, key=errors.__getitem__, default=text)

@@ -14,16 +14,34 @@ _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{1,3}
 _NOT_A_NUMBER = re.compile(r"\*+|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1\.#(?:[qs]nan|ind)\d*)", re.I)
 _INFINITE = re.compile(r"[+-]?(?:inf(?:inity)?|1\.#inf\d*)", re.IGNORECASE)
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_SNIFFED_BYTES = 4096
+
+
+def wide_encoding(content: bytes) -> str | None:
+    """Return the kind of UTF-16 that a file has, with or without a byte-order mark, or None."""
+    marks = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+    if content[:2] in marks:
+        return marks[content[:2]]
+    # Digits and Latin letters have a zero in every second byte.
+    even, odd = content[0:_SNIFFED_BYTES:2], content[1:_SNIFFED_BYTES:2]
+    for high, low, encoding in [(odd, even, "utf-16-le"), (even, odd, "utf-16-be")]:
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
+            return encoding
+    return None
 
 
 def decoded(content: bytes) -> str:
     """Return what a program wrote as text, with plain line ends and without colour codes."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    return _COLOUR.sub("", text.replace("\r\n", "\n").replace("\r", "\n"))
+    if encoding := wide_encoding(content):
+        text = content.decode(encoding, "replace").removeprefix("\ufeff")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    # Python's csv module doubles the carriage return on Windows, and DOS ends a file with Ctrl-Z.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    return _COLOUR.sub("", text)
 
 
 def solver_number(text: str) -> float | None:

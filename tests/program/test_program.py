@@ -3,7 +3,6 @@
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -12,7 +11,6 @@ import psutil
 import pytest
 
 from optuna_robustmo import Program, ProgramError
-from optuna_robustmo.program.engines import Local
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
 Y = {"y": r"y = (\S+)"}
@@ -197,13 +195,3 @@ def test_a_second_ctrl_c_ends_the_runs_of_all_threads(script, tmp_path):
         for thread in threads:
             thread.join()
     assert [is_running(path) for path in tmp_path.glob("runs/*/child")] == [False, False]
-
-
-def test_on_windows_a_job_gets_a_process_group_that_ctrl_c_does_not_reach(tmp_path, monkeypatch):
-    job = Program("solver", responses=Y, base=tmp_path).prepare({})
-    seen = {}
-    monkeypatch.setattr(sys, "platform", "win32")
-    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
-    monkeypatch.setattr(subprocess, "Popen", lambda _, **options: seen.update(options))
-    Local().start(job)
-    assert seen["creationflags"] & 0x200

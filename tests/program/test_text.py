@@ -4,7 +4,8 @@ import math
 
 import pytest
 
-from optuna_robustmo.program.responses import Source, Unreadable
+from optuna_robustmo.program.errors import Unreadable
+from optuna_robustmo.program.responses import Source
 from optuna_robustmo.program.templates import Template
 from optuna_robustmo.program.text import decoded, solver_number
 
