@@ -5,35 +5,39 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from .._extras import import_extra
 from ..core.arrays import Array, one_blas_thread
-from ..core.measures import Quantile, RiskMeasure
+from ..core.measures import RiskMeasure
 from ..core.methods.base import Assessment
 from ..core.prediction.curves import Curve, curves_of
 from ..core.prediction.failure_modes import FailureMode, failure_modes
 from ..core.prediction.pick import pick_row
 from ..core.prediction.predictor import Predictor
-from ..core.problem.task import Task, by_objective
+from ..core.problem.task import Task
 from ..core.risk.estimate import SURELY_FEASIBLE, Estimate
 from ..declaration.designs import read_design, read_designs
-from ..views import tables
-from ..views.question import required_reliability
+from ..tables.writing import ABSENT, write_table
+from ..views.legend import Legend, Sides
 from ..views.report.page import render
-from ..views.subject import Subject
-from ..views.summary import report_content
-from ..views.wording import distinct_cells, share_cell, spending_in_words, variable_name
+from ..views.tables import Printout
 from .advice import Advice
+from .columns import all_columns
+from .conditions import sides_of
 from .history import Cycle
 from .notices import doubts, slips
+from .printed import printed_front, printed_prediction
 from .sensitivity import Sensitivity
 from .verdict import checks_of, shortfalls, summary, why_empty
+
+_NO_LEGEND = Legend()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +72,7 @@ class Prediction:
     margin_intervals: dict[Any, Array] = field(kw_only=True)
     success: Array = field(kw_only=True)
     _predictor: Predictor = field(kw_only=True)
+    _legend: Legend = field(default=_NO_LEGEND, kw_only=True)
 
     @property
     def values(self) -> Array:
@@ -85,7 +90,9 @@ class Prediction:
     @property
     def required(self) -> dict[Any, float]:
         """By constraint, the reliability that it must have."""
-        return {c.name: c.measure.level for c in self._predictor.constraints}
+        levels = {c.name: c.measure.level for c in self._predictor.constraints}
+        # They are shown in the order in which they were written.
+        return {name: levels[name] for name in self._legend.conditions if name in levels} | levels
 
     def __len__(self) -> int:
         return len(self.designs)
@@ -95,53 +102,34 @@ class Prediction:
         pandas = import_extra("pandas", "pandas")
         series = {}
         for name, column in self._columns().items():
-            cells = [np.nan if cell is tables.ABSENT else cell for cell in column]
+            cells = [np.nan if cell is ABSENT else cell for cell in column]
             mixed = len({type(cell) for cell in cells}) > 1
             series[name] = pandas.Series(cells, dtype=object if mixed else None)
         return pandas.DataFrame(series)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a row for each design. Text that a spreadsheet would run gets an apostrophe."""
-        tables.write_csv(self._columns(), path)
+        """Write a row for each design, as CSV or as an .xlsx workbook. Users' text stays text."""
+        write_table(self._columns(), path)
 
     def __repr__(self) -> str:
-        return tables.as_text(self._title(), self._columns(compact=True))
+        return "\n\n".join(table.text() for table in self._printed())
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._title(), self._columns(compact=True))
+        return "".join(table.html() for table in self._printed())
 
-    def _title(self) -> str:
-        return f"Prediction for {len(self)} designs, {self.feasible.sum()} of them feasible."
+    def _printed(self) -> list[Printout]:
+        return printed_prediction(self)
 
-    def _columns(self, *, compact: bool = False) -> dict[Any, list[Any]]:
-        names = [variable.name for variable in self._predictor.task.space.design]
-        columns = tables.design_columns(self.designs, names)
-        if compact:
-            columns = {
-                variable_name(name) if isinstance(name, int) else name: distinct_cells(cells)
-                for name, cells in columns.items()
-            }
-        for name, *parts in zip(
-            self.objective_names, self.quantiles.T, self.lower.T, self.upper.T, strict=True
-        ):
-            if compact:
-                columns[tables.unused_name(f"{name} [95 %]", columns)] = tables.interval_cells(
-                    *parts
-                )
-                continue
-            for suffix, values in zip(["", "_lower", "_upper"], parts, strict=True):
-                columns[tables.unused_name(name + suffix, columns)] = values.tolist()
-        columns[tables.unused_name("joint_yield", columns)] = self.joint_yield.tolist()
-        for name, shares in self.reliabilities.items():
-            cells = shares.tolist()
-            if compact:
-                required = required_reliability(self._predictor.task, name)
-                cells = [share_cell(share, required) for share in cells]
-            columns[tables.unused_name(f"reliability_{name}", columns)] = cells
-        if self._predictor.surrogate.data.failed.any():
-            cells = [share_cell(x) if compact else x for x in self.success.tolist()]
-            columns[tables.unused_name("success", columns)] = cells
-        return columns
+    def _columns(self) -> dict[Any, list[Any]]:
+        return all_columns(self)
+
+    def _labelled(self, legend: Legend) -> Self:
+        """Return the same answer, to be shown with a host's units and conditions."""
+        return replace(self, _legend=legend)
+
+    @cached_property
+    def _sides(self) -> dict[Any, list[Sides]]:
+        return sides_of(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -197,12 +185,21 @@ class RobustFront(Prediction):
         `designs` is a dict, a list of them, a data frame such as the front's own, or a row of one.
         A design outside the bounds gets a warning, and is not `feasible`.
         """
-        rows, inside = read_designs(self._predictor.space, designs, self._columns())
+        return self._predicted(*self._read(designs))
+
+    def _read(self, designs: Any) -> tuple[Array, Array]:
+        """Return the designs as rows, and whether each lies within the bounds."""
+        return read_designs(self._predictor.space, designs, self._columns())
+
+    def _predicted(self, rows: Array, inside: Array) -> Prediction:
         with one_blas_thread():
             fields = self._predictor.describe(rows)
         fields["feasible"] &= inside
         return Prediction(
-            **fields, objective_names=self.objective_names, _predictor=self._predictor
+            **fields,
+            objective_names=self.objective_names,
+            _predictor=self._predictor,
+            _legend=self._legend,
         )
 
     def pick(self, *, weights: Any = None, limits: Any = None) -> dict[Any, Any]:
@@ -255,6 +252,8 @@ class RobustFront(Prediction):
         today: Any = None,
         validation: Any = None,
         curves: Mapping[str, Mapping[str, Any]] | None = None,
+        weights: Any = None,
+        units: Mapping[Any, str] | None = None,
     ) -> None:
         """Write the report: one file that needs no network, for a reader without Python.
 
@@ -263,50 +262,44 @@ class RobustFront(Prediction):
             specification: What was required, as text or as a dict from a name to a line of text.
             limits: As for `pick`. They are drawn, and each design shows how often it meets them.
             design: The design to recommend, on the front or not, or its row number. By default it
-                is the one that was validated, or else ``pick(limits=limits)``.
+                is the one that was validated, or else ``pick(weights=weights, limits=limits)``.
             today: The design in use now, to compare with.
-            validation: The result of `validate` for the recommended design.
+            validation: The result of `validate` for the recommended design. Or a list of checks of
+                any designs, the oldest first: the last design that passed is then recommended.
             curves: By the name of a curve, any of `x`, `label`, `lower` and `upper`, as for
                 `plot_curve`. By default every curve is drawn, against its points' indices.
+            weights: As for `pick`.
+            units: A label by the name of any input, response, objective or constraint.
         """
-        if validation is not None and not hasattr(validation, "design"):
-            raise TypeError(f"validation is {validation!r}. Pass the result of validate(...).")
-        picked = None
-        if self.designs and design is None and validation is None:
-            # If no design meets the limits, that is what the report has to say.
-            task = self._predictor.task
-            worst = task.signs * by_objective(limits, self.objective_names, "limits", np.nan)
-            can_meet = not (task.signs * self.values > worst).any(1).all()
-            picked = picked_row(self, None, limits if can_meet else None)
-        subject = Subject(
-            self._predictor, dict(vars(self)), [True] * len(self), len(self), self._columns()
+        # A report is made of a front and its validations, so those modules come first.
+        from .report.gather import Wishes, report_content
+
+        if not isinstance(units, Mapping | None):
+            raise TypeError(f'units is {units!r:.60}. Pass a dict, as in {{"mass": "kg"}}.')
+        front = self
+        if units:
+            front = self._labelled(replace(self._legend, units={**self._legend.units, **units}))
+        wishes = Wishes(
+            title=title,
+            date=date,
+            specification=specification,
+            limits=limits,
+            weights=weights,
+            design=design,
+            today=today,
+            validation=validation,
+            curves=curves,
         )
         with one_blas_thread():
-            content = report_content(
-                subject,
-                picked,
-                title=title,
-                date=date,
-                specification=specification,
-                limits=limits,
-                design=design,
-                today=today,
-                validation=validation,
-                curves=curves,
-            )
+            content = report_content(front, wishes)
         Path(path).write_text(render(content), encoding="utf-8")
 
-    def _title(self) -> str:
-        shown = f", {tables.SHOWN_ROWS} shown" if len(self) > tables.SHOWN_ROWS else ""
-        asked = "of the " + ", ".join(measure.label for measure in dict.fromkeys(self.risk))
-        if all(type(measure) is Quantile for measure in self.risk):
-            asked = "at alpha " + ", ".join(f"{level:.7g}" for level in dict.fromkeys(self.alpha))
-        return (
-            f"RobustFront {asked} from {self.n_runs} model runs: "
-            f"{len(self)} design{'s' * (len(self) != 1)}{shown}.\n{self.message}"
-            + f"\n{spending_in_words(self.spending)}"
-            * bool(self.spending)
-        )
+    def _labelled(self, legend: Legend) -> Self:
+        nearest = None if self.nearest is None else self.nearest._labelled(legend)
+        return replace(self, _legend=legend, nearest=nearest)
+
+    def _printed(self) -> list[Printout]:
+        return printed_front(self)
 
 
 def picked_row(front: RobustFront, weights: Any = None, limits: Any = None) -> int:

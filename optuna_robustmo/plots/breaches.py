@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..answer.front import Prediction, predictor_of
+from ..answer.report.chosen import steady_objectives
 from ..core.arrays import Array
-from ..views.chosen import steady_objectives
-from ..views.question import required_reliability
 from ..views.wording import constraint_name
 
 # A subtitle has room for this many constraints and limits.
@@ -23,7 +22,7 @@ def breaches(nominal: Prediction, promised: Array, robust: Prediction) -> list[s
             f"break “{constraint_name(name)}”",
             1 - shares,
             1 - robust.reliabilities[name],
-            1 - required_reliability(task, name),
+            1 - robust.required[name],
         )
         for name, shares in nominal.reliabilities.items()
     ]

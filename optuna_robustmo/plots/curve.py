@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..views.curves import band
+from ..views.curves import curve_plot
 from . import layout
 from .design import chosen
 from .labels import escape
@@ -41,7 +41,9 @@ def plot_curve(
     subtitle, curves = chosen(front, design)[1], front.curves(design)
     if name is None and not curves:
         return layout.notice(title, "No response of this model is a curve.")
-    curve = band(curves, name, {"x": x, "label": label, "lower": lower, "upper": upper})
+    curve = curve_plot(
+        curves, name, front._legend, {"x": x, "label": label, "lower": lower, "upper": upper}
+    )
     figure = layout.grid(f"{escape(curve.name)} of one design", subtitle)
     xs, (low, median, high) = curve.x.tolist(), curve.scatter
     for legend, bottom, top, color in [
@@ -74,7 +76,7 @@ def plot_curve(
             legendgroup="specification",
             showlegend=index == 0,
         )
-    figure.update_xaxes(title_text=escape(curve.label) + ", log scale" * curve.log)
+    figure.update_xaxes(title_text=escape(curve.label))
     if curve.log:
-        figure.update_xaxes(**layout.log_axis(xs))
+        figure.update_xaxes(title_text=f"{escape(curve.label)}, log scale", **layout.log_axis(xs))
     return figure.update_yaxes(title_text=escape(curve.name))

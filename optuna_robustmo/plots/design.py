@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..answer.front import Prediction, RobustFront, picked_row, predictor_of
+from ..answer.report.chosen import steady_objectives
 from ..core.arrays import Array, one_blas_thread
 from ..core.measures import StandardDeviation, quantile
 from ..core.prediction.sensitivity import total_indices
-from ..views.chosen import steady_objectives
 from . import layout
 from .labels import escape, measure_noun, objective_label, wording_of
 from .source import as_front

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..answer.front import RobustFront, predictor_of
-from ..views.tables import ABSENT
+from ..tables.writing import ABSENT
 from .labels import escape, variable_label, wording_of
 from .layout import COLORS
 

@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
+from ..answer.columns import has_joint_yield
 from ..answer.front import Prediction, RobustFront, predictor_of
 from ..core.measures import RiskMeasure
-from ..views.question import required_reliability
-from ..views.report.numbers import probability
-from ..views.tables import interval_cells
+from ..views.numbers import interval_cells, probability
 from ..views.wording import (
     Wording,
     constraint_name,
@@ -59,11 +56,11 @@ def hover_texts(prediction: Prediction, heading: str = "Design") -> list[str]:
         for name, parts in zip(prediction.objective_names, estimates, strict=True)
     ]
     for name, shares in prediction.reliabilities.items():
-        label, required = escape(constraint_name(name)), required_reliability(task, name)
+        label, required = escape(constraint_name(name)), prediction.required[name]
         columns.append([f"{label} holds: {probability(share, required)}" for share in shares])
     if (prediction.success < 1).any():
         columns.append([f"simulation gives a result: {probability(s)}" for s in prediction.success])
-    if np.isfinite([measure.level for measure in task.measures]).all():
+    if has_joint_yield(task):
         columns.append([f"joint yield: {100 * share:.0f} %" for share in prediction.joint_yield])
     return [
         "<br>".join([f"<b>{heading} {row}</b>", *map(escape, wording.design(design)), *lines])

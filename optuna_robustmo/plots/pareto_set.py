@@ -9,7 +9,8 @@ import numpy as np
 
 from ..answer.front import RobustFront, predictor_of
 from ..core.inputs.variables import Numeric
-from ..views.tables import ABSENT, compared
+from ..tables.writing import ABSENT
+from ..views.numbers import compared
 from ..views.wording import NOT_APPLICABLE, Wording
 from . import layout
 from .groups import Group, color_names, groups, legend_layout
@@ -86,7 +87,7 @@ def _extent(front: RobustFront, name: Any) -> Numeric:
 
 def _axis_title(front: RobustFront, name: Any) -> str:
     log = not wording_of(front).is_categorical(name) and _extent(front, name).log
-    return variable_label(name) + " (log scale)" * log
+    return f"{variable_label(name)} (log scale)" if log else variable_label(name)
 
 
 def _draw_plane(figure: Figure, front: RobustFront, names: list[Any], parts: list[Group]) -> None:

@@ -9,21 +9,24 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.prediction.curves import Curve
-from .report.content import Band
+from .legend import Legend
+from .report.content import CurvePlot
 from .wording import printable
 
 _KEYS = ("x", "label", "lower", "upper")
 
 
-def bands(curves: Mapping[str, Curve], axes: Any) -> list[Band]:
+def curve_plots(curves: Mapping[str, Curve], legend: Legend, axes: Any) -> list[CurvePlot]:
     """Return every curve, with what `axes` says of it under its name."""
     if not isinstance(axes, Mapping | None):
         raise TypeError(f'curves is {axes!r:.60}. Pass a dict, as in {{"gain": {{"x": hertz}}}}.')
-    named = {name: band(curves, name, given) for name, given in (axes or {}).items()}
-    return [named.get(name) or band(curves, name, {}) for name in curves]
+    named = {name: curve_plot(curves, name, legend, given) for name, given in (axes or {}).items()}
+    return [named.get(name) or curve_plot(curves, name, legend, {}) for name in curves]
 
 
-def band(curves: Mapping[str, Curve], name: str | None, given: Any) -> Band:
+def curve_plot(
+    curves: Mapping[str, Curve], name: str | None, legend: Legend, given: Any
+) -> CurvePlot:
     """Return the curve `name`, or the first, with the `x`, `label`, `lower` and `upper` given."""
     name = next(iter(curves), None) if name is None else name
     if name is None or name not in curves:
@@ -31,6 +34,7 @@ def band(curves: Mapping[str, Curve], name: str | None, given: Any) -> Band:
         raise ValueError(f"The model has no curve {name!r}. {known}")
     if not isinstance(given, Mapping) or any(key not in _KEYS for key in given):
         raise ValueError(f"Describe the curve {name!r} by a dict with some of the keys {_KEYS}.")
+    given = {**legend.curves.get(name, {}), **{k: x for k, x in given.items() if x is not None}}
     curve, size = curves[name], len(curves[name].median)
     x, *limits = (
         None if given.get(key) is None else _at_each_point(name, key, given[key], size)
@@ -40,8 +44,9 @@ def band(curves: Mapping[str, Curve], name: str | None, given: Any) -> Band:
     x = np.arange(size, dtype=float) if x is None else x
     if not np.isfinite(x).all() or (size > 1 and not np.ptp(x)):
         raise ValueError(f"x of the curve {name!r} must be {size} finite numbers, not all equal.")
-    return Band(
+    return CurvePlot(
         name=printable(name),
+        unit=printable(legend.units.get(name, "")),
         label=printable(label),
         x=x,
         log=_is_geometric(x),

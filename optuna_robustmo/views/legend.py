@@ -33,6 +33,15 @@ class Inequality:
 
 
 @dataclass(frozen=True)
+class Sides:
+    """The inequality that governs a constraint, with its two sides at the required reliability."""
+
+    inequality: Inequality
+    value: float
+    allowed: float
+
+
+@dataclass(frozen=True)
 class Condition:
     """A constraint as it was written, and the inequalities that must all hold for it to hold.
 

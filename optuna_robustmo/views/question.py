@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
 
-from ..core.inputs.laws import Column, Coupled, Discrete, Fidelities, Law, ScipyLaw
+from ..core.inputs.laws import Coupled, Discrete, Fidelities, JointColumn, Law, ScipyLaw
 from ..core.inputs.space import Space
-from ..core.inputs.variables import Categorical, Numeric, Tolerance, Variable
+from ..core.inputs.variables import Categorical, Deviation, Numeric, Variable
 from ..core.measures import per_cent
 from ..core.problem.task import Task, by_objective
-from .report.content import Table
-from .report.numbers import count, digits_for, number
+from .legend import Legend
+from .numbers import count, digits_for, number, short_list, titled, with_unit
+from .report.content import TextTable
 from .wording import Wording, constraint_name, measure_in_words, printable, variable_name
 
-_MAX_LISTED = 10
 _CORRELATION_DRAWS = 2**14
 _FAMILIES = {
     "norm": "normal",
@@ -40,46 +40,41 @@ def limits_of(task: Task, further: Any = None) -> list[float | None]:
     return [float(limit) if np.isfinite(limit) else None for limit in limits]
 
 
-def required_reliability(task: Task, name: Any) -> float:
-    own = task.options.has_own_reliability(name)
-    return task.options.reliability_of(name) if own else task.measures[0].level
-
-
-def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> list[Table]:
-    space, wording = task.space, Wording(task.space)
+def question_tables(
+    task: Task,
+    directions: Sequence[str],
+    required: Mapping[Any, float],
+    legend: Legend,
+    hidden: Collection[str],
+) -> list[TextTable]:
+    """Return the tables of all that was asked, but for the `hidden` objectives."""
+    space, wording = task.space, Wording(task.space, legend.units)
     goals = [
         [
-            printable(name),
+            titled(printable(name), wording.unit(name)),
             f"{direction.capitalize()}: {measure_in_words(measure, direction)}",
-            "none"
-            if limit is None
-            else f"at {'least' if sign < 0 else 'most'} {number(limit, 10)}",
+            "none" if limit is None else limit_in_words(limit, maximised=direction == "maximize"),
         ]
-        for name, measure, direction, sign, limit in zip(
-            task.objective_names,
-            task.measures,
-            directions,
-            task.signs,
-            limits_of(task),
-            strict=True,
+        for name, measure, direction, limit in zip(
+            task.objective_names, task.measures, directions, limits_of(task), strict=True
         )
+        if name not in hidden
     ]
-    musts = [
-        [
-            constraint_name(name),
-            f"in {per_cent(required_reliability(task, name))} of cases"
-            + ", together with all else" * (not task.options.has_own_reliability(name)),
-        ]
-        for name in constraints
-    ]
+    musts = []
+    for name, level in required.items():
+        together = "" if task.options.has_own_reliability(name) else ", together with all else"
+        text = legend.conditions[name].text if name in legend.conditions else "at most 0"
+        musts.append(
+            [constraint_name(name), printable(text), f"in {per_cent(level)} of cases{together}"]
+        )
     choices = [
-        [_name(variable), _choices(space, wording, variable), _tolerance(variable)]
+        [_name(variable, wording), _choices(space, wording, variable), _tolerance(variable)]
         for variable in space.design
     ]
     partners = _partners(space)
     laws = [
         [
-            _name(variable),
+            _name(variable, wording),
             f"held at {wording.value(variable.name, space.held[variable.name])}"
             if variable.name in space.held
             else _law(variable.law) + partners.get(column, ""),
@@ -89,21 +84,33 @@ def question_tables(task: Task, directions: Sequence[str], constraints: Any) -> 
         if not isinstance(variable.law, Fidelities)
     ]
     rules = "Design constraints rule out some combinations." if space.constraints else ""
-    return [
-        Table("Objectives", ["Objective", "Goal", "Limit in the search"], goals),
-        Table("Constraints", ["Constraint", "Must hold"], musts),
-        Table("What can be chosen", ["Variable", "Choices", "Error as built"], choices, rules),
-        Table("What nobody chooses", ["Input", "Law", "9 in 10 values"], laws),
+    if legend.design_rules:
+        rules = (
+            f"Every design must keep: {'; '.join(map(printable, legend.design_rules.values()))}."
+        )
+    tables = [
+        TextTable("Objectives", ["Objective", "Goal", "Limit in the search"], goals),
+        TextTable("Constraints", ["Constraint", "Condition", "Must hold"], musts),
+        TextTable("What can be chosen", ["Variable", "Choices", "Error as built"], choices, rules),
+        TextTable("What nobody chooses", ["Input", "Law", "9 in 10 values"], laws),
     ]
+    # The design of an assessment, and what is measured of it, stand at the top of its report.
+    return tables[1::2] if space.is_fixed else tables
 
 
-def _name(variable: Variable) -> str:
-    return variable_name(variable.name) + " (in some designs)" * bool(variable.condition)
+def limit_in_words(limit: float, *, maximised: bool, unit: str = "") -> str:
+    return with_unit(f"at {'least' if maximised else 'most'} {number(limit, 10)}", unit)
 
 
-def _listing(texts: Sequence[str]) -> str:
-    n_more = len(texts) - _MAX_LISTED
-    return ", ".join(texts[:_MAX_LISTED]) + f" and {n_more:,} more" * (n_more > 0)
+def tolerances_of(space: Space) -> dict[str, str]:
+    """Return the error as built, by the name of each design variable that has one."""
+    toleranced = (v for v in space.design if getattr(v, "tolerance", None))
+    return {variable_name(variable.name): _tolerance(variable) for variable in toleranced}
+
+
+def _name(variable: Variable, wording: Wording) -> str:
+    name = titled(variable_name(variable.name), wording.unit(variable.name))
+    return f"{name} (in some designs)" if variable.condition else name
 
 
 def _between(low: float, high: float, least_digits: int = 4) -> str:
@@ -115,20 +122,29 @@ def _choices(space: Space, wording: Wording, variable: Numeric | Categorical) ->
     if variable.name in space.held:
         return f"held at {wording.value(variable.name, space.held[variable.name])}"
     if isinstance(variable, Categorical):
-        known = variable.properties is not None
-        levels = [wording.value(variable.name, level) for level in variable.levels]
-        return _listing(levels) + " (a catalogue with known properties)" * known
+        levels = short_list([wording.value(variable.name, level) for level in variable.levels])
+        is_catalogue = variable.properties is not None
+        return f"{levels} (a catalogue with known properties)" if is_catalogue else levels
+    if variable.low == variable.high:
+        return f"fixed at {number(variable.low, 6)}"
+    if variable.sizes is not None:
+        return short_list([wording.value(variable.name, size) for size in variable.sizes])
     steps = f", in steps of {variable.step:g}" if variable.step else ""
     return _between(variable.low, variable.high, 6) + steps
 
 
 def _tolerance(variable: Numeric | Categorical) -> str:
-    tolerance: Tolerance | None = getattr(variable, "tolerance", None)
+    tolerance: Deviation | None = getattr(variable, "tolerance", None)
     if tolerance is None:
         return "none"
-    relative = ", as a share of the nominal value" * tolerance.relative
-    scale = "" if tolerance.scale is None else f", multiplied by {variable_name(tolerance.scale)}"
-    return _law(tolerance.law) + scale + relative + ", kept within the range" * tolerance.clip
+    parts = [_law(tolerance.law)]
+    if tolerance.scale is not None:
+        parts.append(f"multiplied by {variable_name(tolerance.scale)}")
+    if tolerance.relative:
+        parts.append("as a share of the nominal value")
+    if tolerance.clip:
+        parts.append("kept within the range")
+    return ", ".join(parts)
 
 
 def _law(law: Law) -> str:
@@ -140,7 +156,7 @@ def _law(law: Law) -> str:
         return count(law.n_measured, "measurement")
     if isinstance(law, Discrete):
         odds = zip(law.values, law.probabilities, strict=True)
-        return _listing([f"{printable(value)} ({100 * share:.3g} %)" for value, share in odds])
+        return short_list([f"{printable(value)} ({100 * share:.3g} %)" for value, share in odds])
     return f"a continuous law with median {number(law.typical)}"
 
 
@@ -159,7 +175,7 @@ def _scipy_law(law: ScipyLaw) -> str:
 def _usual_range(law: Law) -> str:
     if law.levels is not None:
         return ""
-    if isinstance(law, Column):
+    if isinstance(law, JointColumn):
         return _between(*np.quantile(np.array(law.values, float), [0.05, 0.95]))
     return _between(*law.ppf(np.array([0.05, 0.95])))
 
@@ -179,7 +195,7 @@ def _partners(space: Space) -> dict[int, str]:
             others = [column for column in columns if column != own]
             if isinstance(space.laws[own], Coupled):
                 pairs = [f"{names[other]} ({correlation[own, other]:z.2f})" for other in others]
-                texts[own] = f"; correlated with {_listing(pairs)}"
+                texts[own] = f"; correlated with {short_list(pairs)}"
             else:
-                texts[own] = f", taken together with {_listing([names[c] for c in others])}"
+                texts[own] = f", taken together with {short_list([names[c] for c in others])}"
     return texts

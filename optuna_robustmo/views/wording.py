@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..core.inputs.space import Space
 from ..core.measures import JointQuantile, Mean, Quantile, RiskMeasure, Superquantile, per_cent
-from .report.numbers import count, digits_for, number, resolution
-from .tables import ABSENT, compared, rounded_share
+from ..tables.writing import ABSENT
+from .numbers import count, number, plain_number, with_unit
+from .numbers import share_cell as share_cell
 
 NOT_APPLICABLE = "n/a"
 
@@ -42,27 +41,13 @@ def measure_in_words(measure: RiskMeasure, direction: str) -> str:
     """Return what a measure says of its objective, for a reader who knows no statistics."""
     verb, side = ("reach", "less") if direction == "maximize" else ("stay within", "plus")
     if isinstance(measure, Quantile):
-        together = ", jointly," * isinstance(measure, JointQuantile)
+        together = ", jointly," if isinstance(measure, JointQuantile) else ""
         return f"what {per_cent(measure.alpha)} of cases{together} {verb}"
     if isinstance(measure, Superquantile):
         return f"average of the worst {per_cent(1 - measure.alpha)} of cases"
     if isinstance(measure, Mean):
-        return "average" + f" {side} {measure.k:g} standard deviations" * bool(measure.k)
+        return f"average {side} {measure.k:g} standard deviations" if measure.k else "average"
     return measure.label
-
-
-def distinct_cells(cells: list[Any]) -> list[Any]:
-    """Return the cells with each float as text, in enough digits to tell the rows apart."""
-    digits = digits_for(np.array([cell for cell in cells if isinstance(cell, float)]))
-    return [f"{cell:.{digits}g}" if isinstance(cell, float) else cell for cell in cells]
-
-
-def share_cell(share: float, required: float = 0.9) -> str:
-    """Return a reliability as a fraction, which never claims certainty or hides a shortfall."""
-    if 1 - share < resolution(required):
-        return f">{1 - resolution(required):.10g}"
-    rounded = rounded_share(share)
-    return compared(share, required)[0] if share < required <= rounded else f"{rounded:.7g}"
 
 
 def spending_in_words(spending: Mapping[Any, tuple[int, float]]) -> str:
@@ -78,8 +63,8 @@ def spending_in_words(spending: Mapping[Any, tuple[int, float]]) -> str:
 class Wording:
     """The values and the sources of uncertainty of one space."""
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
+    def __init__(self, space: Space, units: Mapping[Any, str] | None = None) -> None:
+        self._space, self._units = space, units or {}
         # Variables that exclude each other may share a name.
         self._levels: dict[Any, dict[str, Any]] = {}
         for variable in space.variables:
@@ -91,28 +76,40 @@ class Wording:
             for name, levels in self._levels.items()
         }
 
+    def unit(self, name: Any) -> str:
+        return printable(self._units.get(name, ""))
+
     def levels(self, name: Any) -> list[str]:
         """Return the levels as text, or nothing for a numeric variable."""
         return [self.value(name, level) for level in self._levels[name].values()]
 
     def is_categorical(self, name: Any) -> bool:
-        return bool(self._levels[name])
+        return bool(self._levels.get(name))
 
     def value(self, name: Any, value: Any) -> str:
         if value is ABSENT:
             return NOT_APPLICABLE
         if self.is_categorical(name):
             return printable(repr(value) if self._quoted[name] else value)
-        return f"{value:.6g}" if isinstance(value, float) else printable(value)
+        return plain_number(value, 6) if isinstance(value, float) else printable(value)
+
+    def rough(self, name: Any, value: Any) -> str:
+        """Return a value that is a result, and so has no more than the usual digits."""
+        is_real = isinstance(value, float) and not self.is_categorical(name)
+        return number(value) if is_real else self.value(name, value)
 
     def design(self, design: Mapping[Any, Any]) -> list[str]:
-        return [f"{variable_name(name)} = {self.value(name, v)}" for name, v in design.items()]
+        return [
+            with_unit(f"{variable_name(name)} = {self.value(name, value)}", self.unit(name))
+            for name, value in design.items()
+        ]
 
     def source(self, source: str) -> str:
         """Return the name of a source of uncertainty, which says if it is a tolerance."""
         for variable in self._space.variables:
             if str(variable.name) == source:
-                return variable_name(variable.name) + " (tolerance)" * self.is_tolerance(source)
+                name = variable_name(variable.name)
+                return f"{name} (tolerance)" if self.is_tolerance(source) else name
         return printable(source)
 
     def is_tolerance(self, source: str) -> bool:

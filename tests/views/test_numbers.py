@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from optuna_robustmo.views.report.charts import Axis
-from optuna_robustmo.views.report.numbers import probability
-from optuna_robustmo.views.wording import distinct_cells, share_cell
+from optuna_robustmo.views.numbers import distinct_cells, probability, share_cell
+from optuna_robustmo.views.report.charts import ChartAxis
 
 
 @pytest.mark.parametrize(
@@ -26,7 +25,7 @@ def test_a_probability_is_never_rounded_to_certainty(share, required, text):
     "values", [(0, 0), (5, 5), (-3, 7), (1e-9, 3e-9), (1e9, 1e9 + 1), (1e-4, 1e8), (3.5, 36)]
 )
 def test_an_axis_holds_its_values_and_its_labels_are_true(values, log):
-    axis = Axis.over("", np.array([*values, np.nan]), log=log)
+    axis = ChartAxis.over("", np.array([*values, np.nan]), log=log)
     assert 0 < axis.share(values[1]) < 1
     ticks = axis.ticks(5)
     assert len(ticks) >= 2

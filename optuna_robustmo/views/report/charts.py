@@ -12,8 +12,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...core.arrays import Array
+from ..numbers import digits_for, number
 from .markup import tag
-from .numbers import digits_for, number
 
 _MARGIN = 0.05
 # The room for all the labels of an axis, and for those of a small chart on a phone
@@ -21,7 +21,7 @@ _MAX_TICK_CHARACTERS, _MAX_ON_A_PHONE = 32, 16
 
 
 @dataclass(frozen=True)
-class Axis:
+class ChartAxis:
     """One axis of a chart. `low` and `high` are logarithms if `log`."""
 
     title: Any
@@ -30,7 +30,7 @@ class Axis:
     log: bool = False
 
     @classmethod
-    def over(cls, title: Any, values: Array, *, log: bool = False) -> Axis:
+    def over(cls, title: Any, values: Array, *, log: bool = False) -> ChartAxis:
         values = values[np.isfinite(values)]
         log = log and bool((values > 0).any())
         values = np.log10(values[values > 0]) if log else values
@@ -74,7 +74,9 @@ def _round_between(low: float, high: float, most: int) -> Array:
     return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
 
 
-def chart(x: Axis, y: Axis | None, marks: Iterable[Any], *, size: str = "small") -> Element:
+def chart(
+    x: ChartAxis, y: ChartAxis | None, marks: Iterable[Any], *, size: str = "small"
+) -> Element:
     """Return a figure or, without `y`, a strip whose marks lie at half height."""
     most = 7 if size == "large" else 5
     across, up = x.ticks(most), y.ticks(most) if y else []
@@ -102,11 +104,11 @@ def chart(x: Axis, y: Axis | None, marks: Iterable[Any], *, size: str = "small")
     )
 
 
-def vertical(kind: str, x: Axis, value: float) -> Element:
+def vertical(kind: str, x: ChartAxis, value: float) -> Element:
     return tag(f"line.{kind}", x1=x.x(value), x2=x.x(value), y1=0, y2="100%")
 
 
-def horizontal(kind: str, y: Axis, value: float) -> Element:
+def horizontal(kind: str, y: ChartAxis, value: float) -> Element:
     return tag(f"line.{kind}", x1=0, x2="100%", y1=y.y(value), y2=y.y(value))
 
 
@@ -114,7 +116,7 @@ def cross(x: str, y: str) -> Element:
     return tag("svg.failure", tag("path", d="M-4-4L4 4M4-4L-4 4"), x=x, y=y)
 
 
-def path(kind: str, x: Axis, y: Axis, xs: Array, ys: Array) -> Element:
+def path(kind: str, x: ChartAxis, y: ChartAxis, xs: Array, ys: Array) -> Element:
     """Return a line through the points, which is broken wherever a value is not finite."""
     known = np.isfinite(ys)
     steps = (

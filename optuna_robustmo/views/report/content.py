@@ -7,21 +7,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
 from ...core.arrays import Array
-from .numbers import digits_for
+from ..legend import Sides
+from ..numbers import digits_for
 
 
 @dataclass(frozen=True)
-class Column:
+class InputValues:
     """An input, for each design or run. NaN marks where it does not apply.
 
     The `numbers` of a categorical are the indices of its levels.
     """
 
     name: str
+    unit: str
     texts: Sequence[str]
     numbers: Array
     categorical: bool
@@ -37,6 +40,7 @@ class Objective:
     """
 
     name: str
+    unit: str
     measure: str
     maximised: bool
     log: bool
@@ -53,40 +57,137 @@ class Objective:
         return digits_for(np.concatenate([self.lower, self.upper]))
 
 
-@dataclass(frozen=True)
-class Reliability:
-    """For each design, the probability that something holds, and whether it is near `required`."""
+@dataclass(frozen=True, kw_only=True)
+class Requirement:
+    """A constraint on the model, at each design.
+
+    Attributes:
+        text: The condition as it was written, or "".
+        unit: That of the margin, where the `sides` have none to give.
+        shares, indices, margins: As a `Prediction` has them, each with its 95 % intervals.
+        binds: Whether it breaks nearly as often as it may.
+        has_margin: False if the model gives only a verdict.
+        sides: Empty if only the margin is known.
+    """
 
     name: str
+    text: str
+    unit: str
     required: float
     shares: Array
+    intervals: Array
+    required_index: float
+    indices: Array
+    index_intervals: Array
     binds: Array
+    has_margin: bool
+    margins: Array
+    margin_intervals: Array
+    sides: Sequence[Sides]
+
+    def is_missed(self, row: int) -> bool:
+        return bool(self.shares[row] < self.required - 1e-12)
+
+    def is_in_doubt(self, row: int) -> bool:
+        """Return whether the required reliability lies within the interval."""
+        lower, upper = self.intervals[row]
+        return bool(lower < self.required - 1e-12 <= upper)
+
+
+class Choice(Enum):
+    """Why a report is about the design that it is about."""
+
+    NAMED = auto()
+    CHECKED = auto()
+    BALANCED = auto()
+    WEIGHTED = auto()
+    NEAREST = auto()
+    ONLY = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """One design: whether it keeps the ranges, the design constraints, and all else surely.
+
+    `beyond` names the objectives whose limit it breaks.
+    """
+
+    label: str
+    is_inside: bool
+    is_allowed: bool
+    is_feasible: bool
+    beyond: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelCheck:
+    """One validation.
+
+    Attributes:
+        was_foreseen: Whether it failed just as the surrogate said that it would.
+        is_learnt: Whether the study has taken in its runs since.
+        outdated: What has changed in the question since.
+        on, by: What was run and by whom, or "".
+        findings: For each figure: its name, the promise, what was found, and the judgement.
+    """
+
+    design: str
+    is_of_chosen: bool
+    passed: bool
+    was_foreseen: bool
+    is_learnt: bool
+    outdated: Sequence[str]
+    date: str
+    n_runs: int
+    on: str
+    by: str
+    verdict: str
+    findings: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Cause:
+    """An uncertain input in the typical case and in a failing one, and its part in that failure."""
+
+    name: str
+    typical: str
+    failing: str
+    importance: float
+
+
+@dataclass(frozen=True)
+class WayToFail:
+    """A `FailureMode`, with its weightiest causes first."""
+
+    share: float
+    distance: float
+    causes: Sequence[Cause]
 
 
 @dataclass(frozen=True)
 class Driver:
-    """An uncertain input, its total Sobol index, and what halving its spread would give."""
+    """An uncertain input, its total Sobol index, and the change that halving its spread gives."""
 
     name: str
     is_tolerance: bool
     index: float
-    halved: str
+    change: float
 
 
 @dataclass(frozen=True)
 class Drivers:
-    """Why one output scatters. `now` gives its figure as it stands."""
+    """Why one output scatters."""
 
-    name: str
-    now: str
+    output: Objective | Requirement
     inputs: Sequence[Driver]
 
 
-@dataclass(frozen=True)
-class Band:
+@dataclass(frozen=True, kw_only=True)
+class CurvePlot:
     """The 5, 50 and 95 % quantiles of a response at each `x`, and the limits that it must keep."""
 
     name: str
+    unit: str
     label: str
     x: Array
     log: bool
@@ -107,42 +208,74 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Content:
-    """A whole report. `chosen` and `today` are rows, and `labels` and `warnings` go by row."""
+    """A whole report. `chosen` and `today` are rows.
+
+    Attributes:
+        to_build: The chosen value of each of the `variables`, in full.
+        tolerances, bounds_reached: By a variable's name. A bound is "lower" or "upper".
+        checks: The oldest first.
+        ways_to_fail: By a requirement's name, in an assessment.
+        guessed_curves: The names of those that are too poorly known to be drawn.
+    """
 
     title: str
     date: str
-    specification: Table
+    is_assessment: bool
+    model: str
+    specification: TextTable
     converged: bool
     message: str
     precision: float
     target: float | None
     spending: Mapping[str, tuple[int, float]]
-    question: Sequence[Table]
+    question: Sequence[TextTable]
     n_designs: int
-    n_within_limits: int
-    labels: Sequence[str]
-    warnings: Sequence[str]
-    chosen: int | None
-    why_chosen: str
+    candidates: Sequence[Candidate]
+    chosen: int
+    choice: Choice
     today: int | None
-    variables: Sequence[Column]
+    variables: Sequence[InputValues]
+    to_build: Sequence[str]
+    tolerances: Mapping[str, str]
+    bounds_reached: Mapping[str, str]
     objectives: Sequence[Objective]
-    constraints: Sequence[Reliability]
+    requirements: Sequence[Requirement]
     success: Array | None
     joint_yield: Array | None
-    passed: bool | None
-    validation: Table | None
+    checks: Sequence[ModelCheck]
+    ways_to_fail: Mapping[str, Sequence[WayToFail]]
     drivers: Sequence[Drivers]
-    curves: Sequence[Band]
+    curves: Sequence[CurvePlot]
+    guessed_curves: Sequence[str]
     fits: Sequence[Fit]
-    inputs: Sequence[Column]
+    inputs: Sequence[InputValues]
     failed: Array
+
+    @property
+    def n_within_limits(self) -> int:
+        return sum(not candidate.beyond for candidate in self.candidates[: self.n_designs])
+
+    @property
+    def own_check(self) -> ModelCheck | None:
+        """The latest check of the chosen design that still counts."""
+        counting = [check for check in self.checks if check.is_of_chosen and not check.outdated]
+        return counting[-1] if counting else None
+
+    @property
+    def unexplained_check(self) -> ModelCheck | None:
+        """A check that proved the surrogate wrong, with nothing since to restore trust in it."""
+        for check in reversed([check for check in self.checks if not check.outdated]):
+            if check.passed and check.is_of_chosen:
+                return None
+            if not (check.passed or check.was_foreseen or check.is_learnt):
+                return check
+        return None

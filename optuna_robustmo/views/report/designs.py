@@ -13,65 +13,68 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from .charts import Axis, chart, horizontal, vertical
-from .content import Column, Content, Objective, Reliability
+from ..numbers import and_list, number, probability, titled
+from ..question import limit_in_words
+from .charts import ChartAxis, chart, horizontal, vertical
+from .content import Content, InputValues, Objective, Requirement
+from .figures import (
+    badge,
+    estimate,
+    faults,
+    reliability,
+    scatter,
+    value_against_allowed,
+    why_chosen,
+)
 from .markup import section, tag
-from .numbers import doubt, number, probability
 
 _N_COLOURS = 6
+# On paper, the table has an even selection of about so many designs.
+_N_PRINTED = 12
 # The characters that fit across the table at the page's full width
 _TABLE_WIDTH = 135
-_MEANINGS = (
-    "Under uncertainty, one design has many outcomes. The figure in bold sums them up, and is what "
-    "was optimised. Its “doubt” is how far our estimate of that figure may be off, with 95 % "
-    "confidence; more model runs would shrink it. The “scatter” is real: it is how the outcome "
-    "differs from case to case, and no model run shrinks it."
-)
+_HINT = "Select a point, or a row of the table of all designs, to see its figures."
 
 
 def front_section(content: Content) -> Element | None:
-    if not content.labels:
+    if content.n_designs < 2:
         return None
     objectives, colouring = content.objectives, _colouring(content)
     pairs: list[Any] = list(itertools.combinations(objectives, 2)) or [(objectives[0], None)]
     size = "small" if len(pairs) > 1 else "large" if len(objectives) == 2 else "strip"
     charts = [_front_chart(content, x, y, colouring, size) for x, y in pairs]
-    heading, lead = "The best design" if content.n_designs else "Your design", ""
-    if content.n_designs > 1:
-        heading = "The trade-off"
-        lead = (
-            "Each coloured point is a design that no other beats on every objective. "
-            "Select a point, or a row of the table of all designs, to see its figures. "
-        )
-    lead += "The lines through a point show the doubt about it."
+    lead = (
+        "Each coloured point is a design that no other beats on every objective. "
+        "The lines through a point show the doubt about it."
+    )
     if any(objective.limit is not None for objective in objectives):
         lead += " A dashed line is a limit."
     panels = tag("div.panels" if len(pairs) > 1 else "div", charts)
-    figures = tag("div", _legend(colouring), panels, tag("p.note", _MEANINGS))
-    cards = tag("div.cards", (_card(content, row) for row in range(len(content.labels))))
+    figures = tag("div", _legend(colouring), panels, tag("p.note.screen", _HINT))
+    cards = tag("div.cards", (_card(content, row) for row in range(len(content.candidates))))
     layout = "div.single" if size == "strip" else "div.split"
-    return section("front", heading, lead, tag(layout, figures, cards))
+    return section("front", "The trade-off", lead, tag(layout, figures, cards))
 
 
-def _colouring(content: Content) -> Column | None:
+def _colouring(content: Content) -> InputValues | None:
     """Return the first categorical that varies along the front, if the colours suffice for it."""
     columns = (replace(c, texts=c.texts[: content.n_designs]) for c in content.variables)
     varying = (column for column in columns if 1 < len(set(column.texts)) <= _N_COLOURS)
     return next((column for column in varying if column.categorical), None)
 
 
-def _colours(column: Column) -> dict[str, str]:
+def _colours(column: InputValues) -> dict[str, str]:
     return {text: f"colour{index}" for index, text in enumerate(dict.fromkeys(column.texts))}
 
 
-def _legend(column: Column | None) -> Element | None:
+def _legend(column: InputValues | None) -> Element | None:
     if column is None:
         return None
     keys = (tag("span", tag(f"i.{colour}"), text) for text, colour in _colours(column).items())
     return tag("p.legend", tag("b", column.name), keys)
 
 
-def _axis(objective: Objective, size: str) -> Axis:
+def _axis(objective: Objective, size: str) -> ChartAxis:
     values = objective.values[np.isfinite(objective.values)]
     # One wild interval, or a distant limit, must not squeeze the front into a corner.
     scaled = np.log(values) if objective.log else values
@@ -82,16 +85,19 @@ def _axis(objective: Objective, size: str) -> Axis:
     if objective.limit is not None and low <= objective.limit <= high:
         shown = np.append(shown, objective.limit)
     better = "more" if objective.maximised else "less"
-    measure = f" {objective.measure}," * (size != "small")
-    hint = f"{measure} {better} is better" + ", log scale" * objective.log
-    return Axis.over([tag("b", objective.name), tag("small", hint)], shown, log=objective.log)
+    hints = [] if size == "small" else [objective.measure]
+    hints.append(f"{better} is better")
+    if objective.log:
+        hints.append("log scale")
+    title = [tag("b", titled(objective.name, objective.unit)), tag("small", " ", ", ".join(hints))]
+    return ChartAxis.over(title, shown, log=objective.log)
 
 
 def _front_chart(
     content: Content,
     first: Objective,
     second: Objective | None,
-    colouring: Column | None,
+    colouring: InputValues | None,
     size: str,
 ) -> Element:
     x, y = _axis(first, size), _axis(second, size) if second else None
@@ -126,57 +132,42 @@ def _front_chart(
     return chart(x, y, marks, size=size)
 
 
-def _estimate(objective: Objective, row: int) -> list[Any]:
-    value, lower, upper = objective.values[row], objective.lower[row], objective.upper[row]
-    if not np.isfinite(value):
-        return ["none"]  # A design that breaks its constraints too often has no joint bound.
-    digits, limit = objective.digits, objective.limit
-    while limit not in (None, value) and number(value, digits) == number(limit or 0, digits):
-        digits += 1  # The reader must see on which side of its limit a figure lies.
-    small = tag("small", f"doubt {doubt(value, lower, upper, digits)}")
-    return [tag("b", number(value, digits)), " ", small]
-
-
 def _outcomes(objective: Objective, row: int) -> list[tuple[str, Any]]:
-    low, median, high = (number(value, objective.digits) for value in objective.scatter[row])
-    pairs = [
-        (objective.measure[0].upper() + objective.measure[1:], _estimate(objective, row)),
-        ("Typical case (median)", median),
-        ("Scatter: the middle 90 % of cases", "hardly any" if low == high else f"{low} to {high}"),
+    pairs: list[tuple[str, Any]] = [
+        (objective.measure[0].upper() + objective.measure[1:], estimate(objective, row))
     ]
     if objective.is_share:
-        return pairs[:1]
+        return pairs
+    pairs.append(("Typical case (median)", number(objective.scatter[row, 1], objective.digits)))
+    pairs.append(("Scatter: the middle 90 % of cases", scatter(objective, row)))
     if objective.limit is not None:
-        side = "at least" if objective.maximised else "at most"
-        share = probability(objective.within[row])
-        pairs.append((f"Cases with {side} {number(objective.limit, 10)}", share))
+        limit = limit_in_words(objective.limit, maximised=objective.maximised)
+        pairs.append((f"Cases with {limit}", probability(objective.within[row])))
     return pairs
 
 
-def _holds(constraint: Reliability, row: int) -> list[Any]:
-    share, badge = constraint.shares[row], None
-    if share < constraint.required - 1e-12:
-        badge = tag("span.badge.poor", "too low")
-    elif constraint.binds[row]:
-        badge = tag("span.badge", "tight")
-    return [badge, " ", probability(share, constraint.required)]
+def _holds(requirement: Requirement, row: int) -> list[Any]:
+    mark = badge(requirement, row, quiet=True)
+    margin = tag("small", value_against_allowed(requirement, row))
+    return [mark, " ", reliability(requirement, row), margin]
 
 
-def _required(constraint: Reliability) -> str:
-    return f"must hold in {100 * constraint.required:.7g} %"
+def _required(requirement: Requirement) -> str:
+    return f"must hold in {100 * requirement.required:.10g} %"
 
 
-def facts(content: Content, row: int) -> list[tuple[str, list[tuple[Any, Any]]]]:
+def _facts(content: Content, row: int) -> list[tuple[str, list[tuple[Any, Any]]]]:
     """Return all that is said of one design: headings, each with its labels and their values."""
+    values = [(titled(v.name, v.unit), v.texts[row]) for v in content.variables]
     groups: list[tuple[str, list[tuple[Any, Any]]]] = [
-        ("Build it as", [(column.name, column.texts[row]) for column in content.variables]),
-        *((objective.name, _outcomes(objective, row)) for objective in content.objectives),
+        ("Build it as", values),
+        *((titled(o.name, o.unit), _outcomes(o, row)) for o in content.objectives),
     ]
     holds: list[tuple[Any, Any]] = [
-        ([c.name, " ", tag("small", _required(c))], _holds(c, row)) for c in content.constraints
+        ([c.name, " ", tag("small", _required(c))], _holds(c, row)) for c in content.requirements
     ]
     if content.joint_yield is not None:
-        label = "All bold figures" + " and constraints" * bool(holds) + " at once"
+        label = "All bold figures and constraints at once" if holds else "All bold figures at once"
         holds.append((label, probability(content.joint_yield[row])))
     groups.append(("Share of cases that meet", holds))
     if content.success is not None:
@@ -192,14 +183,14 @@ def _card(content: Content, row: int) -> Element:
             tag("h4", heading),
             tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in pairs)),
         )
-        for heading, pairs in facts(content, row)
+        for heading, pairs in _facts(content, row)
     )
-    why = content.why_chosen if row == content.chosen else ""
-    first = content.today if content.chosen is None else content.chosen
+    candidate, is_chosen = content.candidates[row], row == content.chosen
+    objections = faults(content, row)
     return tag(
-        "article.card.selected" if row == first else "article.card",
-        tag("h3", content.labels[row], " ", tag("span.badge.plain", why) if why else None),
-        tag("p.warning", content.warnings[row]) if content.warnings[row] else None,
+        "article.card.selected" if is_chosen else "article.card",
+        tag("h3", candidate.label, " ", why_chosen(content) if is_chosen else None),
+        tag("p.warning", f"It {and_list(objections)}.") if objections else None,
         groups,
         data_row=row,
     )
@@ -234,15 +225,22 @@ def _merged(name: str, fields: list[_Field]) -> list[_Field]:
 
 
 def table_section(content: Content) -> Element | None:
-    if not (rows := range(content.n_designs)):
+    if content.n_designs < 2:
         return None
+    rows = range(content.n_designs)
+    printed = {content.chosen, *np.linspace(0, rows[-1], _N_PRINTED).round().astype(int).tolist()}
     figures = [_field("Design", "", list(map(str, rows)), rows)]
     for o in content.objectives:
-        figures.append(_field(o.name, o.measure, [_estimate(o, row) for row in rows], o.values))
-    choices = [_field(c.name, "", [c.texts[r] for r in rows], c.numbers) for c in content.variables]
+        figures.append(
+            _field(titled(o.name, o.unit), o.measure, [estimate(o, row) for row in rows], o.values)
+        )
+    choices = [
+        _field(titled(c.name, c.unit), "", [c.texts[r] for r in rows], c.numbers)
+        for c in content.variables
+    ]
     shares = [
         _field(c.name, _required(c), [_holds(c, row) for row in rows], c.shares)
-        for c in content.constraints
+        for c in content.requirements
     ]
     for name, remark, values in [
         ("All at once", "cases that meet all", content.joint_yield),
@@ -261,15 +259,16 @@ def table_section(content: Content) -> Element | None:
     )
     body = (
         tag(
-            "tr",
+            "tr" if row in printed else "tr.screen",
             (tag("td", f.cells[row], data_key=float(f.keys[row])) for f in fields),
             data_row=row,
             tabindex=0,
         )
         for row in rows
     )
-    lead = "Select a heading to sort by it."
-    if content.constraints:
-        lead += " A constraint is “tight” where it holds as often as it must, with little to spare."
+    lead = [
+        tag("span.screen", "Select a heading to sort by it. "),
+        tag("span.paper", f"These are {len(printed.intersection(rows))} of the {len(rows)}. "),
+    ]
     grid = tag("table.designs", tag("thead", tag("tr", head)), tag("tbody", body))
     return section("designs", "All designs", lead, tag("div.scroll.tall", grid))

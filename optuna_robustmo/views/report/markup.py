@@ -32,11 +32,13 @@ def _flat(children: Iterable[Any]) -> Iterator[Element | str]:
             yield from _flat(child)
 
 
-def section(key: str, heading: str, lead: str, *children: Any) -> Element:
-    return tag("section", tag("h2", heading), tag("p.lead", lead), children, id=key)
+def section(key: str, heading: str, lead: Any, *children: Any) -> Element:
+    return tag(
+        "section", tag("h2", heading), tag("p.lead", lead) if lead else None, children, id=key
+    )
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Element:
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], kind: str = "facts") -> Element:
     """Return a table whose rows become blocks on a narrow screen, labelled by `data-label`."""
     body = (
         tag(
@@ -47,4 +49,4 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Element:
         for row in rows
     )
     head = tag("tr", (tag("th", cell, scope="col") for cell in header))
-    return tag("div.scroll", tag("table.facts", tag("thead", head), tag("tbody", body)))
+    return tag("div.scroll", tag(f"table.{kind}", tag("thead", head), tag("tbody", body)))

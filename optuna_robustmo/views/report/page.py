@@ -1,19 +1,20 @@
-"""The whole page: the summary, the question, and the other sections in order."""
+"""The whole page: the decision, the question, and the other sections in order."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
-import math
 from importlib import resources
 from xml.etree.ElementTree import Element, tostring
 
-from ..tables import compared
-from .chosen import comparison_section, curve_section, scatter_section
-from .content import Content, Table
+from .assessment import probability_section, ways_section
+from .behaviour import curve_section, scatter_section
+from .checks import check_section, history_section, signature_section
+from .content import Content
+from .decision import decision_section
 from .designs import front_section, table_section
 from .markup import section, table, tag
-from .numbers import count, number
+from .proposal import design_section, requirement_section, today_section
 from .runs import failure_section, fit_section
 
 
@@ -33,90 +34,34 @@ def render(content: Content) -> str:
         tag("title", content.title),
         tag("style", style),
     )
+    if content.is_assessment:
+        kind = "Reliability assessment"
+        to_sign = [probability_section, requirement_section, ways_section, design_section]
+    else:
+        kind, to_sign = "Robust design report", [design_section, requirement_section]
+    to_sign += [_specification, check_section, signature_section]
+    evidence = [today_section, front_section, curve_section, scatter_section, table_section]
+    evidence += [_question, history_section, fit_section, failure_section]
     main = tag(
         "main",
-        tag("p.kicker", f"Robust design report · {content.date}"),
+        tag("p.kicker", f"{kind} · {content.date}"),
         tag("h1", content.title),
-        _summary(content),
-        _tables("specification", content.specification),
-        front_section(content),
-        comparison_section(content),
-        _tables("validation", content.validation),
-        (make(content) for make in (curve_section, scatter_section, table_section, _question)),
-        fit_section(content),
-        failure_section(content),
+        decision_section(content),
+        (make(content) for make in to_sign),
+        tag("div.evidence", (make(content) for make in evidence)),
         tag("footer", "Made with optuna-robustmo."),
     )
     page = tag("html", head, tag("body", main, tag("script", script)), lang="en")
     return f"<!doctype html>\n{tostring(page, encoding='unicode', method='html')}\n"
 
 
-def _summary(content: Content) -> Element:
-    found = "best design" if len(content.objectives) == 1 else "trade-off"
-    if not content.n_designs:
-        kind, heading = "poor", "No design was found that meets the requirements"
-    elif not content.n_within_limits:
-        kind, heading = "poor", "None of the designs found is within the specification's limits"
-    elif content.passed is False:
-        kind, heading = "poor", "The chosen design did not pass its check on the real model"
-    elif content.converged:
-        kind, heading = "good", f"The {found} is known as precisely as was asked"
-    elif content.target is None:
-        kind, heading = "fair", f"This is the {found} so far; no precision was asked for"
-    else:
-        kind, heading = "fair", f"The {found} is provisional: more model runs may change it"
-    scale = "objective's scale" if len(content.objectives) == 1 else "trade-off's range"
-    check = {
-        None: "No design has been checked on the real model yet. Do that before you build one.",
-        True: "The chosen design passed its check on the real model.",
-        False: "Do not rely on its figures: the check is described below.",
-    }
-    figures = [(f"{content.n_designs}", f"design{'s' * (content.n_designs != 1)} to choose from")]
-    if content.n_within_limits < content.n_designs:
-        figures = [(f"{content.n_within_limits} of {content.n_designs}", "designs meet the limits")]
-    figures += [
-        (f"{n_runs:,}", f"runs of the “{level}” model, at a cost of {number(cost, 6)}")
-        for level, (n_runs, cost) in content.spending.items()
-    ] or [(f"{len(content.failed):,}", "model runs")]
-    if content.failed.any():
-        figures.append((f"{content.failed.sum():,}", "of the runs gave no result"))
-    if content.n_designs and math.isfinite(content.precision):
-        figures.append((_precision(content), f"doubt left, as a share of the {scale}"))
-    finest = [f"All figures are about the “{level}” model. " for level in content.spending][-1:]
-    return tag(
-        f"section.verdict.{kind}",
-        tag("h2", heading),
-        tag("p", content.message),
-        tag("p", finest, _binding(content), check[content.passed]) if content.n_designs else None,
-        tag("div.figures", (tag("div", tag("b", figure), what) for figure, what in figures)),
-        id="verdict",
-    )
-
-
-def _precision(content: Content) -> str:
-    reached, target = 100 * content.precision, 100 * (content.target or math.inf)
-    if f"{reached:.1f}" == f"{target:.1f}":
-        return f"{compared(reached, target)[0]} %"
-    return f"{reached:.1f} %" if reached >= 0.05 else "under 0.1 %"
-
-
-def _binding(content: Content) -> str:
-    n_designs = content.n_designs
-    counts = {c.name: int(c.binds[:n_designs].sum()) for c in content.constraints}
-    parts = [
-        f"“{name}”" + f" ({count(n, 'design')})" * (n_designs > 1)
-        for name, n in counts.items()
-        if n
-    ]
-    who = "Every design found" if n_designs > 1 else "It"
-    met = f"{who} is predicted to meet each constraint as often as required. " * bool(counts)
-    return met + f"There is little to spare in {', '.join(parts)}. " * bool(parts)
-
-
-def _tables(key: str, part: Table | None) -> Element | None:
-    if part is None or not (part.rows or part.note):
+def _specification(content: Content) -> Element | None:
+    part = content.specification
+    if not (part.rows or part.note):
         return None
-    return section(key, part.title, part.note, table(part.header, part.rows) if part.rows else None)
+    rows = table(part.header, part.rows) if part.rows else None
+    note = tag("p.note", "This is quoted as it was given. Only the figures above were worked out.")
+    return section("specification", part.title, part.note, rows, note)
 
 
 def _question(content: Content) -> Element:
@@ -130,4 +75,6 @@ def _question(content: Content) -> Element:
         if part.rows or part.note
     )
     lead = "The answer holds for these goals and these assumptions, and for no others."
+    if content.model:
+        lead += f"\nThe model was run as: {content.model}"
     return section("question", "The question that was asked", lead, parts)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.arrays import Array
-from .charts import Axis, bar, chart, cross
-from .content import Column, Content, Fit
+from ..numbers import count, titled
+from .charts import ChartAxis, bar, chart, cross
+from .content import Content, Fit, InputValues
 from .markup import section, table, tag
-from .numbers import count
 
 # Typical errors, as shares of an output's range, up to which a fit is called good, and fair
 _GOOD, _FAIR = 0.03, 0.1
@@ -29,10 +29,11 @@ def fit_section(content: Content) -> Element:
         "model. To test it, each run is predicted from all the others. Points near the diagonal "
         "are good, and orange ones missed their 95 % interval. Noise in the model shows as error."
     )
-    lead += " Runs of a cheaper model are not shown." * bool(content.spending)
+    if content.spending:
+        lead += " Runs of a cheaper model are not shown."
     panels = tag("div.panels", map(_fit_panel, content.fits))
     tested = {fit.name for fit in content.fits}
-    names = [*(o.name for o in content.objectives), *(c.name for c in content.constraints)]
+    names = [*(o.name for o in content.objectives), *(c.name for c in content.requirements)]
     untested = ", ".join(name for name in names if name not in tested)
     note = (
         tag("p.note", f"Not shown, because exact or seen only as met or broken: {untested}.")
@@ -49,7 +50,7 @@ def _fit_panel(fit: Fit) -> Element:
         return tag("div", tag("h3", fit.name), tag("p.note", "Too few distinct values to tell."))
     both = np.concatenate([observed, predicted])
     log = bool(both.min() > 0 and observed.max() > _DECADES * observed.min())
-    x, y = (Axis.over(tag("small", t), both, log=log) for t in ("Model", "Predicted"))
+    x, y = (ChartAxis.over(tag("small", t), both, log=log) for t in ("Model", "Predicted"))
     slack = 1e-9 * np.ptp(observed)
     inside = (fit.lower[known] - slack <= observed) & (observed <= fit.upper[known] + slack)
     scaled, guessed = np.log([observed, predicted]) if log else (observed, predicted)
@@ -60,8 +61,9 @@ def _fit_panel(fit: Fit) -> Element:
         for value, guess, hit in zip(observed, predicted, inside, strict=True)
     ]
     size = f"{100 * error:.1f}" if error >= 0.001 else "under 0.1"
+    scale = " on a log scale" if log else ""
     note = (
-        f"Typically off by {size} % of its range{' on a log scale' * log}. "
+        f"Typically off by {size} % of its range{scale}. "
         f"{inside.sum()} of {count(len(inside), 'run')} lay within their interval."
     )
     heading = tag("h3", fit.name, " ", tag(f"span.badge.{grade}", grade))
@@ -87,7 +89,7 @@ def failure_section(content: Content) -> Element | None:
     return section("failures", heading, lead, panels, _listing(content))
 
 
-def _separation(column: Column, failed: Array) -> float:
+def _separation(column: InputValues, failed: Array) -> float:
     """Return, from 0 to 1, the most that an interval or a level holds of one kind of run alone."""
     groups = np.unique(column.numbers, return_inverse=True)[1]
     excess = np.bincount(groups, np.where(failed, 1 / failed.sum(), -1 / max((~failed).sum(), 1)))
@@ -95,35 +97,37 @@ def _separation(column: Column, failed: Array) -> float:
     return float(np.abs(excess).max() if column.categorical else np.ptp(excess.cumsum()))
 
 
-def _gathering(pair: tuple[Column, Column], failed: Array) -> float:
+def _gathering(pair: tuple[InputValues, InputValues], failed: Array) -> float:
     """Return how often the runs next to a failed one in this plane failed too."""
     points = np.column_stack([list(map(_axis(c).share, np.nan_to_num(c.numbers))) for c in pair])
     ranks = list(range(2, min(_N_NEIGHBOURS + 2, len(points) + 1)))
     return float(failed[KDTree(points).query(points[failed], ranks)[1]].mean())
 
 
-def _axis(column: Column) -> Axis:
-    return Axis.over(tag("b", column.name), column.numbers, log=column.log)
+def _axis(column: InputValues) -> ChartAxis:
+    return ChartAxis.over(
+        tag("b", titled(column.name, column.unit)), column.numbers, log=column.log
+    )
 
 
 def _mark(x: str, y: str, failed: bool) -> Element:
     return cross(x, y) if failed else tag("circle.fine", cx=x, cy=y, r=3)
 
 
-def _plane(first: Column, second: Column, failed: Array) -> Element:
+def _plane(first: InputValues, second: InputValues, failed: Array) -> Element:
     x, y = _axis(first), _axis(second)
     rows = np.flatnonzero(np.isfinite(first.numbers + second.numbers))
     marks = (_mark(x.x(first.numbers[r]), y.y(second.numbers[r]), failed[r]) for r in rows)
     return chart(x, y, marks, size="medium")
 
 
-def _strip(column: Column, failed: Array) -> Element:
+def _strip(column: InputValues, failed: Array) -> Element:
     x, rows = _axis(column), np.flatnonzero(np.isfinite(column.numbers))
     marks = (_mark(x.x(column.numbers[r]), "30%" if failed[r] else "70%", failed[r]) for r in rows)
     return chart(x, None, marks, size="strip")
 
 
-def _by_level(column: Column, failed: Array) -> Element:
+def _by_level(column: InputValues, failed: Array) -> Element:
     runs = Counter(column.texts)
     lost = Counter(text for text, bad in zip(column.texts, failed, strict=True) if bad)
     levels = sorted(runs, key=lambda level: -lost[level])[:_MAX_LEVELS]
@@ -138,7 +142,7 @@ def _listing(content: Content) -> Any:
         tag("tr", (tag("td", column.texts[row]) for column in content.inputs))
         for row in rows[:_MAX_LISTED]
     )
-    which = f"first {_MAX_LISTED} " * (len(rows) > _MAX_LISTED)
+    which = f"first {_MAX_LISTED} " if len(rows) > _MAX_LISTED else ""
     return tag(
         "details",
         tag("summary", f"The inputs of the {which}runs without a result"),

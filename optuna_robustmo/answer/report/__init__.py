@@ -1,0 +1,1 @@
+"""All that a report says, worked out from a front. `views.report` lays it out."""
