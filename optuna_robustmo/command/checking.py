@@ -2,108 +2,147 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core.inputs.variables import Numeric
-from ..core.settings import Options
+from ..hints import listing
 from ..program.errors import BrokenProgramError, ProgramError
-from ..program.job import Job
-from ..studyfile.file import StudyFile
-from ..tables.cells import listing
-from . import terminal
-from .workspace import Workspace, exists, refusal
+from ..studyfile import edits
+from ..studyfile.file import StudyFile, as_columns
+from ..studyfile.slips import slips_in
+from ..views.legend import Inequality
+from . import terminal, workspace
 
-# Rounding by more than this share of an input's scatter shows in the quantiles.
-_COARSE = 0.1
+_MOST_WATCHED_SHOWN = 20
 
 
-def check(file: StudyFile, *, same_model: bool) -> None:
+def check(file: StudyFile, *, same_model: bool, changed_model: bool = False) -> None:
     inputs = file.nominal_inputs()
-    rows = [(name, *rest, _shown(inputs[name])) for name, *rest in _ranges(file)]
+    rows = [
+        (name, kind, _with_unit(values, file, name), _with_unit(_shown(inputs[name]), file, name))
+        for name, kind, values in _ranges(file)
+    ]
     terminal.show_table(["Input", "Kind", "The model will get", "Nominal run"], rows)
-    if exists(file):
-        workspace = Workspace(file)
-        if (reasons := workspace.refusals(same_model=same_model)) and workspace.has_paid_runs():
-            raise refusal(file, reasons)
+    if file.cases:
+        names = list(next(iter(file.cases.values())))
+        cases = [[case, *(_shown(row[n]) for n in names)] for case, row in file.cases.items()]
+        terminal.show_table(["Case", *names], cases)
+    for note in workspace.check_edits(file, same_model=same_model, changed_model=changed_model):
+        terminal.show(note)
+    warn_of_slips(file)
     if file.document.program is None:
         terminal.show("The file is in order. It has no [program], so `robustmo ask` comes next.")
         return
-    warn_of_slips(file)
+    terminal.show(_watched(edits.watched(file)) + "\n")
+
     with file.program("checks") as program, terminal.err.status("Making the nominal run"):
-        try:
-            responses = program.run(file.template_values(inputs))
-        except ProgramError as error:
-            output = Job(error.folder).end_of_output()
-            raise BrokenProgramError(f"The nominal run failed. {error}\n{output}") from None
-    values, margins = file.formulas.evaluate(inputs, responses, list(file.inputs.levels))
-    results = [(name, "response", _shown(value)) for name, value in responses.items()]
-    objectives = zip(file.formulas.objectives, file.directions, values, strict=True)
-    results += [(name, direction, _shown(value)) for name, direction, value in objectives]
-    for name, margin in margins.items():
-        side = f"holds by {abs(margin):.4g}" if margin <= 0 else f"broken by {margin:.4g}"
-        results.append((name, "constraint", side))
-    terminal.show_table(["Result", "Kind", "Nominal run"], results)
-    for name in (name for name, _, shown in results if shown.endswith(("nan", "inf"))):
-        raise ValueError(f"{name!r} is not finite in the nominal run. Check its formula.")
-    folder = terminal.short(program.folder)
-    terminal.show(f"The file is in order. The run's files are under {folder}.")
+        job = program.make(file.template_values(inputs))
+    try:
+        responses = program.read(job)
+    except ProgramError as error:
+        where = terminal.short(job.folder)
+        raise BrokenProgramError(
+            f"The nominal run failed. {error.reason} Its files are in {where}.\n"
+            + job.end_of_output()
+        ) from None
+    if excerpts := program.excerpts(job):
+        header = ["Response", "Read from", "Points", "First", "Last"]
+        terminal.show_table(header, [_reading(file, *item) for item in excerpts.items()])
+    _show_results(file, {**inputs, **responses})
+    terminal.show(f"The file is in order. The run's files are in {terminal.short(job.folder)}.")
 
 
 def warn_of_slips(file: StudyFile) -> None:
-    """Warn of inputs that do not reach the program, or lose their scatter on the way."""
-    deck, nominal = file.program("checks").deck, file.nominal_inputs()
-    for name, spread in _spreads(file, nominal):
-        values = nominal[name] + spread * np.linspace(0, 1, 8)
-        with contextlib.suppress(ValueError):
-            if (error := max(deck.rounding(name, x) for x in values.tolist())) > _COARSE * spread:
-                terminal.warn(
-                    f"The format of {{{{{name}}}}} rounds it by up to {error:.2g}, and it scatters "
-                    f"by only about {spread:.2g}. Give it more digits."
-                )
-    for name in file.unused_inputs():
-        terminal.warn(
-            f"No template and no formula reads the input {name!r}. Put {{{{{name}}}}} in a "
-            "template or in the command, or remove it."
-        )
-
-
-def _spreads(file: StudyFile, nominal: dict[str, Any]) -> Iterator[tuple[str, float]]:
-    """Yield each continuous input that scatters, with the width of the middle half of its law."""
-    laws = {name: (law, 1.0) for name, law in file.inputs.uncertain.items()}
-    for name, variable in file.inputs.design.items():
-        if tolerance := variable.tolerance:
-            size = abs(nominal[name]) if tolerance.relative else 1.0
-            laws[name] = tolerance.law, size * nominal.get(tolerance.scale, 1)
-    for name, (law, size) in laws.items():
-        if law.is_continuous:
-            yield name, size * float(np.ptp(law.bounds(0.25)))
+    for slip in slips_in(file):
+        terminal.warn(slip)
 
 
 def _ranges(file: StudyFile) -> Iterator[tuple[str, str, str]]:
-    tail, design = Options(**file.options).run_tail, file.inputs.design
-    for name, variable in design.items():
-        d, tolerance = variable.distribution, variable.tolerance
-        if variable.choices is not None:
-            yield name, "catalogue" if variable.catalogue else "choice", listing(variable.choices)
-        elif tolerance is None:
-            yield name, "design", _span(d.low, d.high)
+    """Yield each input's name, its kind, and the values that the model can get."""
+    tail = file.problem.options.run_tail
+    for variable in file.problem.space.design:
+        entry = file.inputs.design[variable.name]
+        if entry.is_fixed:
+            kind, nominal = "fixed", _shown(entry.at_share(0.0))
+        elif entry.choices is not None:
+            kind, nominal = "catalogue" if entry.catalogue else "choice", listing(entry.choices)
         else:
-            scales: Any = [1.0]
-            if tolerance.scale is not None:
-                other = design[tolerance.scale]
-                scales = other.choices or [other.distribution.low, other.distribution.high]
-            errors = np.outer(scales, tolerance.law.bounds(tail)).ravel()
-            built = Numeric(name, d.low, d.high, tolerance=tolerance).as_built
-            ends = [built(nominal, error) for nominal in (d.low, d.high) for error in errors]
-            yield name, f"design, {_span(d.low, d.high)}, as built", _span(min(ends), max(ends))
+            assert isinstance(variable, Numeric)
+            kind, nominal = "design", _span(variable.low, variable.high)
+            if variable.step is not None:
+                nominal += f" in steps of {variable.step:g}"
+        if isinstance(variable, Numeric) and variable.tolerance:
+            yield entry.name, f"{kind}, {nominal}, as built", _span(*variable.reach(tail))
+        else:
+            yield entry.name, kind, nominal
     for name, law in file.inputs.uncertain.items():
         yield name, "uncertain", listing(law.levels) if law.levels else _span(*law.bounds(tail))
     for name, costs in file.inputs.fidelity.items():
         yield name, "fidelity", ", ".join(f"{level} (cost {c:g})" for level, c in costs.items())
+
+
+def _watched(names: Sequence[str]) -> str:
+    remedy = "List any other file of the model under watch in [program]."
+    if not names:
+        return f"No file is watched for a change of the model. {remedy}"
+    shown = ", ".join(names[:_MOST_WATCHED_SHOWN])
+    if len(names) > _MOST_WATCHED_SHOWN:
+        shown += f", and {len(names) - _MOST_WATCHED_SHOWN} more"
+    return f"Watched for a change of the model: {shown}. {remedy}"
+
+
+def _reading(file: StudyFile, name: str, excerpt: Any) -> list[str]:
+    place = excerpt.place
+    if excerpt.heading:
+        place += f", under {excerpt.heading!r}"
+    first, last = (_with_unit(_shown(x), file, name) for x in (excerpt.first, excerpt.last))
+    return [name, place, str(excerpt.n_points), first, last]
+
+
+def _show_results(file: StudyFile, run: Mapping[str, Any]) -> None:
+    rows, values = [], {}
+    for name, direction in zip(file.document.objectives, file.directions, strict=False):
+        values[name] = file.evaluate(f"objectives.{name}", run)
+        rows.append((name, direction, _with_unit(_shown(values[name]), file, name)))
+    for name, condition in file.legend.conditions.items():
+        values[name] = margin = file.evaluate(f"constraints.{name}", run)
+        verdict = f"holds by {abs(margin):.4g}" if margin <= 0 else f"broken by {margin:.4g}"
+        if condition.inequalities and math.isfinite(margin):
+            verdict += f": {_governing(condition.inequalities, run)}"
+        rows.append((name, "constraint", verdict))
+    terminal.show_table(["Result", "Kind", "Nominal run"], rows)
+    if lost := [name for name, value in values.items() if not math.isfinite(value)]:
+        raise ValueError(f"{lost[0]!r} is not finite in the nominal run. Check its formula.")
+    # The study has limits of its own, as on the points of a curve.
+    file.formulas.check_responses({name: run[name] for name in file.response_names})
+
+
+def _governing(inequalities: Sequence[Inequality], run: Mapping[str, Any]) -> str:
+    """Return the two sides of the comparison that has the least to spare, at its worst point."""
+    v, found = as_columns(run), []
+    for inequality in inequalities:
+        with np.errstate(all="ignore"):
+            sides = np.broadcast_arrays(inequality.value(v), inequality.allowed(v))
+        value, allowed = (np.ravel(side).astype(float) for side in sides)
+        excess = value - allowed if inequality.at_most else allowed - value
+        worst = excess.argmax()
+        unit = f" {inequality.unit}" if inequality.unit else ""
+        case = f" in the case {inequality.case}" if inequality.case else ""
+        limit = "at most" if inequality.at_most else "at least"
+        words = (
+            f"{inequality.quantity} is {value[worst]:.6g}{unit}{case}, "
+            f"and must be {limit} {allowed[worst]:.6g}{unit}"
+        )
+        found.append((excess[worst], words))
+    return max(found)[1]
+
+
+def _with_unit(text: str, file: StudyFile, name: str) -> str:
+    return f"{text} {file.units.get(name, '')}".rstrip()
 
 
 def _span(low: float, high: float) -> str:
@@ -111,6 +150,4 @@ def _span(low: float, high: float) -> str:
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, list):
-        return f"{len(value)} points, from {_span(min(value), max(value))}"
     return f"{value:.6g}" if isinstance(value, float) else str(value)

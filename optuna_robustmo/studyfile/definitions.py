@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..core.values import is_number
+from ..declaration.measured import columns_of
 from .cases import ByCase, in_case
-from .columns import columns_of
 from .errors import StudyFileError, at
 from .expressions import Expression
 from .functions import CONSTANTS

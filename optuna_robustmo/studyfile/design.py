@@ -14,12 +14,12 @@ import numpy as np
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Categorical, Numeric
 from ..core.values import is_number
+from ..declaration.catalogues import read_catalogue
 from ..declaration.descriptors import as_descriptors, described
 from ..declaration.variables import Tolerance, at_resolution, toleranced
 from ..hints import nearest, warn
 from ..optuna.suggest import distribution_of
 from ..tables.cells import read_number, tidy
-from .columns import read_catalogue
 from .errors import at
 from .schema import DesignTable
 from .uncertain import law_of

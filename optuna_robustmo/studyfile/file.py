@@ -28,7 +28,7 @@ from .watched import files_matching
 
 # Without any cap in the file, a study ends here at the latest.
 USUAL_MAX_RUNS = 100
-_DESIGNS_TRIED = 20_000
+_DESIGNS_TRIED, _DESIGNS_NEAR_THE_MIDDLE = 20_000, 200
 _LABELS_TRIED = 200
 
 
@@ -121,12 +121,14 @@ class StudyFile:
     @cached_property
     def nominal_design(self) -> dict[str, Any]:
         """The design in the middle of all ranges or, if that is not allowed, one near it."""
-        variables = self.inputs.design
+        design = self._middle_design()
+        read = self.scope.sources({n for rule in self.goals.rules.values() for n in rule.names})
+        variables = {name: v for name, v in self.inputs.design.items() if name in read}
         n_tried = 1 if self.is_assessment else _DESIGNS_TRIED
         shares = np.random.default_rng(0).random((n_tried, len(variables))) - 0.5
-        shares *= np.minimum(np.arange(n_tried) / 200, 1)[:, None]
+        shares *= np.minimum(np.arange(n_tried) / _DESIGNS_NEAR_THE_MIDDLE, 1)[:, None]
         for row in (shares + 0.5).tolist():
-            design = {n: v.at_share(x) for (n, v), x in zip(variables.items(), row, strict=True)}
+            design |= {n: v.at_share(x) for (n, v), x in zip(variables.items(), row, strict=True)}
             margins = dict(zip(self.goals.rules, self.goals.design_margins(design), strict=True))
             if not (broken := [name for name, margin in margins.items() if not margin <= 0]):
                 return design
@@ -181,12 +183,6 @@ class StudyFile:
     def template_values(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         return self.scope.values(inputs, self.template_names)
 
-    def unused_inputs(self) -> list[str]:
-        """Return the inputs that neither the program nor any formula reads."""
-        scales = [v.tolerance.scale for v in self.inputs.design.values() if v.tolerance]
-        used = self.scope.sources([*self.template_names, *self.formula_names]) | set(scales)
-        return [name for name in self.inputs.names if name not in used]
-
     def responses_of(self, name: str) -> list[str]:
         """Return the names under which the cases of a response are stored."""
         return self.scope.in_each_case(name)
@@ -238,10 +234,12 @@ class StudyFile:
                 Source.of(source, "It")
         return source
 
+    def _middle_design(self) -> dict[str, Any]:
+        return {name: variable.at_share(0.5) for name, variable in self.inputs.design.items()}
+
     def _try_rules(self) -> None:
-        middle = {name: variable.at_share(0.5) for name, variable in self.inputs.design.items()}
         for name in self.goals.rules:
-            self.evaluate(f"design_constraints.{name}", middle)
+            self.evaluate(f"design_constraints.{name}", self._middle_design())
 
     def _try_formulas(self) -> None:
         """Compute each formula whose responses have a known shape, which shows its slips."""

@@ -123,7 +123,7 @@ class ProgramTable(TomlTable):
     stdin: str | None = None
     env: dict[str, Label] = {}
     dask: str | None = None
-    slurm: Texts | bool | None = None
+    slurm: str | list[str] | bool | None = None
 
 
 class GridTable(TomlTable):

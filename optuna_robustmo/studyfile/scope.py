@@ -135,6 +135,8 @@ class Scope:
 
     def _for_template(self, name: str, value: Any) -> Any:
         value = plain(np.squeeze(value) if isinstance(value, np.ndarray) else value)
+        if name in self._inputs.design and self._inputs.design[name].tolerance:
+            return float(value)
         # A count of elements must not be written as "12.0".
         is_whole = isinstance(value, float) and value.is_integer()
         return int(value) if is_whole and self._is_a_count(name) else value

@@ -8,9 +8,9 @@ from pathlib import Path
 from ..core.inputs.laws import Law
 from ..declaration.correlated import Correlated
 from ..declaration.joint import as_joint_laws
+from ..declaration.measured import columns_of
 from ..declaration.parsing import as_law
 from ..hints import nearest
-from .columns import columns_of
 from .errors import StudyFileError, at
 from .laws import law_from
 from .schema import Document, LawTable

@@ -115,8 +115,8 @@ def test_a_file_reaches_every_kind_of_input(tmp_path):
         assert trial.params["wall"] * area <= 20
         assert (inputs["wind"], inputs["air"]) in [(3, 21), (7.5, 14), (12, 6)]
         elements = inputs["bays"] * {"coarse": 8, "fine": 40}[inputs["mesh"]]
-        arguments = file.program("runs").deck.filled(file.template_values(inputs))[0]
-        assert arguments == ["solver", str(elements), str(area), maker]
+        (case,) = file.program("runs").deck.filled(file.template_values(inputs))
+        assert case.steps[0].arguments == ["solver", str(elements), str(area), maker]
         cost = 2.5 * area / inputs["grade"]
         study.tell(trial, file.formulas.report(trial, {"gain": [0, 3, 2]}))
         assert (study.trials[-1].values, trial.constraints) == ([cost, 2], {"budget": cost - 8})
