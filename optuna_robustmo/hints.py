@@ -12,16 +12,21 @@ from typing import Any
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _MAX_LISTED = 12
 _MAX_OFFERED = 30
+_LONGEST = 80
 # How alike two spellings must be: for any name, and for one that is known to be misspelt
 _ALIKE, _SOMEWHAT_ALIKE = 0.75, 0.6
 
 
 def listing(values: Sequence[Any]) -> str:
     """Return a list for a message, cut short if it is long."""
-    if len(values) <= _MAX_LISTED:
-        return repr(list(values))
-    shown = ", ".join(map(repr, values[:_MAX_LISTED]))
-    return f"[{shown}, and {len(values) - _MAX_LISTED} more]"
+    shown = [_shortened(repr(value)) for value in list(values)[:_MAX_LISTED]]
+    if len(values) > _MAX_LISTED:
+        shown.append(f"and {len(values) - _MAX_LISTED} more")
+    return f"[{', '.join(shown)}]"
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
 
 
 def suggestion(wrong: Any, right: Iterable[Any], likeness: float = _ALIKE) -> str:
@@ -36,7 +41,7 @@ def nearest(wrong: Any, right: Iterable[Any]) -> str:
     right = list(right)
     if question := suggestion(wrong, right, _SOMEWHAT_ALIKE):
         return question.lstrip()
-    names = list(dict.fromkeys(map(str, right)))
+    names = list(dict.fromkeys(_shortened(str(name)) for name in right))
     if not names:
         return "There are none."
     if len(names) > _MAX_OFFERED:

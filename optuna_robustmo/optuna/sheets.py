@@ -19,7 +19,7 @@ from ..tables.columns import find_column, names_row_numbers
 from ..tables.curves import joined_curves, read_curves
 from ..tables.numbers import is_numeric, remedy_for, with_numbers
 from ..tables.reading import Table
-from ..views.tables import compared
+from ..views.numbers import compared
 
 UNCHANGED = "No run was added."
 _FAILED = re.compile(r"fail(ed|ure)?|error|crash(ed)?|broken?|abort(ed)?|diverged|nan")

@@ -187,7 +187,7 @@ class _Summaries:
                 shown = min(rounding_of(x) for x in values[values % 1 > 0][:_N_SAMPLED].tolist())
                 slack += shown * (2 * len(values) ** 0.5 if _Kind.TOTAL in kinds else 1)
             # A column that does not vary agrees with any row of data.
-            if np.ptp(values) > 0 or number != values[0]:
+            if values.min() < values.max() or number != values[0]:
                 agrees.append(bool((gaps <= slack).any()))
         return agrees
 

@@ -30,15 +30,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(text, encoding="utf-8"):
-        (tmp_path / "table.csv").write_bytes(text.encode(encoding))
-        return tmp_path / "table.csv"
-
-    return save
-
-
 @pytest.mark.parametrize("text", SAVED.values(), ids=SAVED)
 def test_a_file_gives_the_same_measurements_and_the_same_catalogue(text, save):
     path = save(text)
