@@ -67,5 +67,5 @@ def remedy_for(cell: Any) -> str:
         unmistakable = f"{small:.4f}" if may_be_grouped(f"{small:g}") else f"{small:g}"
         return f"It can be read in two ways: write {large:g} or {unmistakable}."
     if is_quantity(cell):
-        return "Write the bare number, and put any unit in the heading."
+        return "Write the bare number, with any minus sign first and any unit in the heading."
     return "Write it as in 1234.5."
