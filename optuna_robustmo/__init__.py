@@ -26,6 +26,7 @@ __all__ = [
     "ask_runs",
     "hypervolume_error",
     "input_range",
+    "open_storage",
     "open_study",
     "robust_front",
     "suggest_fidelity",
@@ -57,6 +58,7 @@ _MODULE_OF = {
     "ask_runs": ".laboratory",
     "hypervolume_error": ".answer.metrics",
     "input_range": ".declaration.ranges",
+    "open_storage": ".optuna.storages",
     "open_study": "._open",
     "robust_front": ".optuna.results",
     "suggest_fidelity": ".optuna.suggest",
@@ -82,6 +84,7 @@ if TYPE_CHECKING:
     from .optuna.importing import add_runs
     from .optuna.results import robust_front
     from .optuna.sampler import RobustQuantileSampler
+    from .optuna.storages import open_storage
     from .optuna.suggest import (
         suggest_fidelity,
         suggest_joint,

@@ -298,9 +298,10 @@ class StudyReader:
         proposal = entry.records.get(stored.PROPOSAL, {})
         if proposal and stored.CARRIED in entry.records:
             return _CARRIED
-        # The surrogate has chosen whatever such a trial did not fix.
-        if proposal and "fixed_params" in entry.trial.system_attrs:
-            return ENQUEUED
+        if proposal and (fixed := entry.trial.system_attrs.get("fixed_params")):
+            # The surrogate has chosen whatever the user did not fix.
+            free = (v.name for v in space.variables if getattr(v, "grid_size", np.inf) > 1)
+            return ENQUEUED if any(n in run.inputs and n not in fixed for n in free) else ""
         numbers = proposal.get("inputs", {})
         if not proposal.get("reason"):
             return ""

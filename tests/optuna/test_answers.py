@@ -12,7 +12,14 @@ import pytest
 from scipy import stats
 from support import QUICK, Z90, column, linear, new_study, optimised
 
-from optuna_robustmo import Mean, RobustQuantileSampler, Superquantile, robust_front, validate
+from optuna_robustmo import (
+    Formulas,
+    Mean,
+    RobustQuantileSampler,
+    Superquantile,
+    robust_front,
+    validate,
+)
 from optuna_robustmo.answer.progress import cycle_line
 from optuna_robustmo.core.methods.default import DefaultMethod
 
@@ -138,3 +145,21 @@ def test_a_fallback_is_logged_once_where_the_user_looks(caplog, monkeypatch, sta
     robust_front(study, alpha=0.8)
     loggers = [r.name.partition(".")[0] for r in caplog.records if "lower degree" in r.message]
     assert loggers == ["optuna_robustmo" if standard_logging else "optuna"]
+
+
+def test_a_design_constraint_that_lets_go_of_one_value_renews_the_answer():
+    sold_out = {41}
+
+    formulas = Formulas({"miss": lambda v: (v["teeth"] - 41.2) ** 2})
+
+    def objective(trial):
+        trial.suggest_int("teeth", 0, 900)
+        return formulas.report(trial, {})
+
+    def in_stock(design):
+        return [1.0 if design["teeth"] in sold_out else -1.0]
+
+    study = optimised(objective, 4, 1, formulas=formulas, design_constraints=in_stock)
+    assert robust_front(study).designs == [{"teeth": 42}]
+    sold_out.clear()
+    assert robust_front(study).designs == [{"teeth": 41}]

@@ -1,6 +1,7 @@
 import numpy as np
 import optuna
 import pytest
+from reading import runs_in
 from scipy import stats
 from support import Z90, column, distinct_runs, linear, linear_quantiles, new_study, optimised
 
@@ -156,3 +157,14 @@ def test_a_discrete_space_is_exhausted_without_a_repeat(n_jobs):
     best = [p for p in points.tolist() if not (points < p).all(1).any()]
     assert front.converged
     np.testing.assert_allclose(front.quantiles, sorted(best), atol=1e-4)
+
+
+def test_a_trial_that_fixes_one_parameter_is_no_check_of_the_surrogate():
+    study = new_study(precision=0.03, n_startup_trials=4)
+    for index in range(9):
+        study.enqueue_trial({"x": index / 8})
+    study.enqueue_trial({"x": 0.3, "z": 1.1})
+    study.optimize(linear, n_trials=10)
+    # Only the first and the last were not proposed by the sampler.
+    assert [run.reason for run in runs_in(study)] == ["", *["enqueued"] * 8, ""]
+    assert not robust_front(study).converged
