@@ -139,6 +139,7 @@ TRUTHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda p: p.name)
 def test_the_code_of_a_page_finds_a_true_front(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
@@ -146,6 +147,7 @@ def test_the_code_of_a_page_finds_a_true_front(page, tmp_path):
     assert page.name in WITHOUT_A_FRONT or any("model" in front for front in fronts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_an_example_finds_a_true_front(name, tmp_path):
     arguments, expected = EXAMPLES[name]
@@ -157,6 +159,7 @@ def test_an_example_finds_a_true_front(name, tmp_path):
         assert any("model" in front for front in fronts)
 
 
+@pytest.mark.slow
 def test_the_readme_runs_from_an_installed_wheel_without_any_extra(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT / "optuna_robustmo", source / "optuna_robustmo")

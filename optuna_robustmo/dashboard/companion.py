@@ -20,6 +20,7 @@ from optuna.exceptions import DuplicatedStudyError, ExperimentalWarning
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
 
+from ..answer.columns import has_joint_yield, shown_objectives
 from ..answer.front import RobustFront, predictor_of
 from ..core.arrays import Array
 from ..core.inputs.space import MAX_LEVELS
@@ -81,6 +82,8 @@ def replace_companion(
         restore_users_content(new, content)
     goals = zip(front.objective_names, front.risk, front.directions, strict=True)
     values = ", ".join(f"{name} ({measure_name(risk, way)})" for name, risk, way in goals)
+    if not shown_objectives(predictor_of(front).task):
+        values = "a stand-in, as there is no objective: see its user attributes"
     signpost = (
         f"Each trial is a robust design of the study {study.study_name!r} after {front.n_runs} "
         f"model runs, and its values are {values}. {front.message}"
@@ -97,8 +100,9 @@ def as_trials(front: RobustFront) -> list[FrozenTrial]:
     space, trials = predictor_of(front).space, []
     rows = space.encode_designs(front.designs)
     variables = [_shortlisted(variable, rows[:, i]) for i, variable in enumerate(space.design)]
-    shares = {"joint_yield": front.joint_yield}
+    shares = {"joint_yield": front.joint_yield} if has_joint_yield(predictor_of(front).task) else {}
     shares |= {f"{constraint_name(n)}_reliability": v for n, v in front.reliabilities.items()}
+    shares |= {f"{constraint_name(n)}_margin": v for n, v in front.margins.items()}
     if (front.success < 1).any():
         shares["success"] = front.success
     for index, design in enumerate(front.designs):

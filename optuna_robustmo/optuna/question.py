@@ -20,7 +20,7 @@ from ..core.values import is_number
 from ..declaration.correlated import Correlated
 from ..declaration.variables import Tolerance, as_declarations
 from ..hints import listing, suggestion
-from ..views.tables import compared
+from ..views.numbers import compared
 from .keywords import Setup
 
 # A surrogate is trusted this share of the runs' range beyond them.
