@@ -14,8 +14,8 @@ from optuna.trial import FrozenTrial, TrialState
 from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
 from ..core.optimizer import TooFewRunsError
+from ..core.values import is_number
 from ..optuna import private
-from ..tables.cells import is_number
 from .notes import import_dashboard
 from .publishing import publish
 

@@ -32,7 +32,8 @@ def _handles(companion: Study) -> Iterator[tuple[str, optuna.Trial]]:
         design = json.dumps(trial.params, sort_keys=True, ensure_ascii=False, default=repr)
         # Under a joint quantile a design has several rows, each with a note of its own.
         seen[design] += 1
-        yield design + f" ({seen[design]})" * (seen[design] > 1), optuna.Trial(companion, trial_id)
+        key = design if seen[design] == 1 else f"{design} ({seen[design]})"
+        yield key, optuna.Trial(companion, trial_id)
 
 
 def users_content(companion: Study) -> dict[str, Any]:

@@ -28,7 +28,9 @@ def check_declared_names(reader: StudyReader, space: Space) -> Iterator[tuple[st
     trials = (entry.suggested for entry in reader.entries.values())
     complete = [suggested for suggested in trials if suggested.complete and not suggested.foreign]
     names = list(reader.distributions()) if complete else list(keywords)
-    for name, keyword in ((n, k) for n, k in keywords.items() if n not in names):
+    for name, keyword in keywords.items():
+        if name in names:
+            continue
         problem = f"{keyword} names {name!r}, but the objective's parameters are {names}"
         # Siblings such as "depth_a" and "depth_b" look alike without being misspelt.
         others = [other for other in names if _stem(other) != _stem(name) and other not in keywords]

@@ -164,7 +164,9 @@ class StudyReader:
         params, distributions = dict(trial.params), dict(trial.distributions)
         inputs, variables = {}, {}
         lost_laws: dict[str, ValueError] = {}
-        for name in (name for name in params if name in distributions):
+        for name in params:
+            if name not in distributions:
+                continue
             own = records.get(stored.INPUT + name)
             if own and "tolerance" in own and "as_built" not in own:
                 continue
