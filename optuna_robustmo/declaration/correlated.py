@@ -19,7 +19,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Array
 from ..core.inputs.laws import TABLE_SCORES, Coupled, Law
-from ..tables.cells import is_number, listing, suggestion
+from ..core.values import is_number
+from ..hints import listing, suggestion
 from ..tables.frames import as_columns, as_frame, index_of
 from .parsing import as_law
 

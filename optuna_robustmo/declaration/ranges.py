@@ -7,7 +7,8 @@ from typing import Any
 
 from ..core.inputs.variables import Numeric
 from ..core.measures import RiskMeasure
-from ..core.settings import USUAL_LEVEL, Options, Settings
+from ..core.settings import USUAL_LEVEL, Settings
+from .options import CheckedOptions
 from .parsing import as_law
 from .variables import as_tolerance, toleranced
 
@@ -28,7 +29,9 @@ def input_range(
     Rarer quantiles need runs further into the tails, so pass the keywords that the optimiser gets.
     """
     settings = settings or Settings()
-    tail = Options(alpha=alpha, risk=risk, reliability=reliability, settings=settings).run_tail
+    tail = CheckedOptions(
+        alpha=alpha, risk=risk, reliability=reliability, settings=settings
+    ).run_tail
     if bounds is not None:
         return toleranced(Numeric("bounds", *bounds), as_tolerance(law, "the input")).reach(tail)
     law = as_law(law, "The law")

@@ -10,8 +10,8 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
+from ..declaration.formulas import CheckedFormulas
 from ..declaration.rows import RowReader, is_missing
 from ..tables.cells import is_empty, read_number, tidy
 from . import private, stored
@@ -30,7 +30,7 @@ class Outputs:
     objectives: list[Any]
     constraints: list[Any]
     responses: list[Any]
-    formulas: FormulaSet | None
+    formulas: CheckedFormulas | None
 
     @property
     def numbers(self) -> list[Any]:

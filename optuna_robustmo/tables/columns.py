@@ -9,7 +9,6 @@ from functools import lru_cache
 from typing import Any
 
 from .cells import is_empty, read_number, tidy
-from .numbers import is_numeric as is_numeric
 from .units import without_unit
 
 # The prefix of parameters in `study.trials_dataframe()`.

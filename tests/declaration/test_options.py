@@ -3,7 +3,7 @@ import json
 import pytest
 
 from optuna_robustmo import JointQuantile, Mean, Quantile, RobustQuantileSampler, Superquantile
-from optuna_robustmo.core.settings import Options
+from optuna_robustmo.declaration.options import CheckedOptions, options_to_json
 from optuna_robustmo.pymoo import RobustQuantileNSGA2
 
 
@@ -53,5 +53,5 @@ def test_a_bad_measure_is_refused_at_once(make, message):
     ],
 )
 def test_options_survive_json(question):
-    options = Options(**question)
-    assert Options.from_json(json.loads(json.dumps(options.to_json()))) == options
+    options = CheckedOptions(**question)
+    assert CheckedOptions.from_json(json.loads(json.dumps(options_to_json(options)))) == options

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from optuna_robustmo.core.formulas import FormulaSet
+from optuna_robustmo.declaration.formulas import CheckedFormulas
 
 TARGET = np.array([1.0, 2.0, 2.0])
 INPUTS = {"width": 2.0, "ribs": 1, "material": "steel", "grade": 0.05}
@@ -12,11 +12,11 @@ RESPONSES = {"gain": np.array([1.0, 5.0, 2.0]), "stress": np.float32(3)}
 
 
 def value_of(function, responses=RESPONSES, **keywords):
-    return FormulaSet({"mine": function}).evaluate(INPUTS, responses, **keywords)[0][0]
+    return CheckedFormulas({"mine": function}).evaluate(INPUTS, responses, **keywords)[0][0]
 
 
 def test_a_run_is_evaluated_with_labels_whole_numbers_and_curves():
-    formulas = FormulaSet(
+    formulas = CheckedFormulas(
         {
             "mass": lambda v: {"steel": 8}[v["material"]] * v["width"] * TARGET[v["ribs"]],
             "price": lambda v: {0.05: 7}[v["grade"]],
@@ -29,7 +29,7 @@ def test_a_run_is_evaluated_with_labels_whole_numbers_and_curves():
 
 
 def test_responses_become_plain_json():
-    checked = FormulaSet({"f": len}).check_responses(RESPONSES)
+    checked = CheckedFormulas({"f": len}).check_responses(RESPONSES)
     assert json.dumps(checked) == '{"gain": [1.0, 5.0, 2.0], "stress": 3.0}'
 
 
@@ -75,7 +75,7 @@ def test_wrong_responses_are_refused(responses, words):
 
 def test_a_name_is_used_once():
     with pytest.raises(ValueError, match="'peak' is both"):
-        FormulaSet({"peak": len}, {"peak": len})
+        CheckedFormulas({"peak": len}, {"peak": len})
 
 
 @pytest.mark.parametrize("lost", [np.nan, None, [np.nan] * 3])
@@ -84,6 +84,6 @@ def test_a_response_without_a_number_fails_the_run(lost):
 
 
 def test_a_condition_as_a_constraint_gets_a_warning():
-    formulas = FormulaSet({"f": lambda v: v["width"]}, {"safe": lambda v: v["stress"] < 4})
+    formulas = CheckedFormulas({"f": lambda v: v["width"]}, {"safe": lambda v: v["stress"] < 4})
     with pytest.warns(UserWarning, match="'safe'.*broken where it is True"):
         formulas.evaluate(INPUTS, RESPONSES)
