@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from .cells import is_number
+from ..core.values import is_number
 
 # A spreadsheet keeps 15 digits, and pandas may read the last of 17 differently.
 _EXACT = 1e-9

@@ -9,7 +9,9 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .cells import is_empty, listing, plain
+from ..core.values import plain
+from ..hints import listing
+from .cells import is_empty
 
 _FORMS = "a data frame (pandas, Polars or Arrow), a dict of columns or a list of dicts"
 
