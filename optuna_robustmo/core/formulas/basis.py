@@ -38,6 +38,7 @@ class Basis:
         size: How many of the shapes are learnt.
         members: If it joins several responses, the point or the points of each.
         is_denoised: Whether the others are taken for errors of measurement.
+        related_scores: As `scores`, at the runs of other versions of the model.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Basis:
     is_pointwise: bool = False
     members: Mapping[str, int | slice] = field(default_factory=dict)
     is_denoised: bool = False
+    related_scores: Array | None = None
 
     @classmethod
     def pointwise(cls, name: str, values: Array) -> Basis:
@@ -120,6 +122,13 @@ class Basis:
     def resized(self, size: int) -> Basis:
         return replace(self, size=min(max(size, 1), len(self.scores), MAX_COMPONENTS))
 
+    def split(self, n_related: int) -> Basis:
+        """Return it with the first `n_related` runs set apart, as those of other versions."""
+        if not n_related:
+            return self
+        related, own = np.split(self.scores, [n_related], axis=1)
+        return replace(self, scores=own, related_scores=related)
+
     def denoised(self) -> Basis:
         return replace(self, is_denoised=True)
 
@@ -141,6 +150,8 @@ class Basis:
         last = min(_N_UNLEARNT, len(variances)) - 1
         # A new run lies further from the learnt shapes than the runs that they were fitted to.
         n_runs = np.isfinite(self.scores[0]).sum()
+        if self.related_scores is not None:
+            n_runs += np.isfinite(self.related_scores[0]).sum()
         excess = n_runs / max(n_runs - self.size - 1, 1)
         return excess * np.sqrt([*variances[:last], variances[last:].sum()])
 

@@ -70,6 +70,10 @@ class CompositeOutput(OutputModel):
         keys = (key for basis in self.bound.bases.values() for key in basis.keys)
         return {key: self.components.models[key] for key in keys}
 
+    @property
+    def uses_related(self) -> bool:
+        return any(model.uses_related for model in self.parts.values())
+
     def under(self, sample: Sample) -> Propagation:
         return _CompositePropagation(self, self.components.under(sample))
 

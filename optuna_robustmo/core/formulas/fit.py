@@ -21,14 +21,14 @@ from .contest import Verdict, contest
 from .exact import ExactOutput, Scale
 from .judging import Trial
 from .reading import Reading, Way, readings_of
-from .runs import usable_responses
+from .runs import related_responses, usable_responses
 
 # Each component costs a Kriging model. Responses that need more than this are learnt as one curve.
 _MOST_COMPONENTS, _USUAL_COMPONENTS = 32, 5
 # Load cases are kept apart for longer, since each may decide the result somewhere.
 _MOST_CASE_COMPONENTS = 64
 # For a curve that is learnt only to be shown
-_MOST_DRAWN_COMPONENTS = 10
+_MOST_DRAWN_COMPONENTS, _RUNS_A_DRAWN_COMPONENT = 10, 3
 
 
 @dataclass
@@ -63,28 +63,33 @@ def fit_formulas(
 
 
 def fit_curves(task: Task, surrogate: Surrogate) -> dict[str, tuple[Basis, Components, int]]:
-    """Return each curve's basis and components, with the columns of noise that their draws need.
+    """Return what `fit_response` does, for each response that is a curve."""
+    tables = usable_responses(surrogate.data)
+    return {name: fit_response(task, surrogate, name) for name in tables if tables[name].ndim > 1}
 
-    A curve that no formula is predicted from is learnt now.
+
+def fit_response(task: Task, surrogate: Surrogate, name: str) -> tuple[Basis, Components, int]:
+    """Return a response's basis and components, with the columns of noise that their draws need.
+
+    A response that no formula is predicted from is learnt now.
     """
-    used = {
-        name: (basis, model.components, len(surrogate.noisy))
-        for model in surrogate.models.values()
-        if isinstance(model, CompositeOutput)
-        for name, basis in model.bound.responses.items()
-    }
-    data, curves = surrogate.data, {}
-    for name, table in usable_responses(data).items():
-        if table.ndim > 1 and name not in used:
-            basis = basis_of(name, table, min(len(data.points) // 3, _MOST_DRAWN_COMPONENTS))
-            is_measured = name in task.options.measurement_noise
-            own = replace(data, outputs=outputs_of(basis, is_measured=is_measured))
-            fit, _ = fit_surrogate(task.space, own, task.options, WarmStart(), thorough=False)
-            basis = basis.denoised() if is_measured else basis
-            used[name] = basis, Components(fit.learnt), len(fit.noisy)
-        if table.ndim > 1:
-            curves[name] = used[name]
-    return curves
+    for model in reversed(surrogate.models.values()):
+        if isinstance(model, CompositeOutput) and name in model.bound.responses:
+            return model.bound.responses[name], model.components, len(surrogate.noisy)
+    data = surrogate.data
+    table = _with_related_runs(data, {name: usable_responses(data)[name]})[name]
+    size = min(table.shape[-1] // _RUNS_A_DRAWN_COMPONENT, _MOST_DRAWN_COMPONENTS)
+    basis = basis_of(name, table, size).split(table.shape[-1] - len(data.points))
+    is_measured = name in task.options.measurement_noise
+    own = replace(data, outputs=outputs_of(basis, is_measured=is_measured))
+    fit, _ = fit_surrogate(task.space, own, task.options, WarmStart(), thorough=False)
+    return basis.denoised() if is_measured else basis, Components(fit.learnt), len(fit.noisy)
+
+
+def _with_related_runs(data: Data, tables: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the `tables` with any related runs first, so that all versions share their shapes."""
+    related = related_responses(data, tables)
+    return {**tables, **{k: np.concatenate([old, tables[k]], -1) for k, old in related.items()}}
 
 
 def basis_of(name: str, table: Array, size: int | None = None) -> Basis:
@@ -95,10 +100,16 @@ def basis_of(name: str, table: Array, size: int | None = None) -> Basis:
 
 def outputs_of(basis: Basis, *, is_measured: bool) -> dict[str, Output]:
     spread = float(np.nanstd(basis.scores[0])) if basis.size and not basis.is_pointwise else 0.0
-    return {
-        key: Output(key, scores, np.zeros(len(scores)), is_measured, least_spread=spread)
-        for key, scores in zip(basis.keys, basis.scores, strict=False)
-    }
+    outputs = {}
+    for index, key in enumerate(basis.keys):
+        scores, related = basis.scores[index], None
+        if (
+            basis.related_scores is not None
+            and np.isfinite(old := basis.related_scores[index]).any()
+        ):
+            related = Output(key, old, np.zeros(len(old)))
+        outputs[key] = Output(key, scores, np.zeros(len(scores)), is_measured, spread, related)
+    return outputs
 
 
 class _Fit:
@@ -112,7 +123,7 @@ class _Fit:
         for reading in self._readings:
             if reading.name in task.options.measurement_noise:
                 self._measured.update(reading.responses)
-        self._joined: dict[str, Array] = {}
+        self._joined: list[str] = []
         self._join_if_too_many()
 
     def run(self, thorough: bool) -> tuple[Surrogate, WarmStart]:
@@ -158,7 +169,7 @@ class _Fit:
         if self._n_components(joinable) <= _MOST_COMPONENTS:
             return
         read = {name for reading in joinable for name in reading.responses}
-        self._joined = {name: table for name, table in self._tables.items() if name in read}
+        self._joined = [name for name in self._tables if name in read]
         if self._measured.issuperset(self._joined):
             self._measured.add(JOINED)
         self._readings = [
@@ -189,13 +200,15 @@ class _Fit:
         return Verdict(is_direct=way is Way.DIRECT, retrial=last.retrial if last else 0)
 
     def _bases(self, readings: Collection[Reading]) -> dict[str, Basis]:
-        bases = {}
+        tables, bases = _with_related_runs(self._data, self._tables), {}
+        n_related = len(self._data.related.runs) if self._data.related else 0
         for name in dict.fromkeys(name for reading in readings for name in reading.responses):
             size = self._memory.sizes.get(name)
             if name == JOINED:
-                bases[name] = Basis.joined(self._joined, size)
+                basis = Basis.joined({member: tables[member] for member in self._joined}, size)
             else:
-                bases[name] = basis_of(name, self._tables[name], size)
+                basis = basis_of(name, tables[name], size)
+            bases[name] = basis.split(n_related)
         return bases
 
     def _idle(self, ways: Mapping[Reading, Way], bases: Mapping[str, Basis]) -> set[str]:

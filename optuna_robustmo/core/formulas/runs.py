@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..problem.outputs import Data
+from ..problem.related import aligned, runs_by_version, with_related
 from ..problem.runs import Run
 from ..problem.task import Task
 from .declared import FormulaSet, formulas_of
@@ -23,12 +24,18 @@ def data_of(task: Task, runs: Sequence[Run]) -> Data:
     A run that lacks a response says nothing of the formulas that read it. While too few runs have
     that response, the others are left out, so that the study first makes some that do.
     """
+    versions = runs_by_version(task)
     if task.formulas is None:
-        return Data.from_runs(task, runs)
-    sizes = _usual_sizes(runs)
-    results = [_recomputed(task, task.formulas, run, sizes) for run in runs]
+        others = [Data.from_runs(task, version) for version in versions]
+        return with_related(Data.from_runs(task, runs), others)
+    results = _all_recomputed(task, task.formulas, runs)
     if sum(not (run.failed or lacks) for run, lacks in results) < task.space.n_varying + 2:
         results = [(run, lacks) for run, lacks in results if not lacks]
+    others = [_data_of(task, _all_recomputed(task, task.formulas, v)) for v in versions]
+    return with_related(_data_of(task, results), others)
+
+
+def _data_of(task: Task, results: Sequence[tuple[Run, ValueError | None]]) -> Data:
     data = Data.from_runs(task, [run for run, _ in results])
     partial = [run.number for run, lacks in results if lacks]
     failed = data.failed & ~np.isin([run.number for run in data.runs], partial)
@@ -50,8 +57,8 @@ def check_answerable(task: Task, runs: Sequence[Run]) -> None:
     """Raise the error of a formula that none of the completed `runs` can answer."""
     if task.formulas is None:
         return
-    sizes = _usual_sizes(runs)
-    errors = [_recomputed(task, task.formulas, run, sizes)[1] for run in runs if not run.failed]
+    results = zip(runs, _all_recomputed(task, task.formulas, runs), strict=True)
+    errors = [lacks for run, (_, lacks) in results if not run.failed]
     if errors and all(errors) and (latest := errors[-1]):
         raise latest
 
@@ -78,14 +85,27 @@ def formula_notices(task: Task, data: Data) -> Iterator[str]:
 
 def usable_responses(data: Data) -> dict[str, Array]:
     """Return the responses that some completed run has. A failed run's may be placeholders."""
-    tables = {k: np.where(data.failed, np.nan, x) for k, x in _responses_of(data.runs).items()}
+    reported = _responses_of(data.runs, _usual_sizes(data.runs))
+    tables = {name: np.where(data.failed, np.nan, table) for name, table in reported.items()}
     return {name: table for name, table in tables.items() if np.isfinite(table).any()}
 
 
-def _responses_of(runs: Sequence[Run]) -> dict[str, Array]:
+def related_responses(data: Data, tables: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the responses in `tables` at the related runs, with NaN for another length."""
+    if data.related is None:
+        return {}
+    sizes = {name: len(table) if table.ndim > 1 else 0 for name, table in tables.items()}
+    found, versions = _responses_of(data.related.runs, sizes), data.related.versions
+    for name, table in found.items():
+        for version in np.unique(versions):
+            table[..., versions == version] = aligned(table[..., versions == version], tables[name])
+    return found
+
+
+def _responses_of(runs: Sequence[Run], sizes: Mapping[str, int]) -> dict[str, Array]:
     """Return each response as (n_runs,) or (n_points, n_runs), with NaN where a run lacks it."""
     tables = {}
-    for name, size in _usual_sizes(runs).items():
+    for name, size in sizes.items():
         table = np.full((len(runs), size or 1), np.nan)
         for row, run in zip(table, runs, strict=True):
             if name in run.responses and _size(run.responses[name]) == size:
@@ -107,9 +127,16 @@ def _usual_sizes(runs: Sequence[Run]) -> dict[str, int]:
     return dict(key for key, _ in reversed(counts.most_common()))
 
 
+def _all_recomputed(
+    task: Task, formulas: FormulaSet, runs: Sequence[Run]
+) -> list[tuple[Run, ValueError | None]]:
+    sizes = _usual_sizes(runs)
+    return [_recomputed(task, formulas, run, sizes) for run in runs]
+
+
 def _recomputed(
     task: Task, formulas: FormulaSet, run: Run, sizes: Mapping[str, int]
-) -> tuple[Run, MissingName | None]:
+) -> tuple[Run, ValueError | None]:
     """Return the run with its formulas' values, and the error for a response that it lacks."""
     if run.objectives is None and not run.responses:
         return run, None
@@ -118,12 +145,14 @@ def _recomputed(
     responses = {k: x for k, x in responses.items() if k in lost or x.ndim * x.size == sizes[k]}
     labels = {variable.name for variable in task.space.variables if variable.levels}
     labels |= {name for name, value in run.inputs.items() if is_label(value)}
-    values, missing = {}, None
+    values = {}
+    missing: ValueError | None = None
     for formula in formulas_of(formulas):
         try:
             values[formula.name] = _value(formula, {**responses, **run.inputs}, labels, lost)
         except ValueError as error:
-            if isinstance(error, MissingName):
+            # Another version of the model may have had responses that today's formula cannot read.
+            if isinstance(error, MissingName) or run.related:
                 missing = error
             elif run.objectives is None:
                 return run, None

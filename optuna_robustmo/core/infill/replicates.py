@@ -126,8 +126,8 @@ class NoiseTest(Infill):
         if not signs.all():
             needs_value = is_last_chance or (is_due and not self._n_tests)
             return np.where(signs == 0, 1.0, 0.0) if needs_value else nothing
-        places = model.kriging.features_
-        squared_gap = squared_distances(places[signs > 0], places[signs < 0]).min()
+        places = model.features
+        squared_gap = squared_distances(places[signs > 0], places[signs < 0]).min(initial=np.inf)
         has_odd_sign = is_due and model.foreseen.min() < _SUSPICIOUS_SIDE
         if is_last_chance or has_odd_sign or squared_gap < _SHARP_EDGE**2:
             return 1 - model.foreseen

@@ -16,9 +16,10 @@ from scipy import linalg, special
 
 from ..arrays import Array
 from .kernels import Trend
-from .likelihood import Likelihood, inverse_root, nuggets
+from .likelihood import Likelihood, between_runs, inverse_root
 from .model import Kriging
 from .priors import CENSORED_MEAN_VARIANCE, SHORTEST_CENSORED_SCALES, censored_blocks
+from .versions import Versions
 from .warp import Warp
 
 _SWEEPS, _DAMPING, _SETTLED = 40, 0.6, 0.01
@@ -101,9 +102,8 @@ class _CensoredLikelihood(Likelihood):
         return np.exp(p["bend"]) * np.log1p(t / np.exp(p["bend"])) if len(p["bend"]) else t
 
     def prior(self, p: Mapping[str, Array]) -> Array:
-        x = self._features
-        matrix = self.covariance(p)(x, x) + CENSORED_MEAN_VARIANCE + np.diag(nuggets(p, x))
-        return np.exp(p["variance"]) * matrix
+        matrix, nugget = between_runs(p, self.covariance(p), self._features, self._versions)
+        return np.exp(p["variance"]) * (matrix + CENSORED_MEAN_VARIANCE + np.diag(nugget))
 
     def _fit_terms(
         self, p: Mapping[str, Array], matrix: Array
@@ -121,7 +121,7 @@ class _CensoredLikelihood(Likelihood):
             t, bend = self._outputs[exact], np.exp(p["bend"][0])
             loss += np.log1p(t / bend).sum()
             by_bend = [weights[exact] @ (y[exact] - bend * t / (bend + t)) - (t / (bend + t)).sum()]
-        own = {"variance": [np.vdot(by_matrix, matrix)], "bend": by_bend, "margin": []}
+        own = {"variance": [np.vdot(by_matrix, matrix)], "bend": by_bend, "margin": [], "gain": []}
         return loss, by_matrix, own
 
 
@@ -129,12 +129,20 @@ class CensoredKriging(Kriging):
     """The hidden value is met at 0 or less, on the natural scale and on the warped one."""
 
     def fit_signs(
-        self, features: Array, y: Array, signs: Array, n_crashes: int | None = None
+        self,
+        features: Array,
+        y: Array,
+        signs: Array,
+        n_crashes: int | None = None,
+        ages: Array | None = None,
     ) -> CensoredKriging:
         """Fit to `y`, which is exact where `signs` is 0. Elsewhere a run showed only its sign.
 
         `n_crashes` counts the failures, left out here, that are known to have struck at random.
+        `ages` is as for `fit_arrays`.
         """
+        if ages is not None:
+            self.n_related_, self._versions = int((ages > 0).sum()), Versions(ages, has_gains=False)
         groups, exact = np.asarray(self.groups), signs == 0
         self.n_features_in_, self.features_, self.signs_ = features.shape[1], features, signs
         self.trend_, self.is_constant_ = Trend(0, groups[:0]), False
@@ -157,6 +165,7 @@ class CensoredKriging(Kriging):
             cross_validation=False,
             shortest=SHORTEST_CENSORED_SCALES,
             main=self.main,
+            versions=self._versions,
         )
         vector = likelihood.pack(self.start or {})
         size = np.exp(likelihood.unpack(vector)["variance"][0])

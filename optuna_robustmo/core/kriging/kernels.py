@@ -77,6 +77,14 @@ class Covariance:
                 total += weight * correlation(self.kernel, squared_distances(a * rates, b * rates))
         return total
 
+    def terms(self, features: Array) -> list[Array]:
+        """Return the linear term and each stationary one, between the rows of `features`."""
+        terms = [(features * self.slopes) @ features.T]
+        for rates, weight in zip(self.rates, self.weights, strict=True):
+            squared = squared_distances(features * rates, features * rates)
+            terms.append(weight * correlation(self.kernel, squared))
+        return terms
+
 
 def _gaussian(a: Array, b: Array, log_weight: float) -> Array:
     """Return the weighted kernel in as few passes as can be, since most time goes here."""

@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from .kernels import Covariance, correlation_and_decay, squared_distances
 from .priors import SHORTEST_SCALES, Block, Hyperparameters
+from .versions import Versions
 from .warp import warped
 
 JITTER = 1e-10
@@ -37,7 +38,10 @@ class Likelihood:
         cross_validation: bool,
         shortest: tuple[float, float] = SHORTEST_SCALES,
         main: Array | None = None,
+        versions: Versions | None = None,
     ) -> None:
+        self._versions = versions
+        blocks = blocks | versions.blocks() if versions else blocks
         kinds = np.zeros(features.shape[1]) if main is None else main
         self._main = 1.0 * (kinds[:, None] == [1, 2])
         self._features, self._outputs, self._basis, self._groups = features, outputs, basis, groups
@@ -100,7 +104,11 @@ class Likelihood:
             value, decay = correlation_and_decay(self._kernel, squared_distances(scaled, scaled))
             matrix += weight * value
             terms.append((scaled, weight, value, decay))
-        nugget = nuggets(p, x)
+        nugget, versions = nuggets(p, x), self._versions
+        if versions:
+            parts = [(x * covariance.slopes) @ x.T, *(w * value for _, w, value, _ in terms)]
+            matrix += versions.changes(p, parts)
+            nugget = nugget * versions.nugget_factors(p)
         matrix.flat[:: len(x) + 1] += nugget + JITTER
 
         try:
@@ -108,9 +116,10 @@ class Likelihood:
         except linalg.LinAlgError:
             return 1e10, np.zeros_like(vector)
 
+        by_linear, *by_stationary = versions.by_terms(p, by_matrix) if versions else [by_matrix] * 3
         by_scale = np.empty_like(covariance.rates)
         for term, (scaled, weight, _, decay) in enumerate(terms):
-            h = by_matrix * decay
+            h = by_stationary[term] * decay
             by_scale[term] = 2 * weight * (h.sum(1) @ scaled**2 - (scaled * (h @ scaled)).sum(0))
         by_scale[covariance.rates >= self._most_rates] = 0
         n_seen = len(self._groups)
@@ -118,7 +127,7 @@ class Likelihood:
         if not self._flexible:
             return loss, np.bincount(self._groups, by_scale[0]) * self._sd
 
-        by_variance = (x * (by_matrix @ x)).sum(0)
+        by_variance = (x * (by_linear @ x)).sum(0)
         by_slope = np.exp(p["linear"]) * rates**2 * by_variance[:n_seen]
         by_feature = by_scale.sum(0) - 2 * by_slope * (rates < self._most_rates[0])
         by_nugget = np.diag(by_matrix) * nugget
@@ -128,13 +137,15 @@ class Likelihood:
             "level": by_feature[self._is_level],
             "shrink": [by_scale[1].sum()],
             "detail_scale": np.bincount(self._groups, by_scale[1]),
-            "detail": [covariance.weights[1] * np.vdot(by_matrix, terms[1][2])],
+            "detail": [covariance.weights[1] * np.vdot(by_stationary[1], terms[1][2])],
             "linear": [by_slope.sum()],
             "nugget": [by_nugget.sum()],
             "noise_slope": (by_nugget @ x)[: len(p["noise_slope"])],
             "main": np.exp(p["main"]) * (by_variance @ self._main),
             **own,
         }
+        if versions:
+            gradient |= versions.gradient(p, parts, by_matrix, by_nugget)
         flat = np.concatenate([gradient[name] for name in self._blocks])
         return loss + vector @ vector / 2, flat * self._sd + vector
 
@@ -145,11 +156,20 @@ class Likelihood:
         parameters.
         """
         margins = np.exp(p.get("margin", np.empty(0)))
-        if not len(margins):
-            return *self._misfit(matrix, self._outputs)[:2], {"margin": []}
-        loss, by_matrix, by_output = self._misfit(matrix, warped(self._outputs, *margins))
-        log_slope, by_margin = self._warp_terms(margins, by_output)
-        return loss - log_slope, by_matrix, {"margin": by_margin}
+        y = warped(self._outputs, *margins) if len(margins) else self._outputs
+        own: dict[str, Any] = {"margin": []}
+        if versions := self._versions:
+            scaled = versions.scaled(p, y)
+            loss, by_matrix, by_scaled = self._misfit(matrix, scaled)
+            log_gain, own["gain"] = versions.gain_terms(p, scaled, by_scaled)
+            # The scaling is a symmetric linear map, so it takes the derivatives back too.
+            loss, by_output = loss - log_gain, versions.scaled(p, by_scaled)
+        else:
+            loss, by_matrix, by_output = self._misfit(matrix, y)
+        if len(margins):
+            log_slope, own["margin"] = self._warp_terms(margins, by_output)
+            loss -= log_slope
+        return loss, by_matrix, own
 
     def _misfit(self, matrix: Array, y: Array) -> tuple[float, Array, Array]:
         """Return the loss, and its derivatives by the covariance matrix and by the outputs."""
@@ -209,3 +229,14 @@ def nuggets(p: Mapping[str, Array], features: Array) -> Array:
         return np.zeros(features.shape[:-1])
     slopes = p["noise_slope"]
     return np.exp(p["nugget"][0] + features[..., : len(slopes)] @ slopes)
+
+
+def between_runs(
+    p: Mapping[str, Array], covariance: Covariance, features: Array, versions: Versions | None
+) -> tuple[Array, Array]:
+    """Return the covariance matrix of the runs, and the nuggets that belong on its diagonal."""
+    matrix, nugget = covariance(features, features), nuggets(p, features)
+    if versions is None:
+        return matrix, nugget
+    changes = versions.changes(p, covariance.terms(features))
+    return matrix + changes, nugget * versions.nugget_factors(p)

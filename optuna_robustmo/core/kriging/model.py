@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..arrays import Array, chunks
 from .kernels import TRENDS, Covariance, Trend
-from .likelihood import JITTER, Likelihood, nuggets
+from .likelihood import JITTER, Likelihood, between_runs, nuggets
 from .priors import (
     LINEAR_START,
     NOISY_START,
@@ -25,6 +25,7 @@ from .priors import (
     plain_blocks,
     rough_starts,
 )
+from .versions import Versions
 from .warp import Warp, carried_over, logarithmic_margins, upper_margin
 
 _logger = logging.getLogger(__name__)
@@ -74,6 +75,9 @@ class Kriging(RegressorMixin, BaseEstimator):
     covariance_: Covariance
     latent_: Array
     _residual_variance: float
+    # The runs of other versions of the model come first, if there are any.
+    n_related_ = 0
+    _versions: Versions | None = None
 
     def __init__(
         self,
@@ -108,8 +112,15 @@ class Kriging(RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, y_numeric=True, dtype=float, copy=True)
         return self.fit_arrays(X, np.asarray(y, float))
 
-    def fit_arrays(self, features: Array, y: Array, tune_on: Any = slice(None)) -> Kriging:
-        """Fit without the input checks. The hyperparameters see only the rows `tune_on`."""
+    def fit_arrays(
+        self, features: Array, y: Array, tune_on: Any = slice(None), ages: Array | None = None
+    ) -> Kriging:
+        """Fit without the input checks. The hyperparameters see only the rows `tune_on`.
+
+        If some runs are of earlier versions of the model, `ages` is as for `Versions`.
+        """
+        if ages is not None:
+            self.n_related_, self._versions = int((ages > 0).sum()), Versions(ages)
         self.n_features_in_ = features.shape[1]
         self.features_ = features
         groups = np.arange(features.shape[1]) if self.groups is None else np.asarray(self.groups)
@@ -136,12 +147,16 @@ class Kriging(RegressorMixin, BaseEstimator):
             cross_validation=self.estimator == "cross_validation",
             shortest=self.shortest,
             main=self.main,
+            versions=None if ages is None else Versions(ages[tune_on]),
         )
         self._adopt(likelihood, self._tune(likelihood, scale))
         self.hyperparameters_["range"] = [scale.low, scale.span]
         margins = np.exp(self._parameters.get("margin", []))
         self.warp_ = replace(scale, margins=(margins[0], margins[1]) if len(margins) else None)
-        self._condition(Warp(0.0, 1.0, self.warp_.margins).forward(unit))
+        latent = Warp(0.0, 1.0, self.warp_.margins).forward(unit)
+        if self._versions:
+            latent = self._versions.scaled(self._parameters, latent)
+        self._condition(latent)
         if self._residual_variance < _NOTHING_LEFT and self.covariance_.rates.max() > _CALM_RATE:
             # A linear output leaves its length scales free, and short ones leave the fast path.
             rates = np.minimum(self.covariance_.rates, _CALM_RATE)
@@ -238,15 +253,21 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.root_.T @ self.root_ - trend @ trend.T
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Return the mean and deviation of each run, given all the others (Dubrule 1983)."""
-        precision = np.maximum(np.diag(self.projection()), 1e-300)
-        return self.latent_ - self.weights_ / precision, np.sqrt(self.variance_ / precision)
+        """Return the mean and deviation of each `own` run, given all the others (Dubrule 1983)."""
+        precision = np.maximum(np.diag(self.projection()), 1e-300)[self.own]
+        errors = self.weights_[self.own] / precision
+        return self.latent_[self.own] - errors, np.sqrt(self.variance_ / precision)
+
+    @property
+    def own(self) -> slice:
+        """The rows of the runs of the present model."""
+        return slice(self.n_related_, None)
 
     def is_exact(self, tolerance: float) -> bool:
         """Return whether the other runs predict the typical one, and the latest, within
         `tolerance`.
         """
-        errors = np.abs(self.latent_ - self.leave_one_out()[0])
+        errors = np.abs(self.latent_[self.own] - self.leave_one_out()[0])
         return bool(max(np.median(errors), errors[-1]) < tolerance and not self.is_constant_)
 
     def _identifiable_trend(self, features: Array, groups: Array) -> Trend:
@@ -316,8 +337,8 @@ class Kriging(RegressorMixin, BaseEstimator):
         `extra` adds to the nuggets, and `mean_precision` is that of the trend's prior.
         """
         features, n = self.features_, len(latent)
-        matrix = self.covariance_(features, features)
-        matrix.flat[:: n + 1] += nuggets(self._parameters, features) + extra
+        matrix, nugget = between_runs(self._parameters, self.covariance_, features, self._versions)
+        matrix.flat[:: n + 1] += nugget + extra
         for jitter in JITTER * 100.0 ** np.arange(7):
             try:
                 factor = linalg.cholesky(

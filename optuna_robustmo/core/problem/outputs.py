@@ -22,6 +22,7 @@ class Output:
 
     `signs` is 1 or -1 where a run showed only that the output is above 0 or not, and otherwise 0.
     The noise of an output that `is_measured` is an error of measurement.
+    `related` is the same output at the runs of `Data.related`, if any of those showed it.
     """
 
     name: str
@@ -30,10 +31,23 @@ class Output:
     is_measured: bool = False
     # A curve's minor component changes fast, so its noise is judged by the spread of the whole.
     least_spread: float = 0.0
+    related: Output | None = None
 
     @property
     def observation(self) -> Observation:
         return observation_of(self.values, self.signs)
+
+
+@dataclass(frozen=True)
+class RelatedRuns:
+    """The `runs` of other versions of the model, the oldest version first, and their `points`."""
+
+    runs: tuple[Run, ...]
+    points: Array
+
+    @property
+    def versions(self) -> Array:
+        return np.array([run.related for run in self.runs], int)
 
 
 @dataclass(frozen=True)
@@ -47,6 +61,7 @@ class Data:
         runs: The runs themselves, in the order of the arrays.
         is_fine: Whether each run was made with the model that counts, and no coarser one.
         spending: If the model has several fidelities, the runs and their cost at each level.
+        related: The runs of other versions of the model, which none of the above includes.
     """
 
     points: Array
@@ -58,6 +73,7 @@ class Data:
     runs: tuple[Run, ...]
     is_fine: Array
     spending: dict[Any, tuple[int, float]]
+    related: RelatedRuns | None = None
 
     @property
     def n_completed(self) -> int:

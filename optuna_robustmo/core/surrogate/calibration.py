@@ -24,7 +24,7 @@ from ..inputs.variables import Numeric
 from ..measures import Z95
 from ..problem.outputs import Data, Output
 from ..problem.state import WarmStart
-from .learnt import LearntOutput
+from .learnt import LearntOutput, start_key
 from .tuner import WARM_ITERATIONS, Tuner
 
 # Before any test, a fit is taken to understate its variance by this factor, as if by so many runs.
@@ -111,10 +111,9 @@ class Calibration:
         self, model: LearntOutput, output: Output, old: Array, new: Array
     ) -> tuple[Array, Array]:
         """Return the z and the relative error of each of the rows `new`, predicted from `old`."""
-        start = self.warm.hyperparameters.get(output.name)
-        fit = self.tuner.fit(
-            model.encoder, output, old, start, 0 if self.warm.seen else WARM_ITERATIONS
-        )
+        related, max_iter = model.uses_related, 0 if self.warm.seen else WARM_ITERATIONS
+        start = self.warm.hyperparameters.get(start_key(output.name, related=related))
+        fit = self.tuner.fit(model.encoder, output, old, start, max_iter, related=related)
         features = model.encoder(self.data.points[new])
         signs = output.signs[new]
         errors = fit.warp_.forward(np.where(signs, 0, output.values[new])) - fit.mean(features)

@@ -30,13 +30,13 @@ class CensoredOutput(LearntOutput):
         if self.is_noisy or self.encoder.space.all_runs is None:
             return error
         # The hidden value of a point that was run is still in doubt, but its sign is not.
-        run = set(row_keys(self.kriging.features_))
+        run = set(row_keys(self.features))
         keys = row_keys(self.encoder(points.reshape(-1, points.shape[2])))
         unsettled = np.reshape([key not in run for key in keys], shares.shape).mean(1)
         return AverageError(error.sd * unsettled, error.variance, error.terms)
 
     def left_out(self) -> LeftOut:
-        return LeftOut(*(part[self.kriging.signs_ == 0] for part in super().left_out()))
+        return LeftOut(*(part[self.signs == 0] for part in super().left_out()))
 
     def difficulty(self, what: str) -> str:
         return f"the edge of {what} is poorly known"
@@ -47,12 +47,12 @@ class CensoredOutput(LearntOutput):
 
     @property
     def signs(self) -> Array:
-        return self.kriging.signs_
+        return self.kriging.signs_[self.kriging.own]
 
     @property
     def foreseen(self) -> Array:
         """The probability that all the other runs give to the sign of each of `rows`."""
-        return self.kriging.foreseen_
+        return self.kriging.foreseen_[self.kriging.own]
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ def _contradicting(model: LearntOutput) -> int | None:
     if model.is_censored or model.is_constant or len(model.rows) not in _RUNS:
         return None
     _, observed, mean, sd = model.left_out()
-    features, values = model.kriging.features_, model.warp.inverse(observed)
+    features, values = model.features, model.warp.inverse(observed)
     errors = np.abs(values - model.warp.inverse(mean))
     for index in {int(errors.argmax()), int((np.abs(observed - mean) / sd).argmax())}:
         others = np.arange(len(values)) != index

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..inputs.space import Space
 from ..kriging.censored import CensoredKriging
 from ..kriging.model import Kriging
+from ..kriging.priors import Hyperparameters
 from ..problem.outputs import FAILURE, Data, Output
 from ..problem.state import WarmStart
 from ..settings import Options
@@ -17,12 +18,13 @@ from .calibration import Calibration
 from .censored import CensoredOutput, NoisyCensoredOutput
 from .failures import Failures
 from .features import Encoder, Step
-from .learnt import LearntOutput, MeasuredOutput, NoisyOutput
+from .learnt import LearntOutput, MeasuredOutput, NoisyOutput, start_key
 from .mixture import USUAL, MixtureOutput, find_jumps
 from .noise import NoiseLaw, shared_loadings
 from .replicates import PairTest, Replicates
 from .step_search import Fits, StepSearch
 from .surrogate import Surrogate
+from .trust import is_better_informed
 from .tuner import (
     THOROUGH_ITERATIONS,
     TRIAL_ITERATIONS,
@@ -64,12 +66,15 @@ class _Fit:
         self, space: Space, data: Data, options: Options, warm: WarmStart, flexible: bool
     ) -> None:
         self._data, self._warm, self._starts = data, warm, warm.hyperparameters
-        self._encoder = Encoder.for_points(space, data.points, options.draw_tail)
+        points = np.vstack([data.related.points, data.points]) if data.related else data.points
+        self._encoder = Encoder.for_points(space, points, options.draw_tail)
         self._positions = self._encoder.positions(data.points)
         self._replicates = Replicates.find(self._positions, data.outputs)
         self._noisy = {*self._replicates.noisy}
         self._noisy |= {name for name, output in data.outputs.items() if output.is_measured}
-        self._tuner = Tuner(data.points, options.settings, flexible, self._noisy)
+        self._tuner = Tuner(data.points, options.settings, flexible, self._noisy, data.related)
+        # The fits with related runs and those without, of which the losers are tried again later
+        self._rivals: dict[str, Kriging] = {}
         self._noiseless: set[str] = set()
 
     def run(self, thorough: bool) -> tuple[Surrogate, WarmStart]:
@@ -78,7 +83,10 @@ class _Fit:
         calibration = Calibration.of(data, self._tuner, self._warm)
         learnt = {}
         for name, output in data.outputs.items():
-            learnt[name] = calibration.applied_to(self._model(encoder, output, fits[name]), output)
+            fit = self._informed(encoder, output, fits[name], thorough)
+            learnt[name] = calibration.applied_to(
+                self._model(encoder, output, fit, fits[name]), output
+            )
         learnt |= self._with_shared_noise(learnt)
 
         failures = Failures.find(self._positions, data.failed, data.is_fine)
@@ -121,7 +129,25 @@ class _Fit:
                 fits[name] = self._tuner.fit(*arguments, iterations)
         return encoder, fits
 
-    def _model(self, encoder: Encoder, output: Output, fit: Kriging) -> LearntOutput:
+    def _informed(
+        self, encoder: Encoder, output: Output, alone: Kriging, thorough: bool
+    ) -> Kriging:
+        """Return the fit with the related runs, unless the present ones do better `alone`."""
+        if output.related is None:
+            return alone
+        rows, key = self._rows(output), start_key(output.name, related=True)
+        is_busy = thorough and output.name not in self._warm.slack
+        iterations = THOROUGH_ITERATIONS if is_busy else WARM_ITERATIONS
+        joint = self._tuner.fit(
+            encoder, output, rows, self._starts.get(key), iterations, restart=is_busy, related=True
+        )
+        self._rivals |= {key: joint, output.name: alone}
+        return joint if is_better_informed(joint, alone, output, rows) else alone
+
+    def _model(
+        self, encoder: Encoder, output: Output, fit: Kriging, alone: Kriging
+    ) -> LearntOutput:
+        """Return the model of the right kind. `alone` is the `fit` without any related runs."""
         rows, noisy = self._rows(output), output.name in self._noisy
         if isinstance(fit, CensoredKriging):
             scatters = noisy and not output.is_measured
@@ -131,17 +157,18 @@ class _Fit:
         if not noisy:
             return self._tested_for_noise(LearntOutput(fit, encoder, rows), output)
         fit = self._with_all_noise(encoder, output, rows, fit)
+        whole = alone if fit.n_related_ else fit
 
         def refit(usual: Array) -> Kriging:
             start = self._starts.get(USUAL + output.name)
             return self._tuner.fit(encoder, output, rows[usual], start, WARM_ITERATIONS, warp=False)
 
         enough = self._tuner.flexible and len(rows) >= _LEAST_RUNS_FOR_MODES
-        if found := enough and find_jumps(fit, refit, len(self._encoder.groups)):
+        if found := enough and find_jumps(whole, refit, len(self._encoder.groups)):
             usual_fit, usual, jumps = found
-            return MixtureOutput(usual_fit, encoder, rows[usual], jumps=jumps, whole=fit)
+            return MixtureOutput(usual_fit, encoder, rows[usual], jumps=jumps, whole=whole)
         mean, sd = fit.leave_one_out()
-        return NoisyOutput(fit, encoder, rows, law=NoiseLaw.of((fit.latent_ - mean) / sd))
+        return NoisyOutput(fit, encoder, rows, law=NoiseLaw.of((fit.latent_[fit.own] - mean) / sd))
 
     def _tested_for_noise(self, plain: LearntOutput, output: Output) -> LearntOutput:
         """Return the `plain` model, or one with slight noise if the replicates show that."""
@@ -152,7 +179,9 @@ class _Fit:
             return plain
         rows = rows_to_learn(output, np.ones(len(output.values), bool))
         start = plain.kriging.hyperparameters_
-        fit = self._tuner.fit(plain.encoder, output, rows, start, WARM_ITERATIONS)
+        fit = self._tuner.fit(
+            plain.encoder, output, rows, start, WARM_ITERATIONS, related=plain.uses_related
+        )
         return NoisyOutput(
             self._with_all_noise(plain.encoder, output, rows, fit), plain.encoder, rows
         )
@@ -172,7 +201,13 @@ class _Fit:
         start = {**fit.hyperparameters_, "nugget": [np.log(nugget + detail)]}
         start |= {name: [] for name in ("shrink", "detail_scale", "detail")}
         smooth = self._tuner.fit(
-            encoder, output, rows, start, TRIAL_ITERATIONS, shortest=(shortest, shortest)
+            encoder,
+            output,
+            rows,
+            start,
+            TRIAL_ITERATIONS,
+            shortest=(shortest, shortest),
+            related=fit.n_related_ > 0,
         )
         return smooth if smooth.loss_ < fit.loss_ + _DETAIL_GAIN else fit
 
@@ -204,12 +239,16 @@ class _Fit:
         return CensoredOutput(fit, encoder, rows)
 
     def _next_start(self, encoder: Encoder, learnt: dict[str, LearntOutput]) -> WarmStart:
+        starts: dict[str, Hyperparameters] = {
+            key: fit.hyperparameters_ for key, fit in self._rivals.items()
+        }
+        for output, model in learnt.items():
+            starts |= model.starts(output)
         hyperparameters = {
             key: {
                 name: x if name == "range" else np.round(x, 6).tolist() for name, x in fit.items()
             }
-            for output, model in learnt.items()
-            for key, fit in model.starts(output).items()
+            for key, fit in starts.items()
         }
         exact = [
             output

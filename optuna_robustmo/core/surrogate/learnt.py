@@ -28,6 +28,11 @@ _ALIASED_SCALE = 0.04
 _NOISE_SIZE_VARIANCE = 2.0
 
 
+def start_key(name: str, *, related: bool) -> str:
+    """Return the key in a warm start of an output's fit with the related runs, or without."""
+    return f"related {name}" if related else name
+
+
 @dataclass(frozen=True, eq=False)
 class LearntOutput(OutputModel):
     """An output without noise. `rows` are the runs that `kriging` has seen.
@@ -72,7 +77,9 @@ class LearntOutput(OutputModel):
         return _Lookahead(self.kriging, sets, self.encoder(points))
 
     def left_out(self) -> LeftOut:
-        return LeftOut(self.rows, self.kriging.latent_, *self.kriging.leave_one_out())
+        return LeftOut(
+            self.rows, self.kriging.latent_[self.kriging.own], *self.kriging.leave_one_out()
+        )
 
     def alternatives(self, tail: float, *, quick: bool) -> list[tuple[OutputModel, OutputModel]]:
         """Return this model with each step at either end of the range in which it may lie."""
@@ -88,7 +95,16 @@ class LearntOutput(OutputModel):
     @property
     def nugget_sd(self) -> float:
         """How far the runs typically lie from the mean, which noise would explain."""
-        return float(np.sqrt(self.kriging.nugget(self.kriging.features_).mean()))
+        return float(np.sqrt(self.kriging.nugget(self.features).mean()))
+
+    @property
+    def features(self) -> Array:
+        """Those of the runs `rows`."""
+        return self.kriging.features_[self.kriging.own]
+
+    @property
+    def uses_related(self) -> bool:
+        return self.kriging.n_related_ > 0
 
     @property
     def typical_error(self) -> float:
@@ -99,7 +115,7 @@ class LearntOutput(OutputModel):
 
     def starts(self, name: str) -> dict[str, Hyperparameters]:
         """Return the hyperparameters from which the next fit of this output should start."""
-        return {name: self.kriging.hyperparameters_}
+        return {start_key(name, related=self.uses_related): self.kriging.hyperparameters_}
 
     def with_noise(self, means: Array, propagation: KrigingPropagation, designs: Array) -> Array:
         """Return the (n_designs, n_draws) `means` with the model's own noise, if it has any."""

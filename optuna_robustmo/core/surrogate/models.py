@@ -132,6 +132,11 @@ class OutputModel(ABC):
         """Return what a user should be told about this fit."""
         return []
 
+    @property
+    def uses_related(self) -> bool:
+        """Whether it has learnt from runs of another version of the model."""
+        return False
+
     @cached_property
     def threshold(self) -> float:
         """The latent value up to which the output is 0 or less, so that a constraint is met."""

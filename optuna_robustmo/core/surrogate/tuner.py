@@ -12,14 +12,17 @@ from ..arrays import Array
 from ..kriging.censored import CensoredKriging
 from ..kriging.model import Kriging
 from ..kriging.priors import SHORTEST_SCALES, Hyperparameters
-from ..problem.outputs import Output
+from ..problem.outputs import Output, RelatedRuns
 from ..settings import Settings
 from .features import Encoder
+from .replicates import originals
 
 # The cost of a likelihood is cubic in the runs, so the hyperparameters see at most this many.
 MAX_TUNING_RUNS = 300
 # Past this many, Kriging itself keeps a subset. Signs cost many more factorisations.
 MAX_EXACT_RUNS, _MAX_CENSORED_RUNS = 1200, 300
+# The related runs that one fit sees, which leaves a third of its tuning to the present runs
+MAX_RELATED_RUNS = 200
 # L-BFGS iterations from nothing, in a thorough fit, to try a change, and from the last cycle's fit
 COLD_ITERATIONS, THOROUGH_ITERATIONS, TRIAL_ITERATIONS, WARM_ITERATIONS = 100, 60, 30, 15
 
@@ -46,6 +49,7 @@ class Tuner:
     settings: Settings
     flexible: bool
     noisy: Collection[str]
+    related: RelatedRuns | None = None
 
     def fit(
         self,
@@ -59,10 +63,25 @@ class Tuner:
         warp: bool = True,
         shortest: tuple[float, float] = SHORTEST_SCALES,
         n_crashes: int | None = None,
+        related: bool = False,
     ) -> Kriging:
-        """Return the model of these `rows`, after `max_iter` steps from the earlier fit `start`."""
+        """Return the model of these `rows`, after `max_iter` steps from the earlier fit `start`.
+
+        If asked, it also learns from the `related` runs.
+        """
         noisy, signs = output.name in self.noisy, output.signs[rows]
         features, values = encoder(self.points[rows]), output.values[rows]
+        tune_on, ages = subset(np.arange(len(rows)), MAX_TUNING_RUNS), None
+        if related:
+            assert self.related is not None
+            assert output.related is not None
+            old, old_ages = _related_rows(self.related, output.related, encoder)
+            features = np.vstack([encoder(self.related.points[old]), features])
+            values = np.append(output.related.values[old], values)
+            signs = np.append(output.related.signs[old], signs)
+            ages = np.append(old_ages, np.zeros(len(rows), int))
+            own = subset(np.arange(len(old), len(ages)), MAX_TUNING_RUNS - len(old))
+            tune_on = np.append(np.arange(len(old)), own)
         if start and ("variance" in start) != signs.any():
             start = None  # The output has turned out to be observed in another way.
         shared: dict[str, Any] = {
@@ -74,7 +93,7 @@ class Tuner:
             "max_iter": max_iter if start else COLD_ITERATIONS,
         }
         if signs.any():
-            return CensoredKriging(**shared).fit_signs(features, values, signs, n_crashes)
+            return CensoredKriging(**shared).fit_signs(features, values, signs, n_crashes, ages)
         kriging = Kriging(
             trend=self.settings.trend,
             estimator=self.settings.estimator,
@@ -85,4 +104,22 @@ class Tuner:
             restart=restart or (noisy and not (start or {}).get("noise_slope")),
             **shared,
         )
-        return kriging.fit_arrays(features, values, subset(np.arange(len(rows)), MAX_TUNING_RUNS))
+        return kriging.fit_arrays(features, values, tune_on, ages)
+
+
+def _related_rows(related: RelatedRuns, output: Output, encoder: Encoder) -> tuple[Array, Array]:
+    """Return the related runs to learn from and their ages. The versions share the room evenly."""
+    versions, is_shown = related.versions, ~np.isnan(output.values)
+    groups = []
+    for version in np.unique(versions[is_shown]):
+        rows = subset(np.flatnonzero(is_shown & (versions == version)), MAX_EXACT_RUNS)
+        # A repeat would force the nugget to zero.
+        first = originals(encoder.positions(related.points[rows]))
+        groups.append(rows[first == np.arange(len(rows))])
+    sizes = np.array([len(rows) for rows in groups])
+    share = max(
+        n for n in range(MAX_RELATED_RUNS + 1) if np.minimum(sizes, n).sum() <= MAX_RELATED_RUNS
+    )
+    groups = [subset(rows, share) for rows in groups]
+    ages = np.repeat(np.arange(len(groups), 0, -1), [len(rows) for rows in groups])
+    return np.concatenate(groups), ages
