@@ -11,10 +11,10 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
 from ..core.optimizer import TooFewRunsError
 from ..core.values import is_number
+from ..declaration.formulas import CheckedFormulas
 from ..optuna import private
 from .notes import import_dashboard
 from .publishing import publish
@@ -39,7 +39,7 @@ class DashboardCallback:
         *,
         interval: float = 30.0,
         design_constraints: DesignConstraints | None = None,
-        formulas: FormulaSet | None = None,
+        formulas: CheckedFormulas | None = None,
     ) -> None:
         if not is_number(interval):
             raise TypeError(f"interval={interval!r} must be a number of seconds.")

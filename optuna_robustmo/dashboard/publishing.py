@@ -13,8 +13,8 @@ from optuna import Study
 from optuna.exceptions import DuplicatedStudyError
 
 from ..answer.front import RobustFront
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
+from ..declaration.formulas import CheckedFormulas
 from ..optuna import private, stored
 from ..optuna.results import robust_front
 from ..plots import plot_convergence, plot_front
@@ -41,7 +41,7 @@ def publish(
     study: Study,
     *,
     design_constraints: DesignConstraints | None = None,
-    formulas: FormulaSet | None = None,
+    formulas: CheckedFormulas | None = None,
 ) -> Study:
     """Write the robust front into the study's storage, and return the companion study.
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import check_count
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Categorical, Numeric, Uncertain
 from ..core.problem.goals import STAND_IN
 from ..core.problem.task import Task
 from ..core.settings import Options
+from .formulas import CheckedFormulas
 
 _SIGNS = {"minimize": 1.0, "maximize": -1.0}
 
@@ -33,7 +33,7 @@ class Problem:
 
     design: Sequence[Numeric | Categorical]
     environment: Sequence[Uncertain]
-    formulas: FormulaSet
+    formulas: CheckedFormulas
     directions: Sequence[str]
     options: Options = field(default_factory=Options)
     seed: int | None = None
@@ -42,7 +42,7 @@ class Problem:
     def __post_init__(self) -> None:
         check_count("seed", self.seed, 0, math.inf, optional=True)
         if not self.formulas.objectives:
-            whole = FormulaSet(objectives_of(self.formulas), self.formulas.constraints)
+            whole = CheckedFormulas(objectives_of(self.formulas), self.formulas.constraints)
             object.__setattr__(self, "formulas", whole)
         if not self.directions and list(self.formulas.objectives) == [STAND_IN]:
             object.__setattr__(self, "directions", ("minimize",))
@@ -81,6 +81,6 @@ class Problem:
         return space.decode(point)[0]
 
 
-def objectives_of(formulas: FormulaSet) -> dict[str, Callable[[Any], Any]]:
+def objectives_of(formulas: CheckedFormulas) -> dict[str, Callable[[Any], Any]]:
     """Return the objectives. A study needs one, so the first constraint may have to stand in."""
     return formulas.objectives or {STAND_IN: next(iter(formulas.constraints.values()))}

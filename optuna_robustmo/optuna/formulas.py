@@ -9,8 +9,8 @@ from typing import Any
 from optuna.distributions import CategoricalDistribution
 from optuna.trial import BaseTrial, Trial
 
-from ..core.formulas import FormulaSet
 from ..core.formulas.responses import Responses
+from ..declaration.formulas import CheckedFormulas
 from ..declaration.problem import objectives_of
 from . import private, stored
 from . import responses as responses_json
@@ -19,7 +19,7 @@ from .keywords import Setup
 from .messages import say_once
 
 
-class Formulas(FormulaSet):
+class Formulas(CheckedFormulas):
     """Objectives and constraints that are cheap formulas of the inputs and the model's responses.
 
     Only the responses are learnt, so a price or "the worst over all frequencies" costs no runs::
@@ -61,7 +61,7 @@ class Formulas(FormulaSet):
 
 
 def report_run(
-    formulas: FormulaSet,
+    formulas: CheckedFormulas,
     trial: BaseTrial,
     responses: Mapping[str, Any],
     inputs: Mapping[str, Any],
@@ -110,7 +110,7 @@ def _labelled(trial: BaseTrial) -> list[str]:
     ]
 
 
-def _usual_responses(formulas: FormulaSet, trial: Trial) -> Responses | None:
+def _usual_responses(formulas: CheckedFormulas, trial: Trial) -> Responses | None:
     """Return the responses of an earlier run, after checking that the formulas fit the study."""
     study = trial.study
     check_directions(formulas, len(study.directions))
@@ -123,13 +123,13 @@ def _usual_responses(formulas: FormulaSet, trial: Trial) -> Responses | None:
     return _latest_responses(trial)
 
 
-def as_formulas(given: Any) -> FormulaSet | None:
-    if given is not None and not isinstance(given, FormulaSet):
+def as_formulas(given: Any) -> CheckedFormulas | None:
+    if given is not None and not isinstance(given, CheckedFormulas):
         raise TypeError(f"formulas is {given!r:.60}. Pass Formulas(objectives, constraints).")
     return given
 
 
-def check_directions(formulas: FormulaSet, n_directions: int) -> None:
+def check_directions(formulas: CheckedFormulas, n_directions: int) -> None:
     if len(formulas.objectives) != n_directions:
         raise ValueError(
             f"The formulas have the objectives {list(formulas.objectives)}, and the study has "

@@ -12,9 +12,9 @@ from optuna import Study
 
 from ..answer.advice import Advice
 from ..answer.validation import Validation
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
 from ..core.problem.runs import check_constraint_count
+from ..declaration.formulas import CheckedFormulas
 from ..declaration.rows import RowReader
 from ..hints import listing, warn
 from ..tables.columns import find_column
@@ -47,7 +47,7 @@ def add_runs(
     objectives: Sequence[str] = (),
     constraints: Sequence[str] = (),
     responses: Sequence[str] = (),
-    formulas: FormulaSet | None = None,
+    formulas: CheckedFormulas | None = None,
     related: bool = False,
 ) -> Added:
     """Add finished model runs, which train the surrogate and shorten the initial design.
@@ -85,7 +85,9 @@ def add_runs(
     return import_runs(study, runs, objectives, constraints, responses, formulas, related=related)
 
 
-def _add_study(study: Study, source: Study, formulas: FormulaSet | None, *, related: bool) -> Added:
+def _add_study(
+    study: Study, source: Study, formulas: CheckedFormulas | None, *, related: bool
+) -> Added:
     if related and identity_of(source) == identity_of(study):
         raise ValueError(
             "A study's own runs cannot be related to it. Create a new study for the new model, and "
@@ -116,7 +118,7 @@ def import_runs(
     objectives: Sequence[str] = (),
     constraints: Sequence[str] = (),
     responses: Sequence[str] = (),
-    formulas: FormulaSet | None = None,
+    formulas: CheckedFormulas | None = None,
     *,
     numbered: bool = False,
     related: bool = False,
@@ -178,7 +180,7 @@ def _outputs(
     objectives: list[Any],
     constraints: list[Any],
     responses: list[Any],
-    formulas: FormulaSet | None,
+    formulas: CheckedFormulas | None,
 ) -> Outputs:
     if objectives or not (responses or formulas):
         return Outputs(_in_order(study, objectives), constraints, responses, None)

@@ -10,12 +10,13 @@ from typing import Any
 from optuna import Study
 
 from ..answer.advice import Advice
-from ..core.formulas import FormulaSet
 from ..core.inputs.laws import Law
 from ..core.inputs.space import DesignConstraints
 from ..core.inputs.variables import Categorical
 from ..core.settings import Options
 from ..declaration.descriptors import Descriptors
+from ..declaration.formulas import CheckedFormulas
+from ..declaration.options import CheckedOptions, options_to_json
 from ..declaration.problem import Problem
 from ..declaration.variables import Tolerance
 from . import private, stored
@@ -37,7 +38,7 @@ class Keywords:
     environment: Mapping[str, Law | Tolerance] | None = None
     descriptors: Mapping[str, Descriptors] | None = None
     design_constraints: DesignConstraints | None = None
-    formulas: FormulaSet | None = None
+    formulas: CheckedFormulas | None = None
     advice: Advice = _USUAL_ADVICE
     problem: Problem | None = None
 
@@ -75,7 +76,7 @@ class Setup:
         if record := stored.read_study(study).get(stored.SETUP):
             tables = record.get("descriptors", {})
             return cls(
-                Options.from_json(record["options"]),
+                CheckedOptions.from_json(record["options"]),
                 record["seed"],
                 record["declared"],
                 {name: Descriptors.from_json(table) for name, table in tables.items()},
@@ -123,7 +124,7 @@ class Setup:
             declared={name: stored.shorten(study, d) for name, d in self.declared.items()},
         )
         content = {
-            "options": setup.options.to_json(),
+            "options": options_to_json(setup.options),
             "seed": setup.seed,
             "declared": setup.declared,
             "descriptors": {name: table.to_json() for name, table in setup.descriptors.items()},
@@ -168,7 +169,7 @@ def _descriptors_of(problem: Problem) -> dict[str, Descriptors]:
     return tables
 
 
-def names_of(formulas: FormulaSet) -> dict[str, list[str]]:
+def names_of(formulas: CheckedFormulas) -> dict[str, list[str]]:
     return {"objectives": list(formulas.objectives), "constraints": list(formulas.constraints)}
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from optuna.study import StudyDirection
 
 from ..core.arrays import Array
-from ..core.formulas import FormulaSet
 from ..core.inputs.laws import Discrete, Fidelities, Law
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric, Uncertain, Variable
@@ -18,6 +17,7 @@ from ..core.problem.runs import Run
 from ..core.settings import Options
 from ..core.values import is_number
 from ..declaration.correlated import Correlated
+from ..declaration.formulas import CheckedFormulas
 from ..declaration.variables import Tolerance, as_declarations
 from ..hints import listing, suggestion
 from ..views.numbers import compared
@@ -28,7 +28,7 @@ _NEAR_THE_RUNS = 0.1
 
 
 def for_formulas(
-    formulas: FormulaSet, setup: Setup, signs: Array, directions: Sequence[Any] | None
+    formulas: CheckedFormulas, setup: Setup, signs: Array, directions: Sequence[Any] | None
 ) -> tuple[Array, Options]:
     """Return the signs and the study's options, moved to the objectives of these formulas.
 

@@ -10,10 +10,10 @@ from optuna import Study
 
 from ..answer.front import RobustFront, predictor_of
 from ..answer.notices import doubts
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints
 from ..core.measures import RiskMeasure
 from ..core.problem.task import Task
+from ..declaration.formulas import CheckedFormulas
 from . import checks, private, stored
 from .answers import Answers
 from .declared import reader_of
@@ -46,7 +46,7 @@ def robust_front(
     reliability: float | Mapping[str, float] | None = None,
     limits: Mapping[Any, float] | Sequence[float | None] | None = None,
     design_constraints: DesignConstraints | None = None,
-    formulas: FormulaSet | None = None,
+    formulas: CheckedFormulas | None = None,
     directions: Sequence[Any] | None = None,
     environment: Mapping[str, Any] | None = None,
     tolerances: Mapping[str, Any] | None = None,

@@ -15,13 +15,14 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core.findings import Stop
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import DesignConstraints, Space, check_size
 from ..core.inputs.variables import Numeric, Uncertain
 from ..core.measures import RiskMeasure
-from ..core.settings import Options, Settings, check_count
+from ..core.settings import Settings, check_count
 from ..core.values import plain
 from ..declaration.descriptors import as_descriptors
+from ..declaration.formulas import CheckedFormulas
+from ..declaration.options import CheckedOptions
 from ..declaration.variables import Tolerance, as_declarations
 from . import first_values, private, stopping, stored
 from .endings import Interrupt, excuse, excuse_changed_choices, is_result, write_outcome
@@ -102,7 +103,7 @@ class RobustQuantileSampler(BaseSampler):
         environment: Mapping[str, Any] | None = None,
         descriptors: Mapping[str, Any] | None = None,
         design_constraints: DesignConstraints | None = None,
-        formulas: FormulaSet | None = None,
+        formulas: CheckedFormulas | None = None,
         measurement_noise: Sequence[str | int] | None = None,
         max_cost: float | None = _LEFT_OUT,
         failure_values: Sequence[float] | None = None,
@@ -126,7 +127,7 @@ class RobustQuantileSampler(BaseSampler):
         }
         options: dict[str, Any] = {name: v for name, v in question.items() if v is not None}
         options |= {name: value for name, value in pace.items() if value is not _LEFT_OUT}
-        checked = Options(**options)
+        checked = CheckedOptions(**options)
         check_count("seed", seed, 0, math.inf, optional=True)
         declared = as_declarations(tolerances, environment, design_constraints)
         self._keywords = Keywords(

@@ -13,10 +13,10 @@ import optuna
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
 from ..core.problem.runs import Run
 from ..core.values import plain
+from ..declaration.formulas import CheckedFormulas
 from ..declaration.rows import RowReader
 from ..hints import listing
 from . import private, stored
@@ -73,7 +73,7 @@ def runs_of(study: Study) -> tuple[list[Run], list[list[Run]]]:
 
 
 def runs_as_table(
-    runs: Sequence[Run], n_objectives: int, space: Space, formulas: FormulaSet | None
+    runs: Sequence[Run], n_objectives: int, space: Space, formulas: CheckedFormulas | None
 ) -> RunTable:
     """Return another study's runs for one with this space. Those that do not fit are left out."""
     responses = list(dict.fromkeys(name for run in runs for name in run.responses))
@@ -119,7 +119,7 @@ def add_made_runs(
     notes: Sequence[Mapping[str, Any]] = (),
     *,
     related: bool = False,
-    formulas: FormulaSet | None = None,
+    formulas: CheckedFormulas | None = None,
 ) -> Added:
     """Add those of `runs` that the study lacks. If `related`, they are one version of the model."""
     reader, n_objectives = read_study(study), len(study.directions)

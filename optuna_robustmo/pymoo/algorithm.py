@@ -29,6 +29,7 @@ from ..core.optimizer import TooFewRunsError
 from ..core.problem.runs import Run, check_constraint_count
 from ..core.problem.task import Task
 from ..core.settings import Options, Settings
+from ..declaration.options import CheckedOptions, options_to_json
 from . import population, related_runs
 from .advice import PymooAdvice
 from .problem import as_robust, check_constraint_names
@@ -85,7 +86,7 @@ class RobustQuantileNSGA2(Algorithm):
         callback: Callback | None = None,
     ) -> None:
         super().__init__(output=FrontOutput(), seed=seed, callback=callback)
-        self._options = Options(
+        self._options = CheckedOptions(
             alpha=alpha,
             risk=risk,
             precision=precision,
@@ -108,7 +109,7 @@ class RobustQuantileNSGA2(Algorithm):
 
     def __getstate__(self) -> dict[str, Any]:
         """Of our own there is only plain data, so that a checkpoint outlives a release."""
-        state = {**vars(self), "_options": self._options.to_json()}
+        state = {**vars(self), "_options": options_to_json(self._options)}
         if optimizer := state.pop("_core", None):
             state["_saved"] = optimizer.save()
         return state
@@ -118,8 +119,8 @@ class RobustQuantileNSGA2(Algorithm):
         if isinstance(options, Options):  # As a pickle of format 1 has it
             options = {**vars(options), "settings": vars(options.settings)}
         # An earlier release had none of these.
-        defaults = {"_reasons": {}, "_proposed": {}, "_related": []}
-        self.__dict__.update(defaults | state, _options=Options.from_json(options))
+        defaults: dict[str, Any] = {"_reasons": {}, "_proposed": {}, "_related": []}
+        self.__dict__.update(defaults | state, _options=CheckedOptions.from_json(options))
 
     @property
     def _optimizer(self) -> NarratedOptimizer:

@@ -12,7 +12,6 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from ..core.arrays import Array
-from ..core.formulas import FormulaSet
 from ..core.formulas.responses import Responses
 from ..core.inputs.equalities import refuse_equalities
 from ..core.inputs.fidelities import as_fidelities
@@ -21,6 +20,7 @@ from ..core.inputs.space import DesignConstraints, Space
 from ..core.inputs.variables import Uncertain
 from ..core.settings import Options
 from ..declaration.descriptors import Descriptors, as_descriptors, described
+from ..declaration.formulas import CheckedFormulas
 from ..declaration.joint import as_joint_laws
 from ..declaration.variables import Tolerance, as_declarations, toleranced, with_resolutions
 from . import responses
@@ -57,7 +57,7 @@ class RobustProblem(Problem):
     """
 
     # A problem that an earlier release pickled has neither.
-    formulas: FormulaSet | None = None
+    formulas: CheckedFormulas | None = None
     _like: Responses | None = None
     _resolution: Mapping[Any, float] | None = None
 
@@ -70,7 +70,7 @@ class RobustProblem(Problem):
         joint: Any = None,
         descriptors: Mapping[Any, Any] | None = None,
         design_constraints: DesignConstraints | None = None,
-        formulas: FormulaSet | None = None,
+        formulas: CheckedFormulas | None = None,
         fidelity: Mapping[Any, Mapping[Any, float]] | None = None,
         resolution: Mapping[Any, float] | None = None,
     ) -> None:
@@ -90,7 +90,7 @@ class RobustProblem(Problem):
         for key, law in _as_fidelity(fidelity).items():
             if declared.setdefault(key, law) is not law:
                 raise ValueError(f"{key!r} is the fidelity, and has a law too. Keep one.")
-        if formulas is not None and not isinstance(formulas, FormulaSet):
+        if formulas is not None and not isinstance(formulas, CheckedFormulas):
             raise TypeError(
                 f"formulas is {formulas!r:.60}. Pass Formulas(objectives, constraints)."
             )

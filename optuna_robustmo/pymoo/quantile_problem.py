@@ -13,7 +13,8 @@ from scipy import stats
 from ..core.arrays import Array
 from ..core.inputs.draws import draw_sample
 from ..core.measures import JointQuantile, Quantile, RiskMeasure
-from ..core.settings import MAX_DRAWS, Options, check_count
+from ..core.settings import MAX_DRAWS, check_count
+from ..declaration.options import CheckedOptions
 from .population import IS_MEASURE
 from .problem import RobustProblem, as_robust, check_constraint_names
 from .variables import is_mixed
@@ -46,7 +47,7 @@ class QuantileProblem(Problem):
     ) -> None:
         self.robust_problem = robust = as_robust(robust_problem)
         inner, space = robust.problem, robust._space
-        self._options = options = Options(alpha=alpha, risk=risk, reliability=reliability)
+        self._options = options = CheckedOptions(alpha=alpha, risk=risk, reliability=reliability)
         options.measures(robust.n_obj)
         check_constraint_names(options, robust)
         check_count("n_samples", n_samples, 1, 16 * MAX_DRAWS)
@@ -72,7 +73,7 @@ class QuantileProblem(Problem):
         self.__dict__.update(state)
         if levels := self.__dict__.pop("_levels", None):  # As a pickle of format 1 has it
             reliability = dict(enumerate(levels[self.n_obj :]))
-            self._options = Options(alpha=levels[: self.n_obj], reliability=reliability)
+            self._options = CheckedOptions(alpha=levels[: self.n_obj], reliability=reliability)
 
     def do(self, x: Any, *args: Any, **kwargs: Any) -> Any:
         return super().do([x] if isinstance(x, Mapping) else x, *args, **kwargs)

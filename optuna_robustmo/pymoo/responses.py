@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..core.formulas import FormulaSet
 from ..core.formulas.formula import MissingName
 from ..core.formulas.responses import MAX_CURVE_POINTS, Responses, as_responses
 from ..core.inputs.space import Space
+from ..declaration.formulas import CheckedFormulas
 from .evaluation import numeric_shape, own_entries
 
 
@@ -24,7 +24,7 @@ def responses_in(out: Mapping[str, Any]) -> Responses:
 
 
 def evaluate(
-    formulas: FormulaSet,
+    formulas: CheckedFormulas,
     space: Space,
     inputs: Mapping[Any, Any],
     out: Mapping[str, Any],

@@ -13,9 +13,9 @@ from scipy import stats
 from support import QUICK, Z90, column
 
 from optuna_robustmo import Tolerance, robust_front
-from optuna_robustmo.core.formulas import FormulaSet
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric, Uncertain
-from optuna_robustmo.core.settings import Options
+from optuna_robustmo.declaration.formulas import CheckedFormulas
+from optuna_robustmo.declaration.options import CheckedOptions
 from optuna_robustmo.declaration.parsing import as_law
 from optuna_robustmo.declaration.problem import Problem
 from optuna_robustmo.optuna import private
@@ -34,9 +34,9 @@ def problem(parts="SM", objectives=OBJECTIVES, more=(), **keywords):
     return Problem(
         design,
         [Uncertain("z", as_law(stats.norm(1, 0.1), "z"))],
-        FormulaSet(objectives),
+        CheckedFormulas(objectives),
         ["minimize"] * len(objectives),
-        Options(precision=None, settings=QUICK, n_startup_trials=10),
+        CheckedOptions(precision=None, settings=QUICK, n_startup_trials=10),
         seed=0,
         **keywords,
     )
@@ -202,7 +202,7 @@ def test_the_duplicates_of_the_last_release_are_merged_into_their_runs(tmp_path)
     new = Problem(
         [Numeric("height", 1, 2, tolerance=Tolerance(stats.norm(0, 0.02)))],
         [Uncertain("load", as_law(stats.norm(1, 0.1), "load"))],
-        FormulaSet({"mass": lambda v: 10 * v["height"], "sag": lambda v: v["sag"]}),
+        CheckedFormulas({"mass": lambda v: 10 * v["height"], "sag": lambda v: v["sag"]}),
         ["minimize"] * 2,
     )
     ledger = Ledger(open_storage("beam/study.db", tmp_path), "beam", new)
