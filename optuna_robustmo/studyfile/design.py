@@ -26,6 +26,9 @@ from .uncertain import law_of
 
 Catalogue = Mapping[Any, Mapping[str, Any]]
 
+# Floats hold every whole number up to here.
+_LARGEST_WHOLE = 9e15
+
 
 @dataclass(frozen=True)
 class DesignVariable:
@@ -174,6 +177,8 @@ def _range(name: str, table: DesignTable, low: float | None, high: float | None)
         raise ValueError(f"step = {step:g} must be positive.")
     if table.integer and any(x % 1 for x in (low, high, step or 1)):
         raise ValueError("With integer = true, its values and its step must be whole numbers.")
+    if table.integer and max(abs(low), abs(high), step or 1) > _LARGEST_WHOLE:
+        raise ValueError(f"A whole number may be up to {_LARGEST_WHOLE:.0e}. Remove integer.")
     if table.log and low <= 0:
         raise ValueError(f"With log = true, low = {low:g} must be positive.")
     if table.log and step is not None and not (table.integer and step == 1):

@@ -17,5 +17,9 @@ def at(key: str) -> Iterator[None]:
         yield
     except StudyFileError:
         raise
+    except OverflowError:
+        raise StudyFileError(
+            f"{key}: a number is too large or too small to compute with."
+        ) from None
     except (ValueError, TypeError, OSError, ImportError) as error:
         raise StudyFileError(f"{key}: {error}") from None

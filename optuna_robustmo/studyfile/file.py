@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.settings import Options
+from ..declaration.options import CheckedOptions
 from ..declaration.problem import Problem
 from ..optuna.sampler import RobustQuantileSampler
 from ..program import Program
@@ -218,7 +218,7 @@ class StudyFile:
                 environment=self.inputs.environment,
                 formulas=self.goals.formulas,
                 directions=self.goals.directions,
-                options=Options(**self.options),
+                options=CheckedOptions(**self.options),
                 seed=self.document.study.seed,
                 design_constraints=self.goals.design_margins if self.goals.rules else None,
             )

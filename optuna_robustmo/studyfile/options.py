@@ -7,7 +7,8 @@ from typing import Any
 
 from ..core.checks import as_level
 from ..core.measures import Quantile, RiskMeasure, StandardDeviation
-from ..core.settings import USUAL_LEVEL, Options, Settings
+from ..core.settings import USUAL_LEVEL, Settings
+from ..declaration.options import CheckedOptions
 from ..hints import nearest
 from .errors import StudyFileError, at
 from .goals import Goals
@@ -22,7 +23,7 @@ def options_of(document: Document, scope: Scope, goals: Goals) -> dict[str, Any]
     if goals.stand_in is None:
         risk = _risk(document)
     else:
-        risk = [Quantile(Options(reliability=reliability).reliability_of(goals.stand_in))]
+        risk = [Quantile(CheckedOptions(reliability=reliability).reliability_of(goals.stand_in))]
     with at("settings"):
         settings = Settings(**document.settings.given())
     options: dict[str, Any] = {
@@ -39,7 +40,7 @@ def options_of(document: Document, scope: Scope, goals: Goals) -> dict[str, Any]
         "settings": settings,
     }
     with at("study"):
-        Options(**options).measures(len(risk))
+        CheckedOptions(**options).measures(len(risk))
     if study.method == "paper" and document.fidelity:
         raise StudyFileError('fidelity: method = "paper" has none. Use the default method.')
     return options
@@ -70,11 +71,11 @@ def _usual_risk(document: Document) -> list[RiskMeasure]:
         raise StudyFileError('study: give alpha or risk. alpha = 0.9 is short for "Quantile(0.9)".')
     with at("study.risk" if study.alpha is None else "study.alpha"):
         if study.alpha is not None:
-            options = Options(alpha=study.alpha)
+            options = CheckedOptions(alpha=study.alpha)
         elif isinstance(study.risk, str):
-            options = Options(risk=measure_from(study.risk))
+            options = CheckedOptions(risk=measure_from(study.risk))
         else:
-            options = Options(risk=[measure_from(text) for text in study.risk])
+            options = CheckedOptions(risk=[measure_from(text) for text in study.risk])
         return list(options.measures(n_objectives))
 
 

@@ -171,3 +171,5 @@ def test_watch_lists_files_but_never_the_study_or_its_results(tmp_path):
     assert list(read(tmp_path, text + '"."').watched) == ["data/x/y", "lib/a.py", "lib/b.txt"]
     with pytest.raises(StudyFileError, match=r"program\.watch: 'lib/\*\.c' matches no file"):
         read(tmp_path, text + '"lib/*.c"')
+    with pytest.raises(StudyFileError, match="holds the project's own folder"):
+        read(tmp_path, text + '".."')
