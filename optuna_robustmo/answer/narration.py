@@ -39,7 +39,7 @@ class NarratedOptimizer(Optimizer):
         self.history: list[Cycle] = []
         self.advice = advice or Advice()
         self._unsaid: list[LogLine] = []
-        self._known: set[LogLine] = set()
+        self._known: set[Notice | str] = set()
         super().__init__(task, warm_start, answers)
 
     def front(self) -> RobustFront:
@@ -68,12 +68,12 @@ class NarratedOptimizer(Optimizer):
         self.history = [Cycle.from_json(cycle) for cycle in saved["cycles"]]
 
     def on_notice(self, notice: Notice | str) -> None:
+        if notice in self._known:
+            return
+        self._known.add(notice)
         is_warning = isinstance(notice, str) or notice.is_warning
         level = logging.WARNING if is_warning else logging.INFO
-        line = LogLine(in_words(notice, self.advice), level)
-        if line not in self._known:
-            self._known.add(line)
-            self._unsaid.append(line)
+        self._unsaid.append(LogLine(in_words(notice, self.advice), level))
 
     def on_assessment(self, assessment: Assessment) -> None:
         for notice in notices(self.task, assessment.surrogate):

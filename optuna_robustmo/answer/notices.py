@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..core import findings
 from ..core.findings import Notice
 from ..core.formulas.runs import formula_notices
+from ..core.problem.goals import is_stand_in
 from ..core.problem.observations import Observation
 from ..core.problem.task import Task
 from ..core.surrogate.diagnosis import contradicting_runs, misleading_levels
 from ..core.surrogate.surrogate import Surrogate
+from ..core.surrogate.trust import Trust, trust_in_related
 from ..core.surrogate.tuner import MAX_EXACT_RUNS, MAX_TUNING_RUNS
 from .advice import Advice
 from .wording import in_words
@@ -41,7 +44,7 @@ def notices(task: Task, surrogate: Surrogate) -> Iterator[Notice | str]:
 
 
 def doubts(task: Task, surrogate: Surrogate, advice: Advice = _USUAL) -> list[str]:
-    """Return what the answer cannot vouch for, however many runs are made."""
+    """Return what the answer cannot vouch for, and how far it rests on related runs."""
     return [in_words(doubt, advice) for doubt in _doubts(task, surrogate)]
 
 
@@ -86,6 +89,26 @@ def _doubts(task: Task, surrogate: Surrogate) -> Iterator[Notice]:
         if law.n_measured and law.n_measured * rarest < 1 - 1e-9 and rarest < _RARE:
             name = task.space.variables[column].name
             yield findings.FewMeasurements(name, law.n_measured, rarest)
+    yield from _about_related_runs(task, surrogate)
+
+
+def _about_related_runs(task: Task, surrogate: Surrogate) -> Iterator[Notice]:
+    groups: dict[tuple[int, findings.Reliance], list[Trust]] = {}
+    for trust in trust_in_related(task, surrogate):
+        if trust.role == "objective" and is_stand_in(trust.name):
+            continue
+        groups.setdefault((trust.version, _reliance(trust)), []).append(trust)
+    n_versions = len({run.related for run in task.related})
+    for (version, reliance), trusts in groups.items():
+        names = tuple(trust.name for trust in trusts)
+        agreements = tuple(t.agreement for t in trusts if not math.isnan(t.agreement))
+        yield findings.RelatedTrust(version, n_versions, reliance, names, agreements)
+
+
+def _reliance(trust: Trust) -> findings.Reliance:
+    if trust.is_trusted:
+        return findings.Reliance.TRUSTED
+    return findings.Reliance.PARTLY if trust.is_used else findings.Reliance.UNUSED
 
 
 def _role_and_name(task: Task, surrogate: Surrogate, output: str) -> tuple[str, Any]:

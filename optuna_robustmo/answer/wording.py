@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..core import findings as f
+from ..views.numbers import and_list
 from .advice import Advice
 
 _STOPS = {
@@ -19,6 +20,11 @@ _DIFFICULTIES = {
     f.Difficulty.MEASUREMENT: "{} is measured with noise",
     f.Difficulty.EDGE: "the edge of {} is poorly known",
     f.Difficulty.DRAWS: "{} is exact, but needs more draws",
+}
+_RELIANCES = {
+    f.Reliance.TRUSTED: "are trusted",
+    f.Reliance.PARTLY: "agree only loosely, so they count for little",
+    f.Reliance.UNUSED: "are not used, as the present runs predict better alone",
 }
 
 
@@ -166,4 +172,19 @@ def _notice(notice: f.Notice, advice: Advice) -> str:
                 f"Run {number} contradicts all the other runs in the {role} {name!r}. "
                 f"If its result is a mistake, take it out: {advice.withdraw([number])}."
             )
+        case f.RelatedTrust():
+            return _trust(notice)
     raise _unworded(notice)
+
+
+def _trust(trust: f.RelatedTrust) -> str:
+    runs = "the related runs"
+    if trust.n_versions > 1:
+        runs += f" of version {trust.version}"
+    sentence = (
+        f"For {and_list([repr(n) for n in trust.names])}, {runs} {_RELIANCES[trust.reliance]}"
+    )
+    if not trust.agreements:
+        return f"{sentence}."
+    ends = dict.fromkeys(f"{end(trust.agreements):.2f}" for end in (min, max))
+    return f"{sentence} (rank correlation {' to '.join(ends)} with the present model)."

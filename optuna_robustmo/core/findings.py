@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
@@ -254,3 +254,26 @@ class Contradiction(Notice):
     number: int
     role: str
     name: Any
+
+
+class Reliance(Enum):
+    """How far the surrogate relies on related runs."""
+
+    TRUSTED = auto()
+    PARTLY = auto()
+    UNUSED = auto()
+
+
+@dataclass(frozen=True)
+class RelatedTrust(Notice):
+    """What one version's runs are worth for some objectives and constraints, by their `names`.
+
+    `agreements` are rank correlations with the present model. Other figures alone are no news.
+    """
+
+    version: int
+    n_versions: int
+    reliance: Reliance
+    names: tuple[Any, ...]
+    agreements: tuple[float, ...] = field(compare=False)
+    is_warning = False

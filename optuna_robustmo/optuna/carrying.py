@@ -108,7 +108,9 @@ def _successors(reader: StudyReader) -> dict[int, int]:
                 for other, entry in reader.entries.items()
                 if other > number and other not in successors.values()
             ]
-            successor = withdrawal.get("by") or _likely_successor(reader.entries[number], later)
+            successor = withdrawal.get("by")
+            if "by" not in withdrawal:
+                successor = _likely_successor(reader.entries[number], later)
             if successor is not None:
                 successors[number] = successor
     return successors

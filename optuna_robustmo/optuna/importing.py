@@ -140,6 +140,7 @@ def import_runs(
     rows = read_rows(table, outputs.numbers, outputs.responses, space)
 
     matches = _match(rows, reader, space, outputs, numbered=numbered, related=related)
+    postponed = _take_postponed(rows, matches, reader)
     waiting = _waiting(rows, matches)
     used = [i for i in range(len(rows)) if i not in waiting]
     for i, number in {**matches.known, **matches.asked, **matches.corrected}.items():
@@ -160,10 +161,12 @@ def import_runs(
         asked = reader.entries[matches.asked[i]].trial if i in matches.asked else None
         number = store(study, trial, asked)
         if i in matches.corrected:
-            mark_withdrawn(study, matches.corrected[i], replaced_by=number)
+            mark_withdrawn(study, matches.corrected[i], corrected=True, by=number)
             corrected.append(number)
         elif asked is None:
             new.append(number)
+    for number in postponed:
+        mark_withdrawn(study, number, corrected=True)
     completed = [number for i, number in matches.asked.items() if i in trials]
     _tell_the_user(rows, matches, waiting, keywords.advice)
     known_runs = tuple(matches.known.values())
@@ -240,6 +243,16 @@ def _match(
     return matches
 
 
+def _take_postponed(rows: list[Row], matches: Matches, reader: StudyReader) -> list[int]:
+    """Unpair and return the trials that were taken for failures, and whose rows say "pending"."""
+    postponed = []
+    for i, number in list(matches.known.items()):
+        record = reader.entries[number].records.get(stored.IMPORTED, {})
+        if rows[i].pending and record.get("unfinished") and number not in reader.withdrawn:
+            postponed.append(matches.known.pop(i))
+    return postponed
+
+
 def _waiting(rows: list[Row], matches: Matches) -> list[int]:
     """Return the rows that are still to be run."""
     last_run = max((i for i, row in enumerate(rows) if not row.unfinished), default=-1)
@@ -282,7 +295,7 @@ def _tell_the_user(rows: list[Row], matches: Matches, waiting: list[int], advice
     if gaps := [i for i, row in enumerate(rows) if row.unfinished and i not in settled]:
         say(
             f"{named(gaps)}: a result is missing, so counted as failed until it is filled in and "
-            "imported again.",
+            'imported again. If it is still to be run, write "pending".',
             logging.WARNING,
         )
     if matches.repeated:

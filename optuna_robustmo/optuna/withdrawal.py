@@ -47,8 +47,10 @@ def withdraw_runs(study: Study, numbers: int | Iterable[int]) -> None:
             private.finish(study, trial)
 
 
-def mark_withdrawn(study: Study, number: int, *, replaced_by: int | None = None) -> None:
-    """`replaced_by` is the trial that corrects this one, if any."""
+def mark_withdrawn(
+    study: Study, number: int, *, corrected: bool = False, by: int | None = None
+) -> None:
+    """`corrected` says that its row has changed, and `by` which trial holds that row now."""
     # A finished trial cannot be written to. A record for each keeps two callers from colliding.
     key = f"{stored.WITHDRAWN}{number}"
-    stored.write_study(study, key, corrected=replaced_by is not None, by=replaced_by)
+    stored.write_study(study, key, corrected=corrected, by=by)

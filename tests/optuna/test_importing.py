@@ -8,8 +8,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from reading import runs_in
 from scipy import stats
-from support import Z90, new_study
+from support import Z90, linear, new_study, optimised
 
 from optuna_robustmo import add_runs, robust_front, suggest_uncertain
 from optuna_robustmo.optuna.keywords import Setup
@@ -173,3 +174,12 @@ def test_an_input_may_be_an_objective_too(runs):
     study.optimize(own_depth, n_trials=1)
     predicted = robust_front(study).predict({"depth": 2, "steel": "NA"}).values[0]
     np.testing.assert_allclose(predicted, [2, 1 + 0.5 * Z90], atol=0.02)
+
+
+def test_a_gap_that_is_marked_as_pending_is_no_longer_a_failure():
+    study = optimised(linear, 1)
+    rows = [{"x": x, "z": 1.0, "a": x, "b": -x} for x in (0.2, 0.4, 0.6)]
+    for result, failed in [("", [False, True, False]), ("pending", [False] * 2), (1, [False] * 3)]:
+        rows[1] |= {"a": result, "b": result}
+        add_runs(study, rows, objectives=["a", "b"])
+        assert [run.failed for run in runs_in(study)[1:]] == failed

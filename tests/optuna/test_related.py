@@ -1,5 +1,8 @@
 """Runs of another version of the model, and those of a check."""
 
+import re
+
+import numpy as np
 import optuna
 import pytest
 from reading import runs_in
@@ -80,3 +83,23 @@ def test_a_check_that_failed_opens_a_converged_study_again():
     add_runs(study, check)
     study.optimize(shifted(0.3), n_trials=1)
     assert study.trials[-1].state == optuna.trial.TrialState.COMPLETE
+
+
+@pytest.mark.slow
+def test_the_log_and_the_answer_say_for_which_output_the_old_runs_are_trusted(caplog):
+    def model(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        return np.sin(3 * x) + y, np.cos(3 * x) + y**2
+
+    def old_model(trial):
+        first, _ = model(trial)
+        return 1.1 * first + 0.2, np.sin(17 * trial.params["x"] + 23 * trial.params["y"])
+
+    study = new_study()
+    add_runs(study, optimised(old_model, 25, n_startup_trials=30), related=True)
+    study.optimize(model, n_trials=12)
+    message = robust_front(study).message
+    for text in (message, caplog.text):
+        assert "For 'f1', the related runs are trusted (rank correlation" in text
+    assert re.search("For 'f2', the related runs (agree only loosely|are not used)", message)
+    assert caplog.text.count("For 'f1', the related runs are trusted") == 1
