@@ -64,7 +64,7 @@ class ImportedRuns:
         optional = {name for inputs in own for name in always if name not in inputs}
         constants = {variable.name for variable in space.design if variable.grid_size == 1}
         optional |= constants
-        notes: dict[tuple[Any, bool], tuple[str, list[int]]] = {}
+        notes: dict[tuple[Any, str], tuple[str, list[int]]] = {}
         for trial, records, responses in imported:
             record = records[stored.IMPORTED]
             reading = reader.read(cells_of(record))
@@ -78,14 +78,19 @@ class ImportedRuns:
                 lacking = {n: why for n, why in reading.lacking.items() if n not in optional}
                 reasons = {**lacking, **reasons}
             for name, text in (reasons or reading.guesses).items():
-                notes.setdefault((name, bool(reasons)), (text, []))[1].append(trial.number)
+                consequence = _consequence(record) if reasons else ""
+                notes.setdefault((name, consequence), (text, []))[1].append(trial.number)
             if reading.inputs and not reasons:
                 runs.append(
                     Run(trial.number, reading.inputs, *outputs_of(trial, record), responses)
                 )
-        for (_, is_left_out), (text, numbers) in notes.items():
-            message = f"Imported trials {listing(numbers)}: {text}"
-            if is_left_out:
-                message += " They are left out: correct the table and import it again."
-            say_once(self._study, message)
+        for (_, consequence), (text, numbers) in notes.items():
+            say_once(self._study, f"Imported trials {listing(numbers)}: {text}{consequence}")
         return runs
+
+
+def _consequence(record: Mapping[str, Any]) -> str:
+    """Return what becomes of a run that does not fit. One of another study has no sheet."""
+    if "sheet" in record and record["sheet"] is None:
+        return " They are left out."
+    return " They are left out: correct the table and import it again."

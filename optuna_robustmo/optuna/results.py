@@ -81,7 +81,7 @@ def robust_front(
         raise ValueError(_NOT_STORED.format("formulas"))
     elif file and directions is None:
         # After an edit, the trials hold the values of formulas that are no longer asked about.
-        if file["edited"] or options.measurement_noise:
+        if file.get("edited") or options.measurement_noise:
             raise ValueError(_FROM_FILE)
         notes.append(_WITHOUT_FORMULAS)
     elif directions is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
 from collections import Counter
@@ -123,9 +124,10 @@ def add_made_runs(
 ) -> Added:
     """Add those of `runs` that the study lacks. If `related`, they are one version of the model."""
     reader, n_objectives = read_study(study), len(study.directions)
-    if formulas or keywords_of(study).formulas or reader.setup.formula_names:
-        # The values may be those of other formulas, and the responses say all that is needed.
-        runs = [_without_values(run, n_objectives) for run in runs]
+    formulas = formulas or keywords_of(study).formulas
+    if formulas or reader.setup.formula_names:
+        labelled = [v.name for v in reader.space(None).variables if v.levels is not None]
+        runs = [_revalued(run, formulas, labelled, n_objectives) for run in runs]
     _check_objectives(runs, n_objectives)
     pairs = zip(runs, notes or [{}] * len(runs), strict=True)
     trials = [_trial_of(run, note) for run, note in pairs]
@@ -169,10 +171,20 @@ def as_related(trial: FrozenTrial, version: int) -> FrozenTrial:
     return trial
 
 
-def _without_values(run: Run, n_objectives: int) -> Run:
-    if run.responses and run.objectives is not None and len(run.objectives) != n_objectives:
-        return replace(run, objectives=None, constraints={})
-    return run
+def _revalued(
+    run: Run, formulas: CheckedFormulas | None, labelled: Sequence[Any], n_objectives: int
+) -> Run:
+    """Return the run with the values of today's formulas, which may not be those that it had."""
+    if not run.responses or run.objectives is None:
+        return run
+    if formulas:
+        # It may lack an input or a response, and still has something to teach.
+        with contextlib.suppress(TypeError, ValueError):
+            objectives, constraints = formulas.evaluate(run.inputs, run.responses, labelled)
+            return replace(run, objectives=objectives, constraints=constraints)
+    if len(run.objectives) == n_objectives:
+        return run
+    return replace(run, objectives=None, constraints={})
 
 
 def _trial_of(run: Run, notes: Mapping[str, Any]) -> FrozenTrial:

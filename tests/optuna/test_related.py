@@ -8,7 +8,7 @@ import pytest
 from reading import runs_in
 from support import linear, new_study, optimised
 
-from optuna_robustmo import add_runs, robust_front, validate
+from optuna_robustmo import Formulas, add_runs, robust_front, suggest_fidelity, validate
 from optuna_robustmo.optuna.transfer import runs_of
 
 
@@ -103,3 +103,30 @@ def test_the_log_and_the_answer_say_for_which_output_the_old_runs_are_trusted(ca
         assert "For 'f1', the related runs are trusted (rank correlation" in text
     assert re.search("For 'f2', the related runs (agree only loosely|are not used)", message)
     assert caplog.text.count("For 'f1', the related runs are trusted") == 1
+
+
+@pytest.mark.slow
+def test_related_runs_serve_other_formulas_a_longer_catalogue_and_two_workers():
+    def study_of(parts, objectives, shift, old=None):
+        formulas = Formulas(objectives)
+
+        def objective(trial):
+            x, part = trial.suggest_float("x", 0, 1), trial.suggest_categorical("part", parts)
+            mesh = suggest_fidelity(trial, "mesh", {"coarse": 1, "fine": 4})
+            error = 0.1 if mesh == "coarse" else 0
+            return formulas.report(trial, {"sag": (1 - x) ** 2 + part / 10 + error + shift})
+
+        descriptors = {"part": {part: {"size": part} for part in parts}}
+        study = new_study(len(objectives), formulas=formulas, descriptors=descriptors)
+        if old:
+            add_runs(study, old, related=True)
+        study.optimize(objective, n_trials=12, n_jobs=2 if old else 1)
+        return study
+
+    old = study_of([1, 2, 3], {"sag": lambda v: v["sag"]}, 0.3)
+    new = study_of([0, 1, 2, 4], {"x": lambda v: v["x"], "sag": lambda v: v["sag"]}, 0, old)
+    front = robust_front(new)
+    assert sum(runs for runs, _ in front.spending.values()) == front.n_runs == 12
+    assert "For 'sag', the related runs" in front.message
+    predicted = front.predict({"x": 0.5, "part": 1}).values
+    np.testing.assert_allclose(predicted, [[0.5, 0.35]], atol=0.03)
