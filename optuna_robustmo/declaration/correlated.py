@@ -208,7 +208,8 @@ def _pairs_of_frame(frame: Any, names: list[Any]) -> Any:
     rows = list(index) if index is not None and set(index) == set(columns) else list(columns)
     if len(next(iter(columns.values()))) != len(rows) or rows == list(range(len(names))):
         return list(zip(*columns.values(), strict=True))
-    for name in (name for name in names if name not in columns):
+    if lacking := [name for name in names if name not in columns]:
+        name = lacking[0]
         raise ValueError(f"correlation has no column {name!r}.{suggestion(name, columns)}")
     return {(a, b): columns[b][rows.index(a)] for a in names for b in names}
 
@@ -223,7 +224,8 @@ def _matrix_of_pairs(given: Mapping[Any, Any], names: list[Any]) -> Array:
                 f"correlation maps {pair!r} to {value!r}. It must map pairs of names to numbers, "
                 "as in {('P', 'M'): 0.5}."
             )
-        for name in (name for name in pair if name not in names):
+        if unknown := [name for name in pair if name not in names]:
+            name = unknown[0]
             raise ValueError(
                 f"correlation names {name!r}, but there are laws only for {listing(names)}."
                 + suggestion(name, names)

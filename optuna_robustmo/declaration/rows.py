@@ -74,8 +74,9 @@ def implied_inputs(space: Space, *, scales: bool = True) -> dict[Any, Any]:
     The fidelity is then the last. A scale has no effect beside the values as built, so any will do.
     """
     implied = {v.name: v.law.values[-1] for v in space.environment if isinstance(v.law, Fidelities)}
-    for variable in (space.design[column] for column in space.scales if scales):
-        implied[variable.name] = variable.value(variable.from_unit(np.full(1, 0.5))[0])
+    if scales:
+        for variable in (space.design[column] for column in space.scales):
+            implied[variable.name] = variable.value(variable.from_unit(np.full(1, 0.5))[0])
     return implied
 
 

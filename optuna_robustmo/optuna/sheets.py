@@ -102,8 +102,9 @@ def read_rows(
     reader, rows = RowReader(space), []
     for index, place in enumerate(table.places):
         cells = {name: column[index] for name, column in columns.items()}
-        for name in (name for name in fractional if any(map(str.isdigit, str(cells[name])))):
-            _number(cells[name], name, place)
+        for name in fractional:
+            if any(map(str.isdigit, str(cells[name]))):
+                _number(cells[name], name, place)  # It refuses a cell that is not clear.
         results = {name: _result(cells[name], name, place, name in curves) for name in outputs}
         lacking = any(np.isnan(result).all() for result in results.values())
         failed[index] |= any(math.isinf(results[name]) and results[name] > 0 for name in numbers)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.values import is_number as is_number
+from ..core.values import is_number
 
 # What people, spreadsheets and databases write where they have no value.
 _GAPS = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "none", "null", "\\n"}

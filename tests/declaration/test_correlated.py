@@ -118,7 +118,8 @@ def test_initial_runs_fill_the_cloud_of_correlated_variables():
     for _ in range(4):
         points = np.vstack([points, filler.hypercube(points, 5, rng).points(space)])
     across = (points[:, 1] - 0.95 * points[:, 0]) / np.sqrt(1 - 0.95**2)
-    assert stats.kstest(across, stats.norm(0, 1.3).cdf).statistic < 0.15
+    # With nothing to design, the runs lie about 3.2 standard deviations from the centre.
+    assert stats.kstest(across, stats.norm(0, 3.2 / np.sqrt(2)).cdf).statistic < 0.15
 
 
 def test_a_measured_law_knows_its_count_and_is_the_same_law_without_it():

@@ -137,6 +137,7 @@ def planned(tmp_path, n=5):
     return optuna.load_study(study_name="study", storage=storage, sampler=sampler()), plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -161,6 +162,7 @@ def test_a_filled_sheet_completes_the_trials_that_were_asked_for(tmp_path, chang
     assert_learns(study, table, n_own=0)
 
 
+@pytest.mark.slow
 def test_a_sheet_of_numbers_and_results_alone_will_do(tmp_path):
     study, plan = planned(tmp_path)
     for _ in range(2):

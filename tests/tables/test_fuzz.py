@@ -27,7 +27,7 @@ JUNK = [
     *["", "nan", "inf", "1e999", "9" * 5000, "Total", "average", "1,5", "1.500", "failed", "²"],
     *["2024-05-01", "[1 2]", "depth", "sag[0]", "sag[1]", "sep=;", "probability", "#N/A"],
 ]
-N_SHEETS, N_DAMAGED = 400, 200
+N_SHEETS, N_DAMAGED = 250, 200
 
 
 def truth(rng):

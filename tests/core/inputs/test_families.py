@@ -14,7 +14,12 @@ LEVELS = np.array([0.0013, 0.3003, 0.9987])
 
 
 def named(families):
-    return [pytest.param(n, shapes, id=n) for n, shapes in families if isinstance(n, str)]
+    slow = dict.fromkeys(["levy_stable", "studentized_range"], pytest.mark.slow)
+    return [
+        pytest.param(name, shapes, id=name, marks=slow.get(name, ()))
+        for name, shapes in families
+        if isinstance(name, str)
+    ]
 
 
 def stored(distribution):
