@@ -7,7 +7,10 @@ import numpy as np
 import optuna
 from typer.testing import CliRunner
 
+from optuna_robustmo.command import results, workspace
 from optuna_robustmo.command.cli import app
+from optuna_robustmo.command.following import Claim
+from optuna_robustmo.studyfile.file import StudyFile
 
 # A coarse search keeps each cycle short.
 QUICK = "[settings]\nn_draws = 256\npopulation = 12\ngenerations = 3\n"
@@ -46,6 +49,13 @@ def robustmo(*arguments, status=0):
     return result.output
 
 
+def follow(path="beam.toml", claim="NOTHING"):
+    """Do what each command starts with, write runs.csv and return the study. It needs no front."""
+    with workspace.opened(StudyFile(path), Claim[claim]) as opened:
+        results.write_runs(opened)
+        return opened.study
+
+
 def edit(path, old, new):
     text = Path(path).read_text(encoding="utf-8")
     assert old in text
@@ -61,10 +71,10 @@ def trials(name="beam"):
     return optuna.load_study(study_name=name, storage=f"sqlite:///{name}/study.db").trials
 
 
-def sag_error(path="beam/front.csv", load=1.0):
+def sag_error(path="beam/front.csv", load=1.0, factor=1.0):
     """Return the largest relative error of the front's sag, against plain Monte Carlo."""
     rng = np.random.default_rng(0)
-    errors, loads = rng.normal(0, 0.02, 20_000), rng.normal(load, 0.1, 20_000)
+    errors, loads = rng.normal(0, 0.02, 20_000), factor * rng.normal(load, 0.1, 20_000)
     return max(
         abs(float(row["sag"]) / np.quantile(loads / (float(row["height"]) + errors) ** 3, 0.9) - 1)
         for row in rows(path)

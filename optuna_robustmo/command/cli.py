@@ -18,11 +18,26 @@ app = typer.Typer(
 )
 
 File = Annotated[Path, typer.Argument(help="The study file, such as beam.toml.")]
-Sheet = Annotated[Path, typer.Argument(help="The sheet of runs, such as plan.csv.")]
+Sheet = Annotated[Path, typer.Argument(help="The sheet of runs, such as plan.csv or plan.xlsx.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Runs at a time, in place of the file's.")]
 SameModel = Annotated[
     bool,
     typer.Option("--same-model", help="Keep the runs, though a template or the command changed."),
+]
+ChangedModel = Annotated[
+    bool,
+    typer.Option(
+        "--changed-model",
+        help="Accept a changed model, and let the runs so far guide the new ones.",
+    ),
+]
+Design = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DESIGN",
+        help="A row of front.csv such as 12, today, or values such as height=0.1,material=steel. "
+        "What is left out is as in the recommended design.",
+    ),
 ]
 
 
@@ -30,10 +45,14 @@ def main() -> None:
     app(prog_name="robustmo")
 
 
-def _on(file: Path, same_model: bool = False) -> "Commands":
+def _on(file: Path, same_model: bool = False, changed_model: bool = False) -> "Commands":
+    if same_model and changed_model:
+        raise typer.BadParameter("Pass --same-model or --changed-model, and not both.")
     from .commands import Commands
+    from .following import Claim
 
-    return Commands(file, same_model)
+    claim = Claim.CHANGED if changed_model else Claim.SAME if same_model else Claim.NOTHING
+    return Commands(file, claim)
 
 
 def _show_version(asked: bool) -> None:
@@ -61,34 +80,47 @@ def init(file: File) -> None:
 
 
 @app.command()
-def check(file: File, same_model: SameModel = False) -> None:
+def check(file: File, same_model: SameModel = False, changed_model: ChangedModel = False) -> None:
     """Read the file, show the ranges that will be run, and make one nominal run."""
-    _on(file, same_model).check()
+    _on(file, same_model, changed_model).check()
 
 
 @app.command()
-def run(file: File, workers: Workers = None, same_model: SameModel = False) -> None:
+def run(
+    file: File,
+    workers: Workers = None,
+    same_model: SameModel = False,
+    changed_model: ChangedModel = False,
+) -> None:
     """Start or resume the study, then write the front and the report."""
-    _on(file, same_model).run(workers)
+    _on(file, same_model, changed_model).run(workers)
 
 
 @app.command()
-def report(file: File, same_model: SameModel = False) -> None:
+def report(file: File, design: Design = None, same_model: SameModel = False) -> None:
     """Write the front and the report from the runs so far."""
-    _on(file, same_model).report()
+    _on(file, same_model).report(design)
+
+
+@app.command()
+def predict(file: File, design: Design = None, same_model: SameModel = False) -> None:
+    """Show the measures, reliabilities and margins of any design, with no run."""
+    _on(file, same_model).predict(design)
 
 
 @app.command()
 def validate(
     file: File,
-    design: Annotated[
-        int | None, typer.Option(help="A row of front.csv, from 0. By default, the report's.")
-    ] = None,
+    design: Design = None,
     runs: Annotated[int, typer.Option("--runs", "-n", min=2, help="Runs of the model.")] = 12,
     workers: Workers = None,
+    sheet: Annotated[
+        Path | None, typer.Option(help="Write the runs as this sheet, for `tell` to read back.")
+    ] = None,
+    same_model: SameModel = False,
 ) -> None:
-    """Check a design of the front on the real model. The exit status is 3 if it does not pass."""
-    _on(file).validate(design, runs, workers)
+    """Check any design on the real model. The exit status is 3 if it does not pass."""
+    _on(file, same_model).validate(design, runs, workers, sheet)
 
 
 @app.command()
@@ -100,12 +132,15 @@ def ask(
         bool, typer.Option("--again", help="Start with every run that still has no result.")
     ] = False,
     same_model: SameModel = False,
+    changed_model: ChangedModel = False,
 ) -> None:
     """Write the next runs as a sheet, with an empty column for each response."""
-    _on(file, same_model).ask(sheet, n, again=again)
+    _on(file, same_model, changed_model).ask(sheet, n, again=again)
 
 
 @app.command()
-def tell(file: File, sheet: Sheet, same_model: SameModel = False) -> None:
-    """Read a sheet back, and write the front and the report once there is one."""
-    _on(file, same_model).tell(sheet)
+def tell(
+    file: File, sheet: Sheet, same_model: SameModel = False, changed_model: ChangedModel = False
+) -> None:
+    """Read a sheet back: the runs of `ask`, or those of `validate` for a verdict."""
+    _on(file, same_model, changed_model).tell(sheet)

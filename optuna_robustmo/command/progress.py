@@ -32,15 +32,20 @@ class RunProgress:
 
     def update(self, tally: Tally, n_running: int, standing: Standing) -> None:
         cap, max_cost = self._file.max_runs, self._file.document.study.max_cost
-        runs = f"Runs {tally.finished}" + f" of at most {cap}" * (cap < float("inf"))
+        runs = f"Runs {tally.finished}"
+        if cap < float("inf"):
+            runs += f" of at most {cap + tally.checks}"
         runs += f", {tally.failed} failed, {n_running} in progress"
         if max_cost or self._file.inputs.fidelity:
             runs += f", cost {tally.cost:g}" + (f" of {max_cost:g}" if max_cost else "")
         lines = [runs + ".", *_findings(standing, is_busy=n_running > 0)]
         if terminal.err.is_terminal:
-            done = max(tally.finished / cap, tally.cost / max_cost if max_cost else 0)
+            done = max(
+                tally.finished / (cap + tally.checks), tally.cost / max_cost if max_cost else 0
+            )
             self._bar.update(self._task, total=1, completed=min(done, 0.999))
-            self._live.update(Group(self._bar, *(Text(terminal.worded(line)) for line in lines)))
+            texts = [Text(terminal.printable(line, terminal.err)) for line in lines]
+            self._live.update(Group(self._bar, *texts))
         elif tally.finished != self._last_count:
             terminal.note(" ".join(lines))
         self._last_count = tally.finished
@@ -48,10 +53,11 @@ class RunProgress:
 
 def _findings(standing: Standing, *, is_busy: bool) -> list[str]:
     if (cycle := standing.cycle) is None:
-        return ["The first runs fill the space."] * is_busy
+        return ["The first runs fill the space."] if is_busy else []
     target = "" if cycle.threshold is None else f" (target {cycle.threshold:.1%})"
     known = "No design is feasible yet."
     if cycle.precision is not None:
         known = f"Precision {cycle.precision:.1%}{target}."
-    held = cycle.obstacle and not standing.reason
-    return [known, *[f"Held back: {cycle.obstacle}."] * bool(held)]
+    if cycle.obstacle and standing.stop is None:
+        return [known, f"Held back: {cycle.obstacle}."]
+    return [known]
