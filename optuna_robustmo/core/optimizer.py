@@ -25,7 +25,6 @@ from .problem.runs import Batch, Proposal, Run, as_proposals
 from .problem.state import WarmStart
 from .problem.task import Stream, Task
 
-CONVERGED = "the front is known to the requested precision"
 EXACT = Stop(StopKind.EXACT)
 
 _FEWEST_RUNS = 3

@@ -11,8 +11,8 @@ from scipy import stats
 from support import optimised, sampler
 
 from optuna_robustmo import robust_front, suggest_uncertain
+from optuna_robustmo.answer.wording import stop_reason
 from optuna_robustmo.optuna import messages
-from optuna_robustmo.optuna.standing import standing
 
 
 def model_with(calls, high=1.0):
@@ -43,7 +43,7 @@ def started_again(converged, **keywords):
 def test_a_converged_script_spends_no_further_run(converged, caplog):
     study, calls = started_again(converged), []
     n_runs = len(study.trials)
-    assert standing(study).reason.startswith("the front is known")
+    assert stop_reason(study.sampler._standing(study).stop).startswith("the front is known")
     for _ in range(2):
         study.optimize(model_with(calls), n_trials=10)
     assert calls == []
@@ -91,8 +91,9 @@ def test_slow_work_shows_in_the_log(monkeypatch, caplog):
 
 
 def test_an_empty_study_stands_at_its_start():
-    found = standing(optimised(model_with([]), 0))
-    assert (found.reason, found.cycle, found.n_runs) == (None, None, 0)
+    study = optimised(model_with([]), 0)
+    found = study.sampler._standing(study)
+    assert (found.stop, found.cycle, found.n_runs) == (None, None, 0)
 
 
 def test_each_trial_says_why_it_was_chosen_and_the_core_hears_of_those_run_as_proposed():
