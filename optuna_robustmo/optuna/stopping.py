@@ -26,6 +26,11 @@ class Standing:
     cycle: Cycle | None
     n_runs: int
 
+    @property
+    def reason(self) -> str | None:
+        """The stop in words."""
+        return stop_reason(self.stop) if self.stop else None
+
 
 def reason_to_stop(
     study: Study, answers: Answers, pending: Sequence[Mapping[str, Any]]
