@@ -23,7 +23,10 @@ from optuna_robustmo import (
 )
 from optuna_robustmo.pymoo import RobustProblem, RobustQuantileNSGA2
 
-pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning"),
+]
 
 SETTINGS = Settings(generations=10, population=30, n_draws=1024)
 OF_A_RESULT = [getattr(plots, name) for name in plots.__all__ if name != "plot_validation"]

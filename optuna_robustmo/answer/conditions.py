@@ -46,6 +46,15 @@ def has_margin(prediction: Prediction, name: Any) -> bool:
     return not (is_condition or isinstance(model, CensoredOutput))
 
 
+def margin_outcomes(prediction: Prediction, design: Array, name: Any) -> Array:
+    """Return a constraint's value under each draw, at one encoded design."""
+    predictor = prediction._predictor
+    (criterion,) = (c for c in predictor.constraints if c.name == name)
+    drawn = predictor.evaluator.drawn
+    latent = drawn.values(criterion.output, design[None])[0]
+    return criterion.sign * drawn.models[criterion.output].warp.inverse(latent)
+
+
 def _governing(
     predictor: Predictor, designs: Array, name: Any, inequalities: Sequence[Inequality]
 ) -> list[tuple[Inequality, float]]:

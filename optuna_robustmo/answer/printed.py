@@ -8,9 +8,8 @@ import numpy as np
 
 from ..core.measures import Quantile
 from ..views import numbers
-from ..views.legend import Sides
 from ..views.tables import SHOWN_ROWS, Printout, unused_name
-from ..views.wording import constraint_name, spending_in_words, variable_name
+from ..views.wording import constraint_name, sides_in_words, spending_in_words, variable_name
 from .columns import design_columns, has_joint_yield, shown_objectives
 from .conditions import has_margin
 
@@ -90,21 +89,10 @@ def _reliabilities(prediction: Prediction, name: Any) -> list[str]:
 
 def _margins(prediction: Prediction, name: Any) -> list[str]:
     if name in prediction._sides:
-        return list(map(_comparison, prediction._sides[name]))
+        return list(map(sides_in_words, prediction._sides[name]))
     if not has_margin(prediction, name):
         return ["met" if margin <= 0 else "broken" for margin in prediction.margins[name]]
     return [numbers.plain_number(margin) for margin in prediction.margins[name]]
-
-
-def _comparison(sides: Sides) -> str:
-    """Return a text such as "221.4 <= 235 MPa (hot)", whose sign is the one that is true."""
-    own, digits = sides.inequality, numbers.digits_apart(sides.value, sides.allowed)
-    if own.at_most:
-        sign = "<=" if sides.value <= sides.allowed else ">"
-    else:
-        sign = ">=" if sides.value >= sides.allowed else "<"
-    value, allowed = (numbers.plain_number(x, digits) for x in (sides.value, sides.allowed))
-    return numbers.titled(numbers.with_unit(f"{value} {sign} {allowed}", own.unit), own.case)
 
 
 def _by_design(prediction: Prediction) -> dict[Any, list[Any]]:

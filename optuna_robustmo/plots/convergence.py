@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..answer.columns import shown_objectives
+from ..answer.front import predictor_of
 from ..answer.history import Cycle
 from . import layout
 from .labels import escape
@@ -35,7 +37,8 @@ def plot_convergence(result: Any) -> Figure:
         return layout.notice(_TITLE, "No cycle yet: these runs were not chosen by a surrogate.")
     if not any(cycle.n_designs for cycle in cycles):
         return layout.notice(_TITLE, "No cycle has found a feasible design.")
-    headings = list(map(escape, front.objective_names))
+    names = shown_objectives(predictor_of(front).task)
+    headings = list(map(escape, names.values())) or ["Reliabilities"]
     figure, places = layout.panels(
         _TITLE, escape(front.message), headings, shared_yaxes="all", horizontal_spacing=0.03
     )
@@ -54,7 +57,7 @@ def plot_convergence(result: Any) -> Figure:
             "mode": "lines",
             "line": {"color": layout.GREEN, "dash": "dash", "shape": "hv"},
         },
-        "This front": {
+        "This assessment" if front.is_assessment else "This front": {
             "x": [front.n_runs],
             "y": [_percent(front.precision)],
             "mode": "markers",
@@ -63,7 +66,10 @@ def plot_convergence(result: Any) -> Figure:
     }
     for objective, place in enumerate(places):
         shared = {"showlegend": objective == 0, **place}
-        figure.add_box(**_boxes(cycles, objective), name="Errors", legendgroup="Errors", **shared)
+        if objective in names:
+            figure.add_box(
+                **_boxes(cycles, objective), name="Errors", legendgroup="Errors", **shared
+            )
         for name, curve in curves.items():
             if any(value is not None for value in curve["y"]):
                 figure.add_scatter(**curve, name=name, legendgroup=name, **shared)

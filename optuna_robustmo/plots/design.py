@@ -1,17 +1,21 @@
-"""Figures of one design: how its objectives scatter, and why."""
+"""Figures of one design: how its outputs scatter, and why."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..answer.columns import shown_objectives
+from ..answer.conditions import has_margin, margin_outcomes
 from ..answer.front import Prediction, RobustFront, picked_row, predictor_of
 from ..answer.report.chosen import steady_objectives
 from ..core.arrays import Array, one_blas_thread
-from ..core.measures import StandardDeviation, quantile
+from ..core.measures import Quantile, RiskMeasure, StandardDeviation, quantile
 from ..core.prediction.sensitivity import total_indices
+from ..views.numbers import short_list
+from ..views.wording import constraint_name
 from . import layout
 from .labels import escape, measure_noun, objective_label, wording_of
 from .source import as_front
@@ -22,18 +26,58 @@ if TYPE_CHECKING:
 _BINS = 40
 _UNSEEN = 1e-4
 _MAX_NAMED_VARIABLES = 6
+_SOBOL, _IMPORTANCE = "Total Sobol index", "Part in the most likely failure"
+
+
+class _Spread(NamedTuple):
+    """An output under each draw, and its risk measure as (lower, value, upper)."""
+
+    heading: str
+    label: str
+    outcomes: Array
+    estimate: tuple[float, float, float]
+    measure: RiskMeasure
+    limit: float | None = None
+
+
+def _objective_spreads(
+    front: RobustFront, prediction: Prediction, index: int, row: Array
+) -> list[_Spread]:
+    predictor = predictor_of(front)
+    outcomes = predictor.outcomes(row)
+    headings = _headings(front, steady_objectives(predictor, outcomes))
+    parts = (prediction.lower[index], prediction.values[index], prediction.upper[index])
+    estimates = list(zip(*(part.tolist() for part in parts), strict=True))
+    return [
+        _Spread(heading, objective_label(front, i), outcomes[:, i], estimates[i], front.risk[i])
+        for i, heading in headings.items()
+    ]
+
+
+def _margin_spreads(front: RobustFront, row: Array) -> list[_Spread]:
+    spreads = []
+    for name, level in front.required.items():
+        if has_margin(front, name):
+            heading = f"{escape(constraint_name(name))} (met at 0 or less)"
+            lower, upper = front.margin_intervals[name][0].tolist()
+            estimate = lower, float(front.margins[name][0]), upper
+            outcomes = margin_outcomes(front, row, name)
+            spreads.append(_Spread(heading, heading, outcomes, estimate, Quantile(level), 0.0))
+    return spreads
 
 
 def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> Figure:
     """Return a histogram of each objective, with its risk measure and the doubt about that.
 
-    A standard deviation is drawn on either side of the mean.
+    A standard deviation is drawn on either side of the mean. An assessment also shows each
+    constraint, with its value at the required reliability.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
         design: Any design, on the front or not. By default `front.pick()`.
     """
-    front, title = as_front(result), "Distribution of the objectives"
+    front = as_front(result)
+    title = f"Distribution of the {'outputs' if front.is_assessment else 'objectives'}"
     if design is None and not front.designs:
         return layout.notice(title, front.message)
     row, subtitle = chosen(front, design)
@@ -43,22 +87,20 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
     else:
         prediction, index = front.predict(predictor_of(front).space.decode(row[None])), 0
     with one_blas_thread():
-        outcomes = predictor_of(front).outcomes(row)
+        spreads = _objective_spreads(front, prediction, index, row)
+        if front.is_assessment:
+            spreads += _margin_spreads(front, row)
+    if not spreads:
+        return layout.notice(title, "The model says only whether each constraint holds.")
     weights = predictor_of(front).evaluator.sample.weights
-    figure, places = layout.panels(
-        title, subtitle, _headings(front, steady_objectives(predictor_of(front), outcomes))
-    )
-    for objective, place in enumerate(places):
-        middles, shares, width = _histogram(outcomes[:, objective], weights)
-        top = 1.05 * max(shares)
-        low, value, high = (
-            float(values[index, objective])
-            for values in (prediction.lower, prediction.values, prediction.upper)
-        )
+    figure, places = layout.panels(title, subtitle, [spread.heading for spread in spreads])
+    for spread, place in zip(spreads, places, strict=True):
+        middles, shares, width = _histogram(spread.outcomes, weights)
+        top, (low, value, high) = 1.05 * max(shares), spread.estimate
         origin, sides = 0.0, [1]
-        if isinstance(front.risk[objective], StandardDeviation):
-            origin, sides = float(np.average(outcomes[:, objective], weights=weights)), [-1, 1]
-        shared = {"showlegend": objective == 0, **place}
+        if isinstance(spread.measure, StandardDeviation):
+            origin, sides = float(np.average(spread.outcomes, weights=weights)), [-1, 1]
+        shared = {"showlegend": spread is spreads[0], **place}
         figure.add_bar(
             x=middles,
             y=shares,
@@ -72,9 +114,9 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
             **_outlines([(value, 0), (value, top)], origin, sides),
             mode="lines",
             line={"color": layout.RED},
-            name=measure_noun(front.risk).capitalize(),
+            name=measure_noun([own.measure for own in spreads]).capitalize(),
             legendgroup="measure",
-            hovertext=f"{objective_label(front, objective)}: {value:.6g} [{low:.6g}, {high:.6g}]",
+            hovertext=f"{spread.label}: {value:.6g} [{low:.6g}, {high:.6g}]",
             hoverinfo="text",
             **shared,
         )
@@ -88,12 +130,23 @@ def plot_distribution(result: Any, design: Mapping[Any, Any] | None = None) -> F
             hoverinfo="skip",
             **shared,
         )
+        if spread.limit is not None:
+            figure.add_vline(spread.limit, line={"color": layout.GREY, "dash": "dash"}, **place)
     figure.update_yaxes(tickformat=".3~%")
     return figure.update_yaxes(title_text="Share of cases", col=1)
 
 
+class _Bars(NamedTuple):
+    heading: str
+    meaning: str
+    values: Mapping[str, float]
+    is_steady: bool = False
+
+
 def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Figure:
     """Return bars of the total Sobol indices: the share of the variance that each input affects.
+
+    For a constraint of an assessment, they give each input's part in the most likely failure.
 
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
@@ -102,31 +155,48 @@ def plot_sensitivity(result: Any, design: Mapping[Any, Any] | None = None) -> Fi
     front, title = as_front(result), "What drives the scatter"
     if design is None and not front.designs:
         return layout.notice(title, front.message)
+    if front.is_assessment:
+        title = "Which inputs matter"
     row, subtitle = chosen(front, design)
     with one_blas_thread():
         indices = total_indices(predictor_of(front), row)
         steady = steady_objectives(predictor_of(front), predictor_of(front).outcomes(row))
     if not indices:
         return layout.notice(title, "No input of this design is uncertain.")
-    sources = sorted(indices, key=lambda source: (indices[source] * ~steady).max())
+    panels = [
+        _Bars(
+            heading, _SOBOL, {source: float(x[i]) for source, x in indices.items()}, bool(steady[i])
+        )
+        for i, heading in _headings(front, steady).items()
+    ]
+    for name, modes in front.failure_modes().items() if front.is_assessment else ():
+        if modes:
+            panels.append(_Bars(escape(constraint_name(name)), _IMPORTANCE, modes[0].importance))
+    if not panels:
+        return layout.notice(title, "No failure is in sight, so no input can be blamed for one.")
+
+    def weight(source: str) -> float:
+        return max(0.0 if bars.is_steady else bars.values[source] for bars in panels)
+
+    sources = sorted(indices, key=weight)
     labels = list(map(escape, map(wording_of(front).source, sources)))
+    headings = [bars.heading for bars in panels]
     figure, places = layout.panels(
-        title, subtitle, _headings(front, steady), shared_yaxes=True, horizontal_spacing=0.04
+        title, subtitle, headings, shared_yaxes=True, horizontal_spacing=0.04
     )
-    for objective, place in enumerate(places):
-        values = [float(indices[source][objective]) for source in sources]
+    for bars, place in zip(panels, places, strict=True):
+        values = [bars.values[source] for source in sources]
         figure.add_bar(
             x=values,
             y=list(range(len(sources))),
             orientation="h",
-            marker={"color": layout.faded(layout.GREY, 0.3) if steady[objective] else layout.BLUE},
-            name=escape(front.objective_names[objective]),
+            marker={"color": layout.faded(layout.GREY, 0.3) if bars.is_steady else layout.BLUE},
+            name=bars.heading,
             hovertext=[f"{label}: {v:.3f}" for label, v in zip(labels, values, strict=True)],
             hoverinfo="text",
             **place,
         )
-    largest = max(1.0, *(float(values.max()) for values in indices.values()))
-    figure.update_xaxes(title_text="Total Sobol index", range=[0, 1.02 * largest])
+        figure.update_xaxes(title_text=bars.meaning, range=[0, 1.02], **place)
     figure.update_yaxes(tickvals=list(range(len(sources))), ticktext=labels)
     height = max(figure.layout.height, 170 + 20 * len(sources) * places[-1]["row"])
     return figure.update_layout(showlegend=False, height=height)
@@ -139,15 +209,14 @@ def chosen(front: RobustFront, design: Mapping[Any, Any] | None) -> tuple[Array,
     space = predictor_of(front).space
     rows = space.encode_designs([front.pick() if design is None else design])
     lines = list(map(escape, wording_of(front).design(space.decode(rows)[0])))
-    n_more = len(lines) - _MAX_NAMED_VARIABLES
-    return rows[0], ", ".join(lines[:_MAX_NAMED_VARIABLES]) + f" and {n_more} more" * (n_more > 0)
+    return rows[0], short_list(lines, _MAX_NAMED_VARIABLES)
 
 
-def _headings(front: RobustFront, steady: Array) -> list[str]:
-    return [
-        escape(name) + " (hardly varies)" * bool(is_steady)
-        for name, is_steady in zip(front.objective_names, steady, strict=True)
-    ]
+def _headings(front: RobustFront, steady: Array) -> dict[int, str]:
+    return {
+        index: f"{escape(name)} (hardly varies)" if steady[index] else escape(name)
+        for index, name in shown_objectives(predictor_of(front).task).items()
+    }
 
 
 def _outlines(

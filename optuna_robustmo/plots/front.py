@@ -12,6 +12,7 @@ from ..core.arrays import Array, one_blas_thread
 from ..core.prediction.nominal import nominal_front
 from ..views.question import limits_of
 from . import layout
+from .assessment import NOTHING_TO_CHOOSE, failure_probabilities
 from .breaches import breaches
 from .groups import Group, color_names, groups, legend_layout
 from .labels import escape, hover_texts, measure_noun, objective_label
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 def plot_front(result: Any, *, color: Any = None) -> Figure:
     """Return a figure of the front's risk measures, their 95 % intervals, and any limits.
 
+    For an assessment with constraints, it shows each failure probability against the allowed one.
+
     Args:
         result: An Optuna study, a pymoo result or a `RobustFront`.
         color: The categorical design variable to colour by, or a list of them. By default, those
@@ -31,6 +34,8 @@ def plot_front(result: Any, *, color: Any = None) -> Figure:
     """
     front = as_front(result)
     names = color_names(front, color)
+    if front.is_assessment and front.required:
+        return failure_probabilities(front)
     title = f"Robust front after {front.n_runs} model runs"
     if not front.designs:
         return layout.notice(title, front.message)
@@ -55,6 +60,8 @@ def plot_robust_vs_nominal(result: Any) -> Figure:
     """
     front = as_front(result)
     predictor, title = predictor_of(front), "Robust against nominal designs"
+    if front.is_assessment:
+        return layout.notice(title, NOTHING_TO_CHOOSE)
     with one_blas_thread():
         designs, promised = nominal_front(predictor)
     if not len(designs) and not front.designs:

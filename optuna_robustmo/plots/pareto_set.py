@@ -13,6 +13,7 @@ from ..tables.writing import ABSENT
 from ..views.numbers import compared
 from ..views.wording import NOT_APPLICABLE, Wording
 from . import layout
+from .assessment import NOTHING_TO_CHOOSE
 from .groups import Group, color_names, groups, legend_layout
 from .labels import escape, hover_texts, variable_label, wording_of
 from .source import as_front
@@ -39,6 +40,8 @@ def plot_pareto_set(
         color: As for `plot_front`.
     """
     front = as_front(result)
+    if front.is_assessment:
+        return layout.notice(_TITLE, NOTHING_TO_CHOOSE)
     colored = color_names(front, color)
     names = _checked(front, variables) if variables is not None else _default(front, colored)
     if not front.designs:

@@ -8,11 +8,14 @@ import numpy as np
 
 from ..answer.validation import Validation
 from ..core.measures import StandardDeviation
+from ..core.problem.goals import is_stand_in
 from . import layout
 from .labels import escape, measure_noun
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+_FIRST_MARGIN = "The first constraint's margin"
 
 
 def plot_validation(validation: Validation) -> Figure:
@@ -32,7 +35,7 @@ def plot_validation(validation: Validation) -> Figure:
         "Surrogate against model",
         f"{len(validation.model_values)} model runs of one design{failed}.",
         [
-            f"{escape(name)}: NMSE {nmse:.2g}"
+            f"{_FIRST_MARGIN if is_stand_in(name) else escape(name)}: NMSE {nmse:.2g}"
             for name, nmse in zip(validation.objective_names, validation.nmse, strict=True)
         ],
     )

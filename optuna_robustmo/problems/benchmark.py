@@ -13,7 +13,7 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Choice, Integer, Real
 from scipy.stats import qmc
 
-from ..core.inputs.variables import Tolerance
+from ..declaration.variables import Tolerance
 from ..optuna.suggest import suggest_toleranced, suggest_uncertain
 from ..pymoo import RobustProblem
 

@@ -61,6 +61,7 @@ class Legend:
         conditions: By the name of a constraint on the model.
         curves: By the name of a curve, any of `x`, `label`, `lower` and `upper`.
         design_rules: The text of each design constraint, by its name.
+        cases: By the name of a load case, its own values.
         model: What was run, in a few words, such as the program's command.
     """
 
@@ -68,4 +69,5 @@ class Legend:
     conditions: Mapping[str, Condition] = field(default_factory=dict)
     curves: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     design_rules: Mapping[str, str] = field(default_factory=dict)
+    cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     model: str = ""

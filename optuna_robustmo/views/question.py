@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.stats import qmc
 
 from ..core.inputs.laws import Coupled, Discrete, Fidelities, JointColumn, Law, ScipyLaw
@@ -69,7 +70,8 @@ def question_tables(
         )
     choices = [
         [_name(variable, wording), _choices(space, wording, variable), _tolerance(variable)]
-        for variable in space.design
+        # What an assessment is about stands at the top of its report.
+        for variable in (() if space.is_fixed else space.design)
     ]
     partners = _partners(space)
     laws = [
@@ -88,14 +90,24 @@ def question_tables(
         rules = (
             f"Every design must keep: {'; '.join(map(printable, legend.design_rules.values()))}."
         )
-    tables = [
-        TextTable("Objectives", ["Objective", "Goal", "Limit in the search"], goals),
+    return [
+        TextTable(
+            "Objectives",
+            ["Objective", "Goal", "Limit in the search"],
+            [] if space.is_fixed else goals,
+        ),
         TextTable("Constraints", ["Constraint", "Condition", "Must hold"], musts),
         TextTable("What can be chosen", ["Variable", "Choices", "Error as built"], choices, rules),
         TextTable("What nobody chooses", ["Input", "Law", "9 in 10 values"], laws),
+        TextTable("Load cases", ["Case", "Values"], _cases(legend)),
     ]
-    # The design of an assessment, and what is measured of it, stand at the top of its report.
-    return tables[1::2] if space.is_fixed else tables
+
+
+def _cases(legend: Legend) -> list[list[str]]:
+    return [
+        [printable(case), short_list([printable(f"{key} = {x}") for key, x in values.items()])]
+        for case, values in legend.cases.items()
+    ]
 
 
 def limit_in_words(limit: float, *, maximised: bool, unit: str = "") -> str:
@@ -169,7 +181,11 @@ def _scipy_law(law: ScipyLaw) -> str:
         mean, deviation = (number(parameter, 6) for parameter in law.parameters)
         return f"{family}, mean {mean}, standard deviation {deviation}"
     parameters = ", ".join(f"{parameter:.6g}" for parameter in law.parameters)
-    return f"{family}, median {number(law.typical)}; in SciPy, {law.family}({parameters})"
+    summary = f"median {number(law.typical)}"
+    if law.family in _FAMILIES:
+        frozen = getattr(stats, law.family)(*law.parameters)
+        summary = f"mean {number(frozen.mean())}, standard deviation {number(frozen.std())}"
+    return f"{family}, {summary}; in SciPy, {law.family}({parameters})"
 
 
 def _usual_range(law: Law) -> str:

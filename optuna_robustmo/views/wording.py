@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..core.inputs.space import Space
 from ..core.measures import JointQuantile, Mean, Quantile, RiskMeasure, Superquantile, per_cent
 from ..tables.writing import ABSENT
-from .numbers import count, number, plain_number, with_unit
+from .legend import Sides
+from .numbers import count, digits_apart, number, plain_number, titled, with_unit
 from .numbers import share_cell as share_cell
 
 NOT_APPLICABLE = "n/a"
@@ -48,6 +49,17 @@ def measure_in_words(measure: RiskMeasure, direction: str) -> str:
     if isinstance(measure, Mean):
         return f"average {side} {measure.k:g} standard deviations" if measure.k else "average"
     return measure.label
+
+
+def sides_in_words(sides: Sides, as_text: Callable[[float, int], str] = plain_number) -> str:
+    """Return a text such as "221.4 <= 235 MPa (hot)", whose sign is the one that is true."""
+    own, digits = sides.inequality, digits_apart(sides.value, sides.allowed)
+    if own.at_most:
+        sign = "<=" if sides.value <= sides.allowed else ">"
+    else:
+        sign = ">=" if sides.value >= sides.allowed else "<"
+    text = f"{as_text(sides.value, digits)} {sign} {as_text(sides.allowed, digits)}"
+    return printable(titled(with_unit(text, own.unit), own.case))
 
 
 def spending_in_words(spending: Mapping[Any, tuple[int, float]]) -> str:

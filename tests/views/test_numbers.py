@@ -1,8 +1,19 @@
 import numpy as np
 import pytest
 
-from optuna_robustmo.views.numbers import distinct_cells, probability, share_cell
+from optuna_robustmo.views.numbers import (
+    compared,
+    distinct_cells,
+    interval_cells,
+    number,
+    plain_number,
+    probability,
+    probability_interval,
+    share_cell,
+    share_with_interval,
+)
 from optuna_robustmo.views.report.charts import ChartAxis
+from optuna_robustmo.views.tables import Printout
 
 
 @pytest.mark.parametrize(
@@ -43,3 +54,41 @@ def test_a_shortfall_is_never_rounded_up_to_what_is_required():
 
 def test_designs_beside_a_large_offset_are_told_apart():
     assert distinct_cells([1000.01, 1000.02, "steel", 3]) == ["1000.01", "1000.02", "steel", 3]
+
+
+@pytest.mark.parametrize(
+    ("value", "printed", "on_a_page"),
+    [
+        (13309.2, "13309", "13,309"),
+        (-9999.7, "-10000", "-10,000"),
+        (1234.56, "1235", "1,235"),
+        (235e6, "235000000", "235,000,000"),
+        (2.1e11, "2.1e+11", "2.1e11"),
+        (4.7e-9, "4.7e-09", "4.7e-9"),
+        (-0.0, "0", "0"),
+    ],
+)
+def test_a_number_has_an_exponent_only_if_it_needs_one(value, printed, on_a_page):
+    assert (plain_number(value), number(value)) == (printed, on_a_page)
+
+
+def test_no_table_gives_an_everyday_number_an_exponent():
+    values = np.array([13309.2, 47000.0])
+    cells = [*interval_cells(values, values - 9, values + 9), *distinct_cells(values.tolist())]
+    cells += [*compared(*values), Printout("", {"R": values.tolist()}).text()]
+    assert not [cell for cell in cells if "e" in cell]
+
+
+def test_an_interval_of_a_reliability_claims_no_certainty():
+    assert probability_interval(0.912, 0.934, 0.9) == "91.2 to 93.4 %"
+    assert probability_interval(0.9957, 1.0, 0.9) == "at least 99.57 %"
+    assert share_with_interval(0.923, 0.912, 0.934, 0.9) == "0.923 [0.912, 0.934]"
+    assert share_with_interval(1.0, 0.99999, 1.0, 0.9) == ">0.999"
+
+
+def test_a_wide_table_goes_on_below_itself_and_loses_no_column():
+    columns = {f"column {i:02}": [1000 + i, 2000 + i] for i in range(30)}
+    text = Printout("Title", columns).text()
+    assert max(map(len, text.splitlines())) <= 122
+    second_rows = [line.split()[1:] for line in text.splitlines() if line.startswith("1")]
+    assert [int(cell) for row in second_rows for cell in row] == list(range(2000, 2030))

@@ -20,7 +20,10 @@ from optuna_robustmo import (
 )
 from optuna_robustmo.pymoo import RobustProblem, RobustQuantileNSGA2
 
-pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning"),
+]
 
 HOSTILE = [
     "<script>window.hacked=1</script>",
@@ -117,7 +120,7 @@ def test_it_gives_the_verdict_and_fits_a_phone(visit, fronts, name):
     page = visit(name, width=360)
     expect(page.locator("#verdict")).to_contain_text(fronts[name].message)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert page.locator(".designs tbody tr").count() == len(fronts[name])
+    assert page.locator(".designs tbody tr").count() == {"one": 0}.get(name, len(fronts[name]))
     assert not re.search(r"\b(nan|inf)\b", page.locator("main").inner_text())
 
 
@@ -162,9 +165,11 @@ def test_reliabilities_and_the_binding_constraint(visit, fronts):
     size, idle = (column(page, names.index(name)) for name in ("size", "idle"))
     x = front.designs[-1]["x"]
     assert x == pytest.approx(8 - 0.1 * Z90, abs=0.1)
-    share = float(re.fullmatch(r"tight ([\d.]+) %", size[-1])[1])
+    share = float(re.match(r"tight ([\d.]+) %", size[-1])[1])
     assert share == pytest.approx(100 * stats.norm(x, 0.1).cdf(8), abs=2)
-    assert {size[0], *idle} == {"> 99.9 %"}
+    assert {cell.split("\n")[0].strip() for cell in (size[0], *idle)} == {"> 99.9 %"}
+    margin = float(re.search(r"margin (\S+)", idle[-1])[1])
+    assert margin == pytest.approx(x + 0.1 * Z90 - 50, abs=0.05)
 
 
 def test_the_question_the_scatter_and_the_fit(visit):
@@ -240,7 +245,7 @@ def test_what_the_owner_adds_is_shown_as_text(visit):
     expect(page.locator("#front g[data-row='3'] text")).to_have_text("chosen")
     expect(page.locator("#front g.own text")).to_have_text("today")
     size = page.locator("#comparison tr").filter(has_text="size")
-    expect(size.locator("td").first).to_contain_text("too low")
+    expect(size.locator("td").last).to_contain_text("too low")
 
 
 def test_limits_that_no_design_meets_are_the_headline(visit):
@@ -270,3 +275,17 @@ def test_an_empty_front_still_shows_the_question_and_the_runs(visit):
     expect(page.locator("#question")).to_contain_text("G[0]")
     expect(page.locator("#question")).to_contain_text("x[0]")
     expect(page.locator("#fit .chart")).to_have_count(3)
+
+
+@pytest.mark.parametrize("name", ["one", "two", "six"])
+def test_on_paper_nothing_is_cut_off_and_the_signatures_come_early(visit, name):
+    page = visit(name, width=680)  # A4, less its margins
+    page.emulate_media(media="print")
+    overflows = "[...document.querySelectorAll('table')].map(t => t.getBoundingClientRect().right)"
+    assert max(page.evaluate(overflows)) <= 681
+    assert page.locator(".designs tbody tr:visible").count() <= 13
+    expect(page.get_by_text("Select a")).to_have_count(0 if name == "one" else 2)
+    expect(page.locator(":text('Select a'):visible")).to_have_count(0)
+    if name != "six":
+        box = page.locator("#signatures").bounding_box()
+        assert box["y"] + box["height"] < 1000  # The first page

@@ -27,7 +27,10 @@ from optuna_robustmo import (
 )
 from optuna_robustmo.dashboard import DashboardCallback, publish
 
-pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning"),
+]
 
 PARTS = {f"part {i}": {"price": 1 + i / 50, "strength": (1 + i / 50) ** 0.5} for i in range(150)}
 
@@ -224,11 +227,15 @@ def test_the_report_gives_the_verdict_of_a_validation_of_its_own_design(tmp_path
     study, front = solved("superquantile")
     design = front.designs[3]
     good, bad = (validate(study, f, design, n_runs=8, resume=False) for f in (beam, heavier))
-    assert "Design 3 your choice" in (text := report(front, tmp_path, validation=good))
-    assert "The chosen design passed its check" in text
-    assert "did not pass its check" in (text := report(front, tmp_path, validation=bad))
-    assert bad.message in text
-    assert f"{front.values[3, 0]:.4g}{bad.model_quantiles[0]:.4g}" in text
+    text = report(front, tmp_path, validation=good)
+    assert "Design 3 the one that was checked" in text
+    assert "This design passed its check" in text
+    text = report(front, tmp_path, validation=bad)
+    assert "did not pass its check" in text
+    assert bad.verdict in text
+    promised, found = re.search(r"cost([\d.]+) \[.*?\]([\d.]+)failed", text).groups()
+    assert float(promised) == pytest.approx(front.values[3, 0], rel=1e-3)
+    assert float(found) == pytest.approx(bad.model_quantiles[0], rel=1e-3)
     with pytest.raises(ValueError, match="of another design"):
         report(front, tmp_path, validation=good, design=5)
 

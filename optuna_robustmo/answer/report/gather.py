@@ -12,6 +12,7 @@ from scipy import special
 
 from ...core.inputs.variables import Variable
 from ...core.measures import Mean, quantile
+from ...core.surrogate.trust import trust_in_related
 from ...tables.writing import ABSENT
 from ...views.numbers import digits_for, number
 from ...views.question import limits_of, question_tables, tolerances_of
@@ -22,6 +23,7 @@ from ...views.report.content import (
     Fit,
     InputValues,
     Objective,
+    RelatedRuns,
     Requirement,
     TextTable,
 )
@@ -98,6 +100,14 @@ def report_content(front: RobustFront, wishes: Wishes) -> Content:
         curves=curves,
         guessed_curves=guessed_curves,
         fits=[Fit(constraint_name(name), *fit) for name, fit in fits.items() if name not in hidden],
+        n_related=len(task.related),
+        related=[
+            RelatedRuns(
+                constraint_name(t.name), t.version, t.n_runs, t.agreement, t.is_used, t.is_trusted
+            )
+            for t in trust_in_related(task, predictor.surrogate)
+            if t.name not in hidden
+        ],
         inputs=_input_values(wording, space.variables, [inputs for inputs, _ in runs]),
         failed=failed,
     )

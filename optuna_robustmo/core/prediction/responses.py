@@ -3,23 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.basis import Basis
-from ..formulas.components import Components
-from ..formulas.composite import CompositeOutput
-from ..formulas.fit import basis_of, fit_curves, outputs_of
+from ..formulas.fit import fit_response
 from ..formulas.formula import Arguments
-from ..formulas.runs import usable_responses
-from ..problem.state import WarmStart
-from ..problem.task import Task
-from ..surrogate.fit import fit_surrogate
-from ..surrogate.surrogate import Surrogate
 from .predictor import Predictor
 
 
@@ -78,17 +69,3 @@ class ExpectedRuns:
             noise = np.zeros((len(self._points), n_noisy))
             self._responses[name] = basis(components.at(basis, self._points, noise))
         return self._responses[name]
-
-
-def fit_response(task: Task, surrogate: Surrogate, name: str) -> tuple[Basis, Components, int]:
-    """Return a response's basis and components, and the columns of noise that they need."""
-    for model in surrogate.models.values():
-        if isinstance(model, CompositeOutput) and name in model.bound.responses:
-            return model.bound.responses[name], model.components, len(surrogate.noisy)
-    table = usable_responses(surrogate.data)[name]
-    if table.ndim > 1:
-        return fit_curves(task, surrogate)[name]
-    basis, is_measured = basis_of(name, table), name in task.options.measurement_noise
-    data = replace(surrogate.data, outputs=outputs_of(basis, is_measured=is_measured))
-    fit, _ = fit_surrogate(task.space, data, task.options, WarmStart(), thorough=False)
-    return basis, Components(fit.learnt), len(fit.noisy)

@@ -45,7 +45,7 @@ def probability_section(content: Content) -> Element | None:
         "Under each figure is its 95 % interval. The index is the same probability in standard "
         "deviations of a normal law. Each requirement is judged on its own."
     )
-    grid = table(header, rows, "facts.fitted")
+    grid = table(header, rows, "facts.fitted.figured")
     return section("probabilities", "How likely it is to fail", "", grid, tag("p.note", note))
 
 

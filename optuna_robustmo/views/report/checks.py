@@ -41,7 +41,7 @@ def check_section(content: Content) -> Element | None:
     )
     subject = "This design" if check.is_of_chosen else f"Another design, with {check.design},"
     lead = f"{subject} was checked {circumstances(check)}. {check.verdict}"
-    findings = table(["Figure", "Promised, with its 95 % interval", "Found", "Judgement"], rows)
+    findings = table(["Figure", "Promised", "Found", "Judgement"], rows)
     return section("validation", "The check on the real model", lead, findings)
 
 
@@ -51,14 +51,14 @@ def history_section(content: Content) -> Element | None:
         return None
     rows = (
         [
-            _when(check),
+            tag("span.unbroken", _when(check)),
             "This design" if check.is_of_chosen else check.design,
             _made(check),
             _outcome(check),
         ]
         for check in reversed(content.checks)
     )
-    heading = "The check on the real model: every one so far"
+    heading = "All checks so far" if shown else "The check on the real model: earlier ones"
     return section(
         "checks", heading, "", table(["Date", "Design", "Runs", "Verdict"], rows, "facts.fitted")
     )

@@ -208,6 +208,18 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class RelatedRuns:
+    """How far the runs of another version of the model agree with this one, in one output."""
+
+    name: str
+    version: int
+    n_runs: int
+    agreement: float
+    is_used: bool
+    is_trusted: bool
+
+
+@dataclass(frozen=True)
 class TextTable:
     title: str
     header: Sequence[str]
@@ -257,6 +269,8 @@ class Content:
     curves: Sequence[CurvePlot]
     guessed_curves: Sequence[str]
     fits: Sequence[Fit]
+    n_related: int
+    related: Sequence[RelatedRuns]
     inputs: Sequence[InputValues]
     failed: Array
 

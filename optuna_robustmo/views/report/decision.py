@@ -218,6 +218,8 @@ def _key_figures(content: Content) -> list[tuple[str, str]]:
         )
     if not content.spending:
         figures.append((f"{len(content.failed):,}", "model runs"))
+    if content.n_related:
+        figures.append((f"{content.n_related:,}", "runs of other versions, as hints"))
     if content.failed.any():
         figures.append((f"{content.failed.sum():,}", "of the runs gave no result"))
     if content.n_designs and math.isfinite(content.precision) and not content.unexplained_check:

@@ -14,10 +14,9 @@ from ..numbers import (
     number,
     probability,
     probability_interval,
-    titled,
     with_unit,
 )
-from ..wording import printable
+from ..wording import sides_in_words
 from .content import Choice, Content, Objective, Requirement
 from .markup import tag
 
@@ -98,12 +97,9 @@ def badge(requirement: Requirement, row: int, *, quiet: bool = False) -> Element
 
 
 def value_against_allowed(requirement: Requirement, row: int) -> str:
-    """Return a text such as "221.4 against 235 MPa (hot)", or else the margin."""
+    """Return a text such as "221.4 <= 235 MPa (hot)", or else the margin."""
     if not requirement.has_margin:
         return ""
     if not requirement.sides:
         return with_unit(f"margin {number(requirement.margins[row])}", requirement.unit)
-    sides = requirement.sides[row]
-    own, digits = sides.inequality, digits_apart(sides.value, sides.allowed)
-    text = f"{number(sides.value, digits)} against {number(sides.allowed, digits)}"
-    return printable(titled(with_unit(text, own.unit), own.case))
+    return sides_in_words(requirement.sides[row], number)

@@ -15,7 +15,9 @@ from .decision import decision_section
 from .designs import front_section, table_section
 from .markup import section, table, tag
 from .proposal import design_section, requirement_section, today_section
-from .runs import failure_section, fit_section
+from .runs import failure_section, fit_section, related_section
+
+_FOOTER_LENGTH = 70
 
 
 def render(content: Content) -> str:
@@ -32,27 +34,36 @@ def render(content: Content) -> str:
         tag("meta", http_equiv="Content-Security-Policy", content=policy),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", content.title),
-        tag("style", style),
+        tag("style", style, _page_footer(content)),
     )
     if content.is_assessment:
         kind = "Reliability assessment"
-        to_sign = [probability_section, requirement_section, ways_section, design_section]
+        parts = [probability_section, requirement_section, design_section]
     else:
-        kind, to_sign = "Robust design report", [design_section, requirement_section]
-    to_sign += [_specification, check_section, signature_section]
-    evidence = [today_section, front_section, curve_section, scatter_section, table_section]
-    evidence += [_question, history_section, fit_section, failure_section]
+        kind, parts = "Robust design report", [design_section, requirement_section]
+    parts += [_specification, signature_section]
+    # The rest is the evidence for what is signed.
+    parts += [ways_section, check_section, history_section, today_section, front_section]
+    parts += [curve_section, scatter_section, table_section, _question]
+    parts += [fit_section, related_section, failure_section]
     main = tag(
         "main",
         tag("p.kicker", f"{kind} · {content.date}"),
         tag("h1", content.title),
         decision_section(content),
-        (make(content) for make in to_sign),
-        tag("div.evidence", (make(content) for make in evidence)),
+        (make(content) for make in parts),
         tag("footer", "Made with optuna-robustmo."),
     )
     page = tag("html", head, tag("body", main, tag("script", script)), lang="en")
     return f"<!doctype html>\n{tostring(page, encoding='unicode', method='html')}\n"
+
+
+def _page_footer(content: Content) -> str:
+    """Return the style that names the report on each printed page."""
+    # As code points, a user's title cannot end the string or the style.
+    text = f"{content.title[:_FOOTER_LENGTH]} · {content.date[:_FOOTER_LENGTH]}"
+    escaped = "".join(f"\\{ord(character):06x}" for character in text)
+    return f'@page {{ @bottom-left {{ content: "{escaped}"; }} }}'
 
 
 def _specification(content: Content) -> Element | None:
@@ -68,7 +79,7 @@ def _question(content: Content) -> Element:
     parts = (
         [
             tag("h3", part.title),
-            table(part.header, part.rows) if part.rows else None,
+            table(part.header, part.rows, "facts.fitted") if part.rows else None,
             tag("p.note", part.note) if part.note else None,
         ]
         for part in content.question

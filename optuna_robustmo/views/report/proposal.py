@@ -37,10 +37,10 @@ def design_section(content: Content) -> Element | None:
     )
 
 
-def _table(columns: dict[str, list[Any]]) -> Element:
+def _table(columns: dict[str, list[Any]], kind: str = "facts.fitted") -> Element:
     """Return a table of those columns that have something to say."""
     kept = {heading: cells for heading, cells in columns.items() if any(cells)}
-    return table(list(kept), zip(*kept.values(), strict=True), "facts.fitted")
+    return table(list(kept), zip(*kept.values(), strict=True), kind)
 
 
 def _variables(content: Content) -> Element:
@@ -134,10 +134,10 @@ def _margins(content: Content, row: int) -> Element:
     }
     if not content.is_assessment:
         columns["Holds in"] = [reliability(r, row) for r in requirements]
-    columns["Must hold in"] = [f"{100 * r.required:.10g} %" for r in requirements]
+    columns["Required"] = [f"{100 * r.required:.10g} %" for r in requirements]
     if not content.is_assessment:
         columns["Verdict"] = [[badge(r, row)] for r in requirements]
-    return _table(columns)
+    return _table(columns, "facts.fitted.figured")
 
 
 def _unit(requirement: Requirement, row: int) -> str:
@@ -182,5 +182,5 @@ def _to_spare(requirement: Requirement, row: int) -> list[Any]:
     size = with_unit(number(abs(margin), 3), unit)
     cell: list[Any] = [size if margin <= 0 else f"{size} short"]
     if allowed and has_ratios(unit):
-        cell += [" ", tag("small", f"{rough_percent(abs(margin / allowed))} of the limit")]
+        cell += [" ", tag("small", f"{rough_percent(abs(margin / allowed))} of limit")]
     return cell

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ...core.arrays import Array
 from ..numbers import count, titled
 from .charts import ChartAxis, bar, chart, cross
-from .content import Content, Fit, InputValues
+from .content import Content, Fit, InputValues, RelatedRuns
 from .markup import section, table, tag
 
 # Typical errors, as shares of an output's range, up to which a fit is called good, and fair
@@ -29,6 +29,8 @@ def fit_section(content: Content) -> Element:
         "model. To test it, each run is predicted from all the others. Points near the diagonal "
         "are good, and orange ones missed their 95 % interval. Noise in the model shows as error."
     )
+    if content.requirements:
+        lead += " A constraint is shown by its margin, which is met at 0 or less."
     if content.spending:
         lead += " Runs of a cheaper model are not shown."
     panels = tag("div.panels", map(_fit_panel, content.fits))
@@ -68,6 +70,35 @@ def _fit_panel(fit: Fit) -> Element:
     )
     heading = tag("h3", fit.name, " ", tag(f"span.badge.{grade}", grade))
     return tag("div", heading, chart(x, y, marks), tag("p.note", note))
+
+
+def related_section(content: Content) -> Element | None:
+    if not content.n_related:
+        return None
+    lead = (
+        f"The surrogate also knows {count(content.n_related, 'run')} of other versions of the "
+        "model. It follows them only as far as they agree with this version's runs, and none of "
+        "them counts as evidence or as a check. An agreement of 1 means the same results, but for "
+        "an offset or a factor."
+    )
+    rows = [
+        [own.name, str(own.version), f"{own.n_runs:,}", _agreement(own), _trust(own)]
+        for own in content.related
+    ]
+    grid = table(["Output", "Version", "Runs", "Agreement", "Trust"], rows) if rows else None
+    return section("related", "Runs of other versions of the model", lead, grid)
+
+
+def _agreement(runs: RelatedRuns) -> str:
+    return f"{runs.agreement:z.2f}" if np.isfinite(runs.agreement) else "too few runs to tell"
+
+
+def _trust(runs: RelatedRuns) -> Element:
+    if runs.is_trusted:
+        return tag("span.badge.good", "trusted")
+    return (
+        tag("span.badge.fair", "in part") if runs.is_used else tag("span.badge.poor", "set aside")
+    )
 
 
 def failure_section(content: Content) -> Element | None:
