@@ -49,7 +49,7 @@ def _widths(line: str, delimiter: str | None) -> frozenset[int]:
         return frozenset({count, count + 1})
     if delimiter and delimiter in line:
         return frozenset({len(fields(line, delimiter))})
-    if delimiter in (",", ";") or _PROSE.search(line):
+    if delimiter in (",", ";") or _PROSE.search(line) or "=" in _bare(line):
         return frozenset()
     return frozenset(map(len, _splits(_bare(line))))
 

@@ -33,9 +33,11 @@ _NUMBERED_TITLE = re.compile(
     r"\W*(?:load ?)?(?:case|subcase|step|table|zone|block|run|increment|set) #?\d+\W*",
     re.IGNORECASE,
 )
+_MESSAGE = re.compile(r"\W*(?:(?:warning|caution)\b|(?:note|info|error)\W*:)(?! *[,;\t])", re.I)
 _SUMMARY = re.compile(
     r"\W*(?:(?:annual|grand|overall) )?(?:(?:sub)?totals?|sum|mean|average|avg|median"
     r"|m(?:in|ax)(?:imum)?|rms|std(?:dev)?"
+    r"|converged|finished|completed|iterations|number of"
     r"|at (?:node|element)|elapsed|cpu|wall ?(?:time|clock)|run ?time)\b(?![-_])",
     re.IGNORECASE,
 )
@@ -78,6 +80,7 @@ class LineKind:
         delimiter: What separates the cells, or None for spaces.
         is_plain: `str.split` gives the cells, apart from padding.
         is_summary: Its label is one such as "Total".
+        has_colon: Its label ends with a colon, as in "Nodes: 12".
         widths: For a line without numbers, how many columns it could be the heading of.
     """
 
@@ -86,6 +89,7 @@ class LineKind:
     delimiter: str | None = None
     is_plain: bool = False
     is_summary: bool = False
+    has_colon: bool = False
     widths: frozenset[int] = frozenset()
 
     @cached_property
@@ -208,7 +212,7 @@ def _kind_of(shape: str) -> LineKind:
     if _RULE.fullmatch(shape) and not _STARS.fullmatch(shape):
         return LineKind(Role.RULE, STAND_IN if set(shape.strip()) == {"*"} else "", is_plain=True)
     is_comment = COMMENT.match(shape) and not re.match(r"\s*;[;\s]*0", shape)
-    if is_comment or PAGE_NUMBER.search(shape) or _NUMBERED_TITLE.fullmatch(shape):
+    if is_comment or _MESSAGE.match(shape) or PAGE_NUMBER.search(shape) or _NUMBERED_TITLE.fullmatch(shape):
         return LineKind(Role.TEXT, widths=_widths(shape))
     # The digits of an exponent and of the number that touches it have become one.
     sample = re.sub(r"([eEdD][+-])0(?=\.0[eEdD])", r"\g<1>000", shape)
@@ -217,7 +221,7 @@ def _kind_of(shape: str) -> LineKind:
     cells = split(sample, delimiter)
     types = "".join(map(cell_type, cells))
     role = _role(shape, types, delimiter)
-    if role is Role.TEXT and (NUMBER in types or STAND_IN not in types):
+    if role is Role.TEXT and (NUMBER in types or not (delimiter or STAND_IN in types)):
         return LineKind(role, widths=_widths(shape) if NUMBER not in types else frozenset())
     plain = [cell.strip() for cell in sample.split(delimiter)]
     return LineKind(
@@ -226,6 +230,7 @@ def _kind_of(shape: str) -> LineKind:
         delimiter,
         is_plain=plain[: len(cells)] == cells and not any(plain[len(cells) :]),
         is_summary=types[:1] == WORD and bool(_SUMMARY.match(shape)),
+        has_colon=delimiter is None and bool(re.match(r"[^0]*:\s", shape)),
         widths=_widths(shape) if role is Role.TEXT else frozenset(),
     )
 
@@ -251,8 +256,10 @@ def _delimiter(shape: str) -> str | None:
         if delimiter != ";" and any(map(_holds_several_numbers, cells)):
             continue
         types = [cell_type(cell) for cell in cells]
-        # A row may have lost all its numbers, as "steel,n/a" and "January," have.
-        count = types.count(NUMBER) + 0.1 * (STAND_IN in types[1:] or types[:1] == [DATE])
+        # A row may have lost all its numbers, as "steel,n/a" and "steel," have.
+        is_bare_row = STAND_IN in types[1:] or types[:1] == [DATE]
+        is_bare_row |= types == [WORD] and delimiter in ",;"
+        count = types.count(NUMBER) + 0.1 * is_bare_row
         if count > most:
             best, most = delimiter, count
     return best

@@ -67,7 +67,11 @@ def _belongs(kind: LineKind, page: Page) -> bool:
     is_as_wide = len(kind.types) == len(usual.types)
     if kind.role in (Role.TEXT, Role.RULE):
         # It has no number, but stand-ins for them.
+        if kind.types == WORD:
+            return usual.lead == WORD and kind.delimiter == usual.delimiter
         return is_as_wide and kind.lead == usual.lead and WORD not in kind.pattern[1:]
+    if kind.lead == WORD and _is_sentence(kind, usual):
+        return False
     if kind.lead != usual.lead:
         if kind.is_summary or (WORD in kind.pattern[1:] and WORD not in usual.pattern[1:]):
             return False
@@ -83,6 +87,17 @@ def _belongs(kind: LineKind, page: Page) -> bool:
         or kind.pattern.endswith(usual.pattern)
         or usual.pattern.endswith(kind.pattern)
     )
+
+
+def _is_sentence(kind: LineKind, usual: LineKind) -> bool:
+    """Whether a line that begins with a word is unlike the rows in ways that no label explains."""
+    if kind.delimiter is None and usual.delimiter not in (None, "\t"):
+        return True
+    has_many_words = kind.types.count(WORD) > usual.types.count(WORD) + 1
+    goes_on = kind.types.endswith(WORD) and not usual.types.endswith(WORD)
+    if kind.delimiter is None and has_many_words and goes_on:
+        return True
+    return kind.has_colon and not usual.has_colon
 
 
 def _is_heading_with_numbers(lines: Lines, page: Page, below: LineKind) -> bool:

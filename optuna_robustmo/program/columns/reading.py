@@ -23,6 +23,7 @@ _HEADING_LINES = 4
 # EnergyPlus leaves a cell empty unless its row ends the period that the heading names.
 _PERIODIC = re.compile(r"\((?:Hourly|Daily|Monthly|RunPeriod|Annual|Environment)\)\s*$")
 _FAILED_ROW = re.compile(rf"^\s*[+-]?[\d.]+[\s,;]|[\s,;](?:{FAILURE_WORDS})\s*(?:[,;]|$)", re.I)
+_UNITS = re.compile(r"(?:[-#\s,;|]|\[[^\]]*\]|\([^)]*\))*+")
 _NAME_THE_TABLE = "Name the table with after, or use a pattern."
 
 Wanted = Sequence[str | int]
@@ -173,13 +174,16 @@ class _Candidate:
     def _place(self, column: str | int) -> tuple[int, str | None]:
         """Return a column's place from 0, and its heading if it has one."""
         if isinstance(column, int):
-            names = next(filter(None, map(self.names, self.heading_lines[:2][::-1])), {})
+            named = [n for n in self.heading_lines[:2] if not _UNITS.fullmatch(self.lines[n])]
+            names = (self.names(named[0]) if named else None) or {}
             return column - 1, names.get(column - 1)
         found = self.locate(column)
         assert found is not None
         heading, place = found
         for line in self.table.titles[self.table.titles.index(heading) + 1 :]:
-            if _FAILED_ROW.search(self.lines[line]) and not COMMENT.match(self.lines[line]):
+            is_bare_label = self.lines.kind(line).types == WORD == self.grid.types[0]
+            has_failed = _FAILED_ROW.search(self.lines[line]) and not COMMENT.match(self.lines[line])
+            if is_bare_label or has_failed:
                 text = self.lines[line].strip()
                 raise Unreadable(
                     f"has {text!r:.60}, a row with no finite number, at line {line + 1}"
