@@ -15,6 +15,8 @@ _NOT_A_NUMBER = re.compile(r"\*+|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1\.#(?:[qs]na
 _INFINITE = re.compile(r"[+-]?(?:inf(?:inity)?|1\.#inf\d*)", re.IGNORECASE)
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _SNIFFED_BYTES = 4096
+# The largest double has 309 digits before its point.
+_LONGEST_NUMBER = 400
 
 
 def wide_encoding(content: bytes) -> str | None:
@@ -47,6 +49,8 @@ def decoded(content: bytes) -> str:
 def solver_number(text: str) -> float | None:
     """Return the number in `text`, which may be NaN or infinite, or None if it holds none."""
     text = text.strip().rstrip(",;").strip('"')
+    if len(text) > _LONGEST_NUMBER:
+        return None
     if text.endswith(".") and text.count(".") > 1:
         text = text[:-1]  # It ended a sentence.
     if match := _NUMBER.fullmatch(text):

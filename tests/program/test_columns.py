@@ -182,7 +182,9 @@ FOAM_FORCES = """\
 1             \t(1.5e+00 -2.5e+00 0)\t(1.0e+00 -2.0e+00 0)
 2             \t(1.6e+00 -2.6e+00 0)\t(1.1e+00 -2.1e+00 0)
 """
-FOAM_COEFFICIENTS = "# Time  \tCd      \tCd(f)   \tCl\n1       \t0.5\t0.2\t0.9\n2       \t0.4\t0.1\t1.0\n"
+FOAM_COEFFICIENTS = (
+    "# Time  \tCd      \tCd(f)   \tCl\n1       \t0.5\t0.2\t0.9\n2       \t0.4\t0.1\t1.0\n"
+)
 TECPLOT = 'VARIABLES = "x", "Wall shear"\nZONE T="top"\n0 1.5\n1 2.5\nZONE T="foot"\n0 3.5\n1 4.5\n'
 FLUENT = '"drag-rfile"\n"Iteration" "cd etc.."\n("Iteration" "cd" "cl")\n1 0.5 0.1\n2 0.4 0.2\n'
 LABELS = "Part         Mass (kg)   Max stress\nLeft wing         12.5        200.0\nTail               3.5         90.0\n"

@@ -15,7 +15,14 @@ NAMES = ["CD", "Cl", "v(out)", "U2", "x-disp", "rms[Rho]", "Temp", "error", "S11
 FORMATS = ["{:.6e}", "{:.4f}", "{:g}", "{!r}", "{:+.3E}", "{:.0f}"]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
 PREAMBLES = ["", "Solver 4.2 (build 17)\nnodes = 120\n\n", "# made at 2026-03-01 10:00:00, 20 °C\n"]
-FOOTERS = ["", "Done.\n", "\nElapsed time: 3.5 s\n", "12 rows written\n", "CPU 1.5\n", "-" * 30 + "\n"]
+FOOTERS = [
+    "",
+    "Done.\n",
+    "\nElapsed time: 3.5 s\n",
+    "12 rows written\n",
+    "CPU 1.5\n",
+    "-" * 30 + "\n",
+]
 REMARKS = ["", "WARNING: step 12 was cut back", "# checkpoint 3", "Note: 2 cells are skewed"]
 
 
@@ -24,7 +31,9 @@ class Style:
 
     def __init__(self, rng):
         self.rng = rng
-        self.delimiter = rng.choice([",", ", ", ";", "\t", " | ", " ", "fixed", "fixed", "touching"])
+        self.delimiter = rng.choice(
+            [",", ", ", ";", "\t", " | ", " ", "fixed", "fixed", "touching"]
+        )
         self.number = "{:.5E}" if self.delimiter == "touching" else rng.choice(FORMATS)
         self.has_commas = self.delimiter in (";", "\t") and rng.random() < 0.4
         self.exponent = rng.choice("EED")
@@ -103,7 +112,9 @@ def damaged(rng, content):
     content = bytearray(content)
     for _ in range(rng.randint(1, 8)):
         start = rng.randrange(len(content) + 1)
-        content[start : start + rng.choice([0, 1, 30, 10**6 * (rng.random() < 0.2)])] = rng.choice(pieces)
+        content[start : start + rng.choice([0, 1, 30, 10**6 * (rng.random() < 0.2)])] = rng.choice(
+            pieces
+        )
     return bytes(content)
 
 
@@ -126,7 +137,9 @@ def test_damaged_output_gives_finite_numbers_or_a_reason():
                 assert all(map(math.isfinite, value if isinstance(value, list) else [value]))
 
 
-@pytest.mark.parametrize(("form", "digits"), [("8", 2), ("8N", 3), ("16", 10), ("12.4e", 5), ("", 13)])
+@pytest.mark.parametrize(
+    ("form", "digits"), [("8", 2), ("8N", 3), ("16", 10), ("12.4e", 5), ("", 13)]
+)
 def test_a_number_in_a_deck_is_read_back(form, digits):
     rng = random.Random(0)
     for _ in range(100):
@@ -138,7 +151,25 @@ def test_a_number_in_a_deck_is_read_back(form, digits):
 
 def test_any_template_is_filled_or_refused():
     rng = random.Random(0)
-    pieces = ["{{", "{{x", "{{x:", "}}", "}}", "x", ":", "8", "0", ".", "e", "d", "N", "s", "<", "=", "#"]
+    pieces = [
+        "{{",
+        "{{x",
+        "{{x:",
+        "}}",
+        "}}",
+        "x",
+        ":",
+        "8",
+        "0",
+        ".",
+        "e",
+        "d",
+        "N",
+        "s",
+        "<",
+        "=",
+        "#",
+    ]
     pieces += [" ", "\n", "+", "9" * 12]
     values = [0.0, -1e308, 5e-324, 7, 10**400, True, "steel", "", None, math.nan, [1]]
     for _ in range(3000):

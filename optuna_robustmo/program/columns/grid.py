@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _CHUNK = 2**16
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.(?:\d\d|\d{4})|\d{4}\.\d\d?\.\d\d?")
 _WITH_COMMA = re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+),\d+(?:[eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TOUCHING_MINUS = re.compile(r"-(?<=[\d.]-)(?=\d*\.)")
 _NAME_THE_ROWS = "Use a pattern to say which rows count."
 
 
@@ -30,7 +32,7 @@ class Grid:
     def __init__(self, lines: Lines, rows: np.ndarray) -> None:
         self.lines, self.rows = lines, rows
         self._ids = lines.ids[rows]
-        self._kinds = {n: lines.kinds[n] for n in np.unique(self._ids).tolist()}
+        self._kinds = {n: lines.kinds[n] for n in np.flatnonzero(np.bincount(self._ids)).tolist()}
         kinds = self._kinds.values()
         self.delimiter = max(kinds, key=lambda kind: kind.types.count(NUMBER)).delimiter
         counts = {len(kind.types.rstrip(WORD)) for kind in kinds}
@@ -191,31 +193,45 @@ class Grid:
         """Return the finite numbers of a column in these rows, or raise."""
         parts = []
         for chunk in np.array_split(rows, 1 + len(rows) // _CHUNK):
-            cells = list(self._column(place, chunk))
-            try:
-                # Python alone would read "1_000".
-                if self._has_decimal_commas or "_" in "".join(cells):
-                    raise ValueError
-                numbers = np.fromiter(map(float, cells), float, len(cells))
-            except ValueError:
-                numbers = np.array([self._number(cell.strip()) for cell in cells])
-            if (bad := np.flatnonzero(~np.isfinite(numbers))).size:
-                raise self._no_number(cells[bad[0]].strip(), int(chunk[bad[0]]))
+            numbers = self._in_bulk(place, chunk)
+            if numbers is None:
+                numbers = np.array([self._number(self._cell(row, place)) for row in chunk.tolist()])
+            if (bad := chunk[~np.isfinite(numbers)]).size:
+                raise self._no_number(self._cell(int(bad[0]), place), int(bad[0]))
             parts.append(numbers)
         return np.concatenate(parts)
 
-    def _column(self, place: int, rows: np.ndarray) -> Iterator[str]:
-        text, starts = self.lines.text, self.lines.starts
-        is_direct = not (self._joins_words or self._skips_empty)
-        quick = {
-            n: kind.delimiter
-            for n, kind in self._kinds.items()
-            if is_direct and kind.is_plain and self._is_full(kind) and place < len(kind.types)
-        }
-        arrays = (rows, self.lines.ids[rows], starts[rows], starts[rows + 1])
-        for row, n, start, stop in zip(*(array.tolist() for array in arrays), strict=True):
-            cells = text[start:stop].split(quick[n], place + 1) if n in quick else self.cells(row)
-            yield cells[place] if place < len(cells) else ""
+    def _cell(self, row: int, place: int) -> str:
+        cells = self.cells(row)
+        return cells[place] if place < len(cells) else ""
+
+    def _in_bulk(self, place: int, rows: np.ndarray) -> np.ndarray | None:
+        """Return the numbers as NumPy reads them, many times faster, if the rows are regular."""
+        kinds = [self._kinds[n] for n in np.flatnonzero(np.bincount(self.lines.ids[rows])).tolist()]
+        are_regular = all(self._is_full(k) and k.delimiter == self.delimiter for k in kinds)
+        if not are_regular or self._joins_words or self._skips_empty:
+            return None
+        ends = np.flatnonzero(np.diff(rows) > 1)
+        stretches = zip(
+            rows[np.r_[0, ends + 1]].tolist(), rows[np.r_[ends, -1]].tolist(), strict=True
+        )
+        text = "".join(self.lines.between(first, last + 1) for first, last in stretches)
+        if self._has_decimal_commas:
+            if "." in text or self.delimiter == ",":
+                return None
+            text = text.replace(",", ".")
+        text = text.replace("D", "E")
+        try:
+            if all(kind.is_plain for kind in kinds):
+                numbers = _loaded(text, delimiter=self.delimiter, usecols=[place])[:, 0]
+            elif self.delimiter is None and place < self.width:
+                table = _loaded(_TOUCHING_MINUS.sub(" -", text.replace("(", " ").replace(")", " ")))
+                numbers = table[:, place] if table.shape[1] == self.width else np.empty(0)
+            else:
+                return None
+        except ValueError:
+            return None
+        return numbers if len(numbers) == len(rows) else None
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
@@ -241,6 +257,10 @@ class Grid:
         if not cell and (count := len(self.lines.kind(row).types)) < self.width:
             return Unreadable(f"has no finite number in a row of {count} cells, at line {row + 1}")
         return Unreadable(f"is {cell!r:.60}, which is no finite number, at line {row + 1}")
+
+
+def _loaded(text: str, **options: Any) -> np.ndarray:
+    return np.loadtxt(text.removesuffix("\n").split("\n"), comments=None, ndmin=2, **options)
 
 
 def _size(types: str) -> tuple[int, int, int]:

@@ -158,7 +158,7 @@ def _by_position(line: str, grid: Grid) -> Names | None:
         names[below[0]] = phrase[0]
     # The column that counts or labels the rows often has no name.
     unnamed = [n for n in range(1, len(extents)) if n not in names and grid.types[n] == NUMBER]
-    return None if unnamed else names
+    return None if unnamed or len(names) < min(len(extents), 2) else names
 
 
 def _agree(counted: Names, placed: Names) -> bool:

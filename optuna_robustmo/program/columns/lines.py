@@ -212,7 +212,12 @@ def _kind_of(shape: str) -> LineKind:
     if _RULE.fullmatch(shape) and not _STARS.fullmatch(shape):
         return LineKind(Role.RULE, STAND_IN if set(shape.strip()) == {"*"} else "", is_plain=True)
     is_comment = COMMENT.match(shape) and not re.match(r"\s*;[;\s]*0", shape)
-    if is_comment or _MESSAGE.match(shape) or PAGE_NUMBER.search(shape) or _NUMBERED_TITLE.fullmatch(shape):
+    if (
+        is_comment
+        or _MESSAGE.match(shape)
+        or PAGE_NUMBER.search(shape)
+        or _NUMBERED_TITLE.fullmatch(shape)
+    ):
         return LineKind(Role.TEXT, widths=_widths(shape))
     # The digits of an exponent and of the number that touches it have become one.
     sample = re.sub(r"([eEdD][+-])0(?=\.0[eEdD])", r"\g<1>000", shape)

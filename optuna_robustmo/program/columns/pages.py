@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..text import solver_number
-from .cells import WORD
+from .cells import NUMBER, WORD
 from .lines import LineKind, Lines, Role
 
 # A heading may have a line of units, a rule and blank lines below it.
 _HEADING_REACH = 4
+# As in "iteration 3 residual 0.1", which fills logs
+_NAMES_AND_VALUES = WORD + NUMBER + WORD
 
 
 @dataclass(slots=True)
@@ -27,9 +29,9 @@ class Page:
         return self.stop - self.start
 
 
-def pages_in(lines: Lines) -> Iterator[Page]:
+def pages_in(lines: Lines, first_line: int) -> Iterator[Page]:
     page: Page | None = None
-    for start, stop, kind, following in _stretches(lines):
+    for start, stop, kind, following in _stretches(lines, first_line):
         if page is not None and page.stop == start:
             if _is_heading_with_numbers(lines, page, kind):
                 page = None
@@ -46,12 +48,18 @@ def pages_in(lines: Lines) -> Iterator[Page]:
         yield page
 
 
-def _stretches(lines: Lines) -> Iterator[tuple[int, int, LineKind, LineKind]]:
+def _stretches(lines: Lines, first_line: int) -> Iterator[tuple[int, int, LineKind, LineKind]]:
     """Yield each stretch of lines of one kind that could be rows, and the kind of the next line."""
-    ids, kinds = lines.ids, [*lines.kinds, LineKind(Role.BLANK)]
+    kinds = [*lines.kinds, LineKind(Role.BLANK)]
+    # Rows differ in kind by whether their fields touch, which does not matter here.
+    firsts: dict[LineKind, int] = {}
+    alike = [firsts.setdefault(replace(kind, is_plain=False), n) for n, kind in enumerate(kinds)]
+    ids = np.array(alike, np.int32)[lines.ids]
     starts = np.flatnonzero(np.diff(ids, prepend=-1))
     stops, following = np.append(starts[1:], len(ids)), np.append(ids[starts[1:]], -1)
-    could = np.flatnonzero(np.array([bool(kind.types) for kind in kinds])[ids[starts]])
+    could = np.flatnonzero(
+        np.array([bool(kind.types) for kind in kinds])[ids[starts]] & (stops > first_line)
+    )
     for part in np.array_split(could, 1 + len(could) // 2**16):
         arrays = (starts[part], stops[part], ids[starts[part]], following[part])
         for start, stop, own, other in zip(*(array.tolist() for array in arrays), strict=True):
@@ -129,18 +137,20 @@ def _opens_a_page(
 ) -> bool:
     """Whether the neighbours of a line with words and numbers show that it is a row."""
     kind = lines.kind(start)
+    if (
+        last is not None
+        and last.kind.pattern == kind.pattern
+        and start - last.stop < _HEADING_REACH
+    ):
+        return stop - start > 1 or not kind.is_summary
+    if kind.delimiter is None and kind.pattern.startswith(_NAMES_AND_VALUES):
+        return _has_heading(lines, start)
     if stop - start > 1 or (following.role is not Role.TEXT and following.pattern == kind.pattern):
         return True
     if kind.is_summary:
         return False
     if following.role in (Role.MIXED, Role.ROW) and kind.delimiter:
         return following.delimiter == kind.delimiter
-    if (
-        last is not None
-        and last.kind.pattern == kind.pattern
-        and start - last.stop < _HEADING_REACH
-    ):
-        return True
     return _has_heading(lines, start)
 
 
@@ -149,8 +159,10 @@ def _has_heading(lines: Lines, start: int) -> bool:
     row = lines.kind(start)
     for line in range(start - 1, max(start - _HEADING_REACH, 0) - 1, -1):
         kind = lines.kind(line)
-        if len(row.types) in kind.widths or len(row.pattern) in kind.widths - {1}:
+        if len(row.types) in kind.widths or (
+            len(row.pattern) > 1 and len(row.pattern) in kind.widths
+        ):
             return True
-        if kind.role in (Role.MIXED, Role.ROW):
+        if kind.role is Role.MIXED or kind.role is Role.ROW:
             break
     return False

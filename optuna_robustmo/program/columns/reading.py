@@ -20,10 +20,13 @@ from .tables import SolverTable, tables_in
 
 # Without a comment's mark, a heading is at most this many lines of text above its rows.
 _HEADING_LINES = 4
+# A log may hold a table for each of a million steps, and its last lines then suffice.
+_END_LINES = 10_000
 # EnergyPlus leaves a cell empty unless its row ends the period that the heading names.
 _PERIODIC = re.compile(r"\((?:Hourly|Daily|Monthly|RunPeriod|Annual|Environment)\)\s*$")
 _FAILED_ROW = re.compile(rf"^\s*[+-]?[\d.]+[\s,;]|[\s,;](?:{FAILURE_WORDS})\s*(?:[,;]|$)", re.I)
 _UNITS = re.compile(r"(?:[-#\s,;|]|\[[^\]]*\]|\([^)]*\))*+")
+_COUNTERS = re.compile(r"(?<!\S)[-+\d.Ee]*\d(?!\S)|\s")
 _NAME_THE_TABLE = "Name the table with after, or use a pattern."
 
 Wanted = Sequence[str | int]
@@ -53,16 +56,45 @@ def read_columns(
     lines = Lines(text)
     marked = lines.at(marks) if len(lines) else []
     lines.declare_text(marked)
-    tables = [_Candidate(lines, table) for table in tables_in(lines, set(marked))]
-    if marks:
-        chosen = _after_marks(tables, columns, marked, match)
-    elif any(isinstance(column, str) for column in columns):
-        chosen = [_last_with_names(lines, tables, columns)]
-    else:
-        chosen = [_only_with_numbers(tables, columns)]
+    chosen = _near_the_end(lines, columns, marked) if match == "last" else None
+    chosen = chosen or _chosen(_candidates(lines, marked, 0), columns, marked, match)
     parts = [table.read(columns, row) for table in chosen]
     values = [np.concatenate(column) for column in zip(*(p.values for p in parts), strict=True)]
     return ColumnsRead(values, (parts[0].lines[0], parts[-1].lines[1]), parts[0].heading)
+
+
+def _candidates(lines: Lines, marked: list[int], first_line: int) -> list[_Candidate]:
+    return [_Candidate(lines, table) for table in tables_in(lines, set(marked), first_line)]
+
+
+def _chosen(
+    tables: list[_Candidate], columns: Wanted, marked: list[int], match: str | int
+) -> list[_Candidate]:
+    if marked:
+        return _after_marks(tables, columns, marked, match)
+    if any(isinstance(column, str) for column in columns):
+        return [_last_with_names(tables, columns, LIKENESSES)]
+    return [_only_with_numbers(tables, columns)]
+
+
+def _near_the_end(lines: Lines, columns: Wanted, marked: list[int]) -> list[_Candidate] | None:
+    """Return the last fitting table, if the end of a long text is enough to be sure of it."""
+    is_named = any(isinstance(column, str) for column in columns)
+    first_line = (marked[-1] if marked else len(lines)) - _END_LINES
+    if first_line < _END_LINES or not (marked or is_named):
+        return None
+    tables = _candidates(lines, marked, first_line)
+    try:
+        if marked:
+            (table,) = _after_marks(tables, columns, marked, "last")
+        else:
+            table = _last_with_names(tables, columns, LIKENESSES[:1])
+    except Unreadable:
+        return None
+    # The first tables here may have lost their beginnings, and so may be parted wrongly.
+    pattern = table.table.pages[0].kind.pattern
+    earlier = [t for t in tables[: tables.index(table)] if t.table.pages[0].kind.pattern == pattern]
+    return [table] if len(earlier) > 1 else None
 
 
 class _Candidate:
@@ -182,7 +214,9 @@ class _Candidate:
         heading, place = found
         for line in self.table.titles[self.table.titles.index(heading) + 1 :]:
             is_bare_label = self.lines.kind(line).types == WORD == self.grid.types[0]
-            has_failed = _FAILED_ROW.search(self.lines[line]) and not COMMENT.match(self.lines[line])
+            has_failed = _FAILED_ROW.search(self.lines[line]) and not COMMENT.match(
+                self.lines[line]
+            )
             if is_bare_label or has_failed:
                 text = self.lines[line].strip()
                 raise Unreadable(
@@ -203,15 +237,17 @@ class _Candidate:
         return None
 
 
-def _last_with_names(lines: Lines, tables: list[_Candidate], columns: Wanted) -> _Candidate:
+def _last_with_names(
+    tables: list[_Candidate], columns: Wanted, likenesses: Sequence[Likeness]
+) -> _Candidate:
     name = next(column for column in columns if isinstance(column, str))
-    for likeness in LIKENESSES:
+    for likeness in likenesses:
         for table in reversed(tables):
             if not table.mention(name, likeness):
                 continue
             if found := table.find(name, likeness):
                 if all(map(table.has, columns)):
-                    _check_for_bare_heading(lines, table, found[0])
+                    _check_for_bare_heading(table.lines, table, found[0])
                     return table
                 if table.has(columns[0]):
                     raise _missing([table], columns)
@@ -252,7 +288,7 @@ def _only_with_numbers(tables: list[_Candidate], columns: Wanted) -> _Candidate:
 def _heading_shape(table: _Candidate) -> list[str]:
     """Return the line above the rows, without the numbers that count steps or tell the time."""
     titles = table.table.titles[-1:]
-    return [re.sub(r"(?<!\S)[-+\d.Ee]*\d(?!\S)|\s", "", table.lines[line]) for line in titles]
+    return [_COUNTERS.sub("", table.lines[line]) for line in titles]
 
 
 def _after_marks(

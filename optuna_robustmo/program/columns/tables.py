@@ -16,7 +16,7 @@ from .order import Order, order_of
 from .pages import Page, pages_in
 
 # How many lines above a table may be its titles, or may lie between two of its pages
-_REACH = 80
+_REACH = 60
 # Rows that are compared on each side of a break
 _HEAD, _TAIL = 2, 4
 # More lines than this between two rows are a section of their own, and no remark.
@@ -55,6 +55,8 @@ class SolverTable:
     unclear_before: int | None = None
     unclear_after: int | None = None
     n_rows: int = field(init=False)
+    # The texts between pages that have proved to say nothing
+    idle_gaps: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.n_rows = len(self.pages[0])
@@ -62,6 +64,22 @@ class SolverTable:
     def add(self, page: Page) -> None:
         self.pages.append(page)
         self.n_rows += len(page)
+
+    def goes_on_as_before(self, lines: Lines, page: Page) -> bool:
+        """Whether a page counts on, after a gap that is known already. A log may have thousands."""
+        last = self.pages[-1]
+        if not self.idle_gaps or len(last) < 2 or page.kind.pattern != last.kind.pattern:
+            return False
+        if (
+            page.start - last.stop > _REACH
+            or lines.between(last.stop, page.start) not in self.idle_gaps
+        ):
+            return False
+        try:
+            a, b, c = (float(lines.cells(n)[0]) for n in (last.stop - 2, last.stop - 1, page.start))
+        except ValueError:
+            return False
+        return 0 < c - b < 2 * (b - a)
 
     @property
     def start(self) -> int:
@@ -84,13 +102,16 @@ class SolverTable:
         return [row for page in pages for row in range(page.start, page.stop)[-count:]][-count:]
 
 
-def tables_in(lines: Lines, marked: Collection[int]) -> list[SolverTable]:
-    """Return the tables in the order of their starts. `marked` lines are the user's own titles."""
+def tables_in(lines: Lines, marked: Collection[int], first_line: int) -> list[SolverTable]:
+    """Return the tables from a line on, in order. `marked` lines are the user's own titles."""
     tables: list[SolverTable] = []
     by_pattern: dict[str, SolverTable] = {}
     by_heading: dict[tuple[str, str], SolverTable] = {}
     latest: SolverTable | None = None
-    for page in pages_in(lines):
+    for page in pages_in(lines, first_line):
+        if latest is not None and latest.goes_on_as_before(lines, page):
+            latest.add(page)
+            continue
         pattern = page.kind.pattern
         floor = by_pattern[pattern].stop if pattern in by_pattern else 0
         titles = _titles(lines, page.start, floor)
@@ -99,8 +120,11 @@ def tables_in(lines: Lines, marked: Collection[int]) -> list[SolverTable]:
         if latest is not None and _may_be_odd_rows(lines, latest, page):
             table = latest
         table = table or by_pattern.get(pattern)
-        verdict = Break.NEW_TABLE if table is None else _Gap(lines, table, page, marked).verdict()
-        if table is not None and verdict is Break.SAME_TABLE:
+        gap = None if table is None else _Gap(lines, table, page, marked)
+        verdict = Break.NEW_TABLE if gap is None else gap.verdict()
+        if table is not None and gap is not None and verdict is Break.SAME_TABLE:
+            if gap.is_idle:
+                table.idle_gaps.add(lines.between(table.stop, page.start))
             table.add(page)
         else:
             tables.append(SolverTable([page], titles))
@@ -200,6 +224,12 @@ class _Gap:
             and not PAGE_NUMBER.search(self._lines[line])
             and "\f" not in self._lines[line]
         ]
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether the gap has only blank lines, messages and what the table's titles had."""
+        is_ruled_off = Role.RULE in self._roles.values() and not self._texts
+        return not (self._telling or self._holds_rows or is_ruled_off)
 
     def verdict(self) -> Break:
         if self._table.stop == self._page.start or any(line in self._marked for line in self._new):
