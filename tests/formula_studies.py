@@ -3,20 +3,22 @@
 import numpy as np
 from support import QUICK, random_inputs
 
-from optuna_robustmo.core.formulas import FormulaSet
 from optuna_robustmo.core.formulas.fit import fit_formulas
 from optuna_robustmo.core.formulas.runs import data_of
 from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.state import WarmStart
 from optuna_robustmo.core.problem.task import Task
-from optuna_robustmo.core.settings import Options
+from optuna_robustmo.declaration.formulas import CheckedFormulas
+from optuna_robustmo.declaration.options import CheckedOptions
 
 
 def task_of(space, objectives, constraints=None, signs=None, **options):
-    options = Options(**{"precision": None, "settings": QUICK, **options})
+    options = CheckedOptions(**{"precision": None, "settings": QUICK, **options})
     signs = np.ones(len(objectives)) if signs is None else np.array(signs, float)
-    return Task(space, signs, options, 0, list(objectives), FormulaSet(objectives, constraints))
+    return Task(
+        space, signs, options, 0, list(objectives), CheckedFormulas(objectives, constraints)
+    )
 
 
 def run_of(task, number, inputs, model):

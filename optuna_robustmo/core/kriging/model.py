@@ -32,7 +32,14 @@ _logger = logging.getLogger(__name__)
 
 # In log posterior, which a few steps could make up
 _NEARLY_AS_GOOD = 3.0
+# Below this residual variance an output is linear, and its inverse length scales are held to this.
 _NOTHING_LEFT, _CALM_RATE = 1e-8, 20.0
+# Without a prior the likelihood has many optima, so scales this much shorter are tried too.
+_SHORTER_START = 1.5
+# Several starts each get one in so many of the steps, which shows the one that is worth the rest.
+_HEAT_DIVISOR = 4
+# Fewer distinct values say nothing about a warp.
+_LEAST_VALUES_TO_WARP = 5
 
 
 @dataclass(frozen=True)
@@ -130,8 +137,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         unit = np.zeros(len(y)) if self.is_constant_ else scale.unit(y)
 
         n_inputs, n_levels = groups.max() + 1, (np.bincount(groups)[groups] > 1).sum()
-        # Two or three distinct values say nothing about a warp.
-        warp = self.warp and len(np.unique(unit)) > 4
+        warp = self.warp and len(np.unique(unit)) >= _LEAST_VALUES_TO_WARP
         blocks = flexible_blocks(
             n_inputs, n_levels, self.noisy * len(groups), warp, upper_margin(scale)
         )
@@ -290,29 +296,44 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.n_iter_, self.loss_ = 0, np.inf
         if self.is_constant_ or not self.max_iter:
             return start
-        starts = [start, likelihood.pack({})] if self.start and self.restart else [start]
+        starts = self._starts(likelihood, scale, start)
+        if self.flexible and len(starts) > 1:
+            n_steps = self.max_iter // _HEAT_DIVISOR + 1
+            heats = [self._descend(likelihood, x, n_steps) for x in starts]
+            starts = [min(heats, key=_loss).x]
+        best = min((self._descend(likelihood, x, self.max_iter) for x in starts), key=_loss)
+        self.n_iter_, self.loss_ = best.nit, float(best.fun)
+        return np.asarray(best.x)
+
+    def _starts(self, likelihood: Likelihood, scale: Warp, start: Array) -> list[Array]:
+        """Return `start`, and the others from which the likelihood may reach another optimum."""
+        starts = [start]
+        if self.start and self.restart:
+            starts.append(likelihood.pack({}))
         if self.restart or not self.start:
-            if not self.flexible:
-                starts.append(start - 1.5)  # Without a prior, the likelihood has many optima.
-            elif self.noisy:
-                starts.append(likelihood.pack(NOISY_START))
-            elif self.main is not None and (margins := logarithmic_margins(scale)):
-                starts.append(likelihood.pack({**POWER_LAW_START, "margin": margins}))
-            linear = likelihood.pack(LINEAR_START)
-            if self.flexible and likelihood(linear)[0] < likelihood(start)[0]:
-                starts.append(linear)
+            starts += self._fresh_starts(likelihood, scale, start)
         if self.start and self.flexible and not self.noisy:
             rough = [likelihood.pack(x) for x in rough_starts(carried_over(self.start, scale))]
             losses = [likelihood(x)[0] for x in rough]
             if rough and (self.restart or min(losses) < likelihood(start)[0] + _NEARLY_AS_GOOD):
                 starts.append(rough[np.argmin(losses)])
-        if self.flexible and len(starts) > 1:
-            # A few steps show which start is worth the rest.
-            heats = [self._descend(likelihood, x, self.max_iter // 4 + 1) for x in starts]
-            starts = [min(heats, key=_loss).x]
-        best = min((self._descend(likelihood, x, self.max_iter) for x in starts), key=_loss)
-        self.n_iter_, self.loss_ = best.nit, float(best.fun)
-        return np.asarray(best.x)
+        return starts
+
+    def _fresh_starts(self, likelihood: Likelihood, scale: Warp, start: Array) -> list[Array]:
+        if not self.flexible:
+            return [start - _SHORTER_START]
+        starts = []
+        if self.noisy:
+            starts.append(likelihood.pack(NOISY_START))
+        elif self.main is not None and (margins := logarithmic_margins(scale)):
+            starts.append(likelihood.pack({**POWER_LAW_START, "margin": margins}))
+        linear = likelihood.pack(LINEAR_START)
+        if likelihood(linear)[0] < likelihood(start)[0]:
+            starts.append(linear)
+        if self._versions:
+            earlier = carried_over(self.start or {}, scale)
+            starts.append(likelihood.pack({**earlier, **self._versions.hardly_changed()}))
+        return starts
 
     @staticmethod
     def _descend(likelihood: Likelihood, start: Array, max_iter: int) -> Any:

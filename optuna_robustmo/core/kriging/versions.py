@@ -17,12 +17,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from .priors import Block
+from .priors import Block, Hyperparameters
 
 Parameters: TypeAlias = Mapping[str, Array]
 
 # The linear term, the long one and the short one
 _N_TERMS = 3
+_SLIGHT_CHANGE = -6.0
 
 
 class Versions:
@@ -45,6 +46,10 @@ class Versions:
             # The noise of one version says little of the next one's.
             "old_nugget": Block(n_changes, 0.0, 3.0, -20.0, 20.0),
         }
+
+    def hardly_changed(self) -> Hyperparameters:
+        """Return a start of a fit. From a large change, no gradient may lead to the true gain."""
+        return {"change": [_SLIGHT_CHANGE] * len(self._before), "change_of_term": []}
 
     def changes(self, p: Parameters, terms: Sequence[Array]) -> Array:
         """Return the covariance of the changes, given each of the `terms` between the runs."""

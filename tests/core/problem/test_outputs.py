@@ -6,13 +6,13 @@ from optuna_robustmo.core.inputs.variables import Numeric
 from optuna_robustmo.core.problem.outputs import Data
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
-from optuna_robustmo.core.settings import Options
+from optuna_robustmo.declaration.options import CheckedOptions
 
 GOOD = [Run(i, {"x": x}, [x, x**2], {"g": x - 0.5}) for i, x in enumerate([0.11, 0.42, 0.63, 0.87])]
 
 
 def data_of(runs, signs=(1, 1), **options):
-    task = Task(Space((Numeric("x", 0, 1),)), np.array(signs), Options(**options), 0)
+    task = Task(Space((Numeric("x", 0, 1),)), np.array(signs), CheckedOptions(**options), 0)
     return Data.from_runs(task, runs)
 
 
