@@ -13,7 +13,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
@@ -22,6 +21,7 @@ from ..arrays import Array, chunks
 from ..kriging.kernels import LEAST_EXPONENT, correlation, squared_distances
 from ..kriging.model import Kriging
 from .features import SQUARE, Encoder
+from .split import DesignPart, SplitFeatures, split_features
 
 # Past this, the separate factors could overflow although their product is below 1.
 _MAX_EXPONENT = 100.0
@@ -33,8 +33,8 @@ _MAX_KEPT_ELEMENTS = 2**22
 _MAX_CLIPPED = 3
 # Each combination of the tolerances' scales needs draw factors of its own.
 _MAX_PATHS = 9
+# Up to this size of a term, and of its exponent, single precision will do.
 _MAX_SINGLE = 4.0
-_MAX_SERIES_RATIO, _SERIES_ERROR = 0.6, 1e-6
 
 
 class DirectPath:
@@ -63,34 +63,16 @@ class DirectPath:
 
 
 class ProductPath(DirectPath):
-    """The same by matrix products, for designs with the same applicable inputs as `like`."""
+    """The same by matrix products, for the designs that `split` is made for."""
 
-    def __init__(self, model: Kriging, encoder: Encoder, draws: Array, like: Array) -> None:
+    def __init__(
+        self, model: Kriging, encoder: Encoder, draws: Array, split: SplitFeatures
+    ) -> None:
         super().__init__(model, encoder, draws)
-        space = encoder.space
-        self._of_draw = encoder.columns >= len(space.design)
-        self._toleranced = ~self._of_draw & np.isin(encoder.columns, list(space.laws))
-        self._shifts = encoder(space.build(np.tile(like, (len(draws), 1)), draws))
-        self._shifts -= self._design_part(like[None])
-        self._shifts[:, ~(self._of_draw | self._toleranced)] = 0
-        # The logarithm of a toleranced value is no sum of two parts, but it is cheap.
-        self._own_logs = {
-            index: column
-            for index, column in enumerate(encoder.logs, len(encoder.groups))
-            if self._toleranced[index] and not np.isnan(like[column])
-        }
-        self._scales = {
-            column: space.scale_of(column, like[None]) for column in self._own_logs.values()
-        }
-        self._powers: dict[int, Array] = {}
-        self._toleranced[list(self._own_logs)] = False
-        self._shifts[:, list(self._own_logs)] = 0
-        # A square is that of the design's part, that of the draw's, and twice their product.
-        first = len(encoder.columns) - len(encoder.squares)
-        self._squares, self._roots = slice(first, None), encoder.squares
-        self._toleranced[self._squares] = False
-        self._shifts[:, self._squares] = SQUARE * self._shifts[:, self._roots] ** 2
-        self._reach = np.abs(self._shifts[:, self._toleranced]).max(0)
+        self._split, self._shifts = split, split.shifts
+        self._is_coupled = bool(split.reach.any())
+        self._extent = np.abs(model.features_[:, split.toleranced]).max(0)
+        self._squared_rates = model.covariance_.rates[:, split.toleranced] ** 2
         self._blocks = [slice(i, i + 1024) for i in range(0, len(draws), 1024)]
         size = len(draws) * len(model.features_) * len(model.covariance_.weights)
         self._kept: dict[tuple[int, int], Array] | None = {} if size <= _MAX_KEPT_ELEMENTS else None
@@ -98,18 +80,10 @@ class ProductPath(DirectPath):
         self._linear = model.covariance_.slopes * (model.weights_ @ model.features_)
         self._draw_trend += self._shifts @ self._linear
 
-    def _design_part(self, designs: Array) -> Array:
-        space = self._encoder.space
-        part = self._encoder(space.build(designs, space.typical_draw))
-        part[:, self._of_draw] = 0
-        return part
-
     def _is_safe(self, part: Array) -> Array:
         """Return, for each term of the kernel, whether its factors stay far from overflow."""
-        columns = self._toleranced
-        extent = np.abs(np.vstack([part[:, columns], self._model.features_[:, columns]])).max(0)
-        exponents = self._model.covariance_.rates[:, columns] ** 2 @ (self._reach * extent)
-        return exponents < _MAX_EXPONENT
+        extent = np.maximum(np.abs(part[:, self._split.toleranced]).max(0), self._extent)
+        return self._squared_rates @ (self._split.reach * extent) < _MAX_EXPONENT
 
     def _add_short_term(self, part: Array, term: int, mean: Array) -> None:
         """Add a term too short to split. It reaches only a few runs from each design."""
@@ -126,7 +100,7 @@ class ProductPath(DirectPath):
     def _design_factor(self, part: Array, term: int) -> Array:
         """Return the (n_designs, n_runs) factor that depends on the designs."""
         covariance = self._model.covariance_
-        rates = covariance.rates[term] * ~self._of_draw
+        rates = covariance.rates[term] * ~self._split.of_draw
         squared = squared_distances(part * rates, self._model.features_ * rates)
         return covariance.weights[term] * correlation("gaussian", squared)
 
@@ -134,99 +108,83 @@ class ProductPath(DirectPath):
         """Return the (n_runs, n_draws) factor that depends on the draws."""
         if self._kept is not None and (term, block.start) in self._kept:
             return self._kept[term, block.start]
-        varying = self._of_draw | self._toleranced
-        rates = self._model.covariance_.rates[term, varying]
-        runs, shifts = (
-            self._model.features_[:, varying] * rates,
-            self._shifts[block, varying] * rates,
-        )
-        exponent = runs @ shifts.T
-        exponent -= (shifts**2).sum(1) / 2
-        exponent -= (runs[:, self._of_draw[varying]] ** 2).sum(1)[:, None] / 2
+        of_draw = self._split.of_draw
+        varying = of_draw | self._split.toleranced
+        squared_rates = self._model.covariance_.rates[term, varying] ** 2
+        runs, shifts = self._model.features_[:, varying], self._split.varying_shifts[:, block]
+        exponent = (runs * squared_rates) @ shifts
+        exponent -= squared_rates / 2 @ shifts**2
+        exponent -= (runs**2 @ (squared_rates * of_draw[varying] / 2))[:, None]
         factor = np.exp(np.maximum(exponent, LEAST_EXPONENT, out=exponent), out=exponent)
         if self._kept is not None:
             self._kept[term, block.start] = factor
         return factor
 
-    def _coupling(self, part: Array, term: int, block: slice, kind: Any = float) -> Array:
+    def _coupling(self, part: Array, term: int, block: slice) -> Array:
         """Return the (n_designs, n_draws) factor that the tolerances add."""
-        columns = self._toleranced
-        scaled = part[:, columns] * -(self._model.covariance_.rates[term, columns] ** 2)
-        if (np.abs(scaled) @ self._reach).max() > _MAX_SINGLE:
-            kind = float
-        exponent = scaled.astype(kind) @ self._shifts[block, columns].T.astype(kind)
-        return np.exp(exponent, out=exponent)
+        rates = part[:, self._split.toleranced] * -self._squared_rates[term]
+        return np.exp(rates @ self._split.error_shifts[:, block])
 
-    def _errors(self, column: int) -> tuple[Array, Array]:
-        """Return a tolerance's typical error, and how far each draw's lies from that."""
-        centre, scale = self._encoder.space.typical_draw[column], self._scales[column]
-        return scale * centre, scale * (self._draws[:, column] - centre)
+    def _add_coupled_term(self, part: Array, term: int, weighted: Array, mean: Array) -> None:
+        split = self._split
+        rates = part[:, split.toleranced] * -self._squared_rates[term]
+        is_mild = (np.abs(rates) @ split.reach).max() <= _MAX_SINGLE
+        single_rates = rates.astype(np.float32)
+        for block in self._blocks:
+            product = weighted @ self._draw_factor(term, block)
+            # Single precision is far faster, and enough unless large terms cancel.
+            if is_mild and np.abs(product[:, ::16]).max() < _MAX_SINGLE:
+                exponent = single_rates @ split.single_error_shifts[:, block]
+            else:
+                exponent = rates @ split.error_shifts[:, block]
+            product *= np.exp(exponent, out=exponent)
+            mean[:, block] += product
 
-    def _log_shift(self, designs: Array, index: int) -> Array:
-        """Return what the errors add to the logarithm that is feature `index`."""
-        column = self._own_logs[index]
-        centre, errors = self._errors(column)
-        ratios = errors / (designs[:, [column]] + centre)
-        return np.log(np.maximum(1 + ratios, 1e-4)) / self._encoder.logs[column].width
-
-    def _add_log_effects(self, designs: Array, mean: Array) -> None:
-        """Where the errors are small, the series of log(1 + x) makes these one more product."""
-        by_design, by_draw = [], []
-        for index, column in self._own_logs.items():
-            centre, errors = self._errors(column)
-            size = np.abs(errors).max() or 1.0
-            ratios = size / (designs[:, [column]] + centre)
-            if (reach := np.abs(ratios).max()) > _MAX_SERIES_RATIO:
-                mean += self._linear[index] * self._log_shift(designs, index)
-                continue
-            powers = np.arange(1, 1 + np.ceil(np.log(_SERIES_ERROR) / np.log(reach)))
-            if len(self._powers.get(index, ())) < len(powers):
-                self._powers[index] = np.cumprod(np.tile(errors / size, (len(powers), 1)), axis=0)
-            slope = self._linear[index] / self._encoder.logs[column].width
-            by_design.append(np.cumprod(np.tile(-ratios, len(powers)), axis=1) * (-slope / powers))
-            by_draw.append(self._powers[index][: len(powers)])
-        if by_design:
-            mean += np.hstack(by_design) @ np.vstack(by_draw)
-
-    def mean(self, designs: Array) -> Array:
-        model, part = self._model, self._design_part(designs)
-        design_trend = model.trend_(part) @ model.coefficients_ + part @ self._linear
+    def _trend(self, designs: Array, part: DesignPart) -> Array:
+        """Return all of the mean but the stationary kernels."""
+        model, split, features = self._model, self._split, part.features
         # With thousands of draws, this is several times faster than `np.add.outer`.
         mean = np.tile(self._draw_trend, (len(designs), 1))
-        mean += design_trend[:, None]
-        self._add_log_effects(designs, mean)
+        mean += (model.trend_(features) @ model.coefficients_ + features @ self._linear)[:, None]
+        slopes = self._linear[split.logs]
+        if part.series.size:
+            by_design = (part.series * slopes).reshape(len(designs), -1)
+            mean = _add_product(mean, by_design, split.powers(part.series.shape[1]))
+        for which in np.flatnonzero(~part.narrow).tolist():
+            mean += slopes[which] * split.log_shift(designs, which)
         if model.trend_.degree == 2:
-            mean += part @ model.trend_.hessian(model.coefficients_, part.shape[1]) @ self._shifts.T
-        if self._reach.any():
-            slopes = 2 * SQUARE * self._linear[self._squares] * part[:, self._roots]
-            mean += slopes @ self._shifts[:, self._roots].T
-        for term, is_safe in enumerate(self._is_safe(part)):
+            hessian = model.trend_.hessian(model.coefficients_, features.shape[1])
+            mean += features @ hessian @ self._shifts.T
+        if self._is_coupled and split.roots:
+            by_design = 2 * SQUARE * self._linear[split.squares] * features[:, split.roots]
+            mean = _add_product(mean, by_design, split.root_shifts)
+        return mean
+
+    def mean(self, designs: Array) -> Array:
+        part = self._split.part(designs)
+        mean, features = self._trend(designs, part), part.features
+        for term, is_safe in enumerate(self._is_safe(features)):
             if not is_safe:
-                self._add_short_term(part, term, mean)
+                self._add_short_term(features, term, mean)
                 continue
-            weighted = self._design_factor(part, term) * model.weights_
-            if self._kept is not None and not self._reach.any():
-                # Adding in place takes no longer than the product alone.
-                factor = self._draw_factor(term, slice(None))
-                mean = blas.dgemm(1.0, factor.T, weighted.T, 1.0, mean.T, overwrite_c=True).T
-                continue
-            for block in self._blocks:
-                product = weighted @ self._draw_factor(term, block)
-                if self._reach.any():
-                    # Single precision is far faster, and enough unless large terms cancel.
-                    small = np.abs(product[:, ::16]).max() < _MAX_SINGLE
-                    product *= self._coupling(part, term, block, np.float32 if small else float)
-                mean[:, block] += product
+            weighted = self._design_factor(features, term) * self._model.weights_
+            if self._is_coupled:
+                self._add_coupled_term(features, term, weighted, mean)
+            elif self._kept is not None:
+                mean = _add_product(mean, weighted, self._draw_factor(term, slice(None)))
+            else:
+                for block in self._blocks:
+                    mean[:, block] += weighted @ self._draw_factor(term, block)
         return mean
 
     def nugget(self, designs: Array) -> Array:
         # Its logarithm is linear in the features.
         model = self._model
         by_draw = model.nugget(self._shifts) / model.nugget(0 * self._shifts[0])
-        return np.outer(model.nugget(self._design_part(designs)), by_draw)
+        return np.outer(model.nugget(self._split.part(designs).features), by_draw)
 
     def variance(self, designs: Array) -> Array:
-        model, part = self._model, self._design_part(designs)
+        model, part = self._model, self._split.part(designs).features
         if not self._is_safe(part).all():
             return super().variance(designs)
         if len(model.covariance_.weights) > 1:
@@ -237,7 +195,7 @@ class ProductPath(DirectPath):
             by_draw = self._draw_factor(0, block)
             for row, by_design in enumerate(self._design_factor(part, 0)):
                 explained = blas.dtrmm(1.0, model.root_ * by_design, by_draw.T, 1, 1, 1)
-                if self._reach.any():
+                if self._is_coupled:
                     explained *= self._coupling(part[[row]], 0, block).T
                 features = part[row] + self._shifts[block] if model.trend_.degree else part[[row]]
                 trend = model.trend_error(explained, model.trend_(features))
@@ -248,19 +206,25 @@ class ProductPath(DirectPath):
     def _variance_of_sum(self, designs: Array, part: Array) -> Array:
         """Return the variance under several kernel terms, without an exponential for each run."""
         model, features = self._model, part[:, None] + self._shifts
-        for index in self._own_logs:
-            features[:, :, index] += self._log_shift(designs, index)
-        features[:, :, self._squares] = SQUARE * features[:, :, self._roots] ** 2
+        split = self._split
+        for which, index in enumerate(split.logs):
+            features[:, :, index] += split.log_shift(designs, which)
+        features[:, :, split.squares] = SQUARE * features[:, :, split.roots] ** 2
         cross = features @ (model.features_ * model.covariance_.slopes).T
         for term in range(len(model.covariance_.weights)):
             by_design = self._design_factor(part, term)[:, None]
             for block in self._blocks:
                 product = by_design * self._draw_factor(term, block).T
-                if self._reach.any():
+                if self._is_coupled:
                     product *= self._coupling(part, term, block)[:, :, None]
                 cross[:, block] += product
         flat = (x.reshape(-1, x.shape[2]) for x in (features, cross))
         return model.variance_given(*flat).reshape(len(designs), -1)
+
+
+def _add_product(total: Array, by_design: Array, by_draw: Array) -> Array:
+    """Adding in place takes no longer than the product alone."""
+    return blas.dgemm(1.0, by_draw.T, by_design.T, 1.0, total.T, overwrite_c=True).T
 
 
 class ClippedPath(DirectPath):
@@ -284,7 +248,8 @@ class ClippedPath(DirectPath):
         if exact not in self._pieces:
             draws = self._draws.copy()
             draws[:, list(exact)] = 0
-            self._pieces[exact] = ProductPath(self._model, self._unclipped, draws, self._like)
+            split = SplitFeatures(self._unclipped, draws, self._like)
+            self._pieces[exact] = ProductPath(self._model, self._unclipped, draws, split)
         return self._pieces[exact]
 
     def mean(self, designs: Array) -> Array:
@@ -345,10 +310,13 @@ class Propagator:
         if key not in self._paths:
             if len(self._paths) == _MAX_PATHS:
                 self._paths.popitem()
-            model, encoder, draws = self._model, self._encoder, self._draws
-            fast = has_fast_path(model, encoder) and len(draws) > 1 and not model.is_constant_
-            products = ClippedPath if encoder.space.clipped else ProductPath
-            self._paths[key] = (
-                products(model, encoder, draws, like) if fast else DirectPath(model, encoder, draws)
-            )
+            self._paths[key] = self._new_path(key, like)
         return self._paths[key]
+
+    def _new_path(self, key: bytes, like: Array) -> DirectPath:
+        model, encoder, draws = self._model, self._encoder, self._draws
+        if not has_fast_path(model, encoder) or len(draws) == 1 or model.is_constant_:
+            return DirectPath(model, encoder, draws)
+        if encoder.space.clipped:
+            return ClippedPath(model, encoder, draws, like)
+        return ProductPath(model, encoder, draws, split_features(encoder, draws, like, key))
