@@ -11,9 +11,10 @@ from optuna_robustmo.core.problem.outputs import Data
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.state import WarmStart
 from optuna_robustmo.core.problem.task import Task
+from optuna_robustmo.core.risk.estimate import rough_scores
 from optuna_robustmo.core.risk.evaluator import Evaluator
-from optuna_robustmo.core.settings import Options
 from optuna_robustmo.core.surrogate.fit import fit_surrogate
+from optuna_robustmo.declaration.options import CheckedOptions
 from optuna_robustmo.declaration.parsing import as_law
 
 Z90 = stats.norm.ppf(0.9)
@@ -73,7 +74,7 @@ def runs_of(model, inputs, constraints=lambda w: {}):
 
 
 def surrogate_of(space, runs, flexible=True, **options):
-    task = Task(space, np.ones(len(runs[0].objectives)), Options(**options), 0)
+    task = Task(space, np.ones(len(runs[0].objectives)), CheckedOptions(**options), 0)
     data = Data.from_runs(task, runs)
     fit = fit_surrogate(space, data, task.options, WarmStart(), thorough=True, flexible=flexible)
     return task, fit[0]
@@ -94,7 +95,7 @@ def fitted_evaluator(space, model, n_runs=40, n_draws=256, flexible=True, **sett
 
 
 def objectives_of(evaluator, designs):
-    return evaluator(designs, Caution()).objectives
+    return rough_scores(evaluator, designs, Caution()).objectives
 
 
 def kriging_of(evaluator):

@@ -324,9 +324,9 @@ def make_front(
     front = answer.front
     predictor = Predictor(task, answer.surrogate, answer.evaluator, front.estimate.designs)
     order = front.rows[np.argsort(front.values[:, 0], kind="stable")]
-    status, target = answer.status, task.options.precision
+    status = answer.status
     # With every point run, there is nothing left that could bear out a precise front.
-    settled = exhausted and target is not None and status.reached <= target
+    settled = exhausted and status.is_precise and status.is_search_settled
     converged = len(order) > 0 and (status.converged or settled)
     fields, nearest = predictor.report(front.estimate, order), None
     if not len(order) or (task.space.is_fixed and not fields["feasible"].any()):

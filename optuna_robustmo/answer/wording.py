@@ -67,6 +67,8 @@ def _obstacle(obstacle: f.Obstacle, advice: Advice) -> str:
             return "a promising level has been run at too few settings"
         case f.Unchecked():
             return "the surrogate has yet to be checked by runs that it did not choose"
+        case f.SearchUnsettled():
+            return "the search on the surrogate was still finding better designs when it ended"
         case f.Unreached(place):
             return f"no run has yet reached {_place(place)}"
         case f.OutOfReach(place):

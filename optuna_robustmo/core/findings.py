@@ -106,6 +106,11 @@ class Unchecked(Obstacle):
     pass
 
 
+@dataclass(frozen=True)
+class SearchUnsettled(Obstacle):
+    pass
+
+
 class Place(Finding):
     """Somewhere that the model ought to be run."""
 

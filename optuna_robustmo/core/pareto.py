@@ -10,7 +10,7 @@ from .arrays import Array, spread_out
 FRONT_SIZE = 100
 _REFERENCE = 1.1
 _RIPPLE = 2e-4
-_STEEPEST_TRADE = 500.0
+STEEPEST_TRADE = 500.0
 # Exact hypervolumes get slow with many objectives.
 _MAX_EXACT_OBJECTIVES = 3
 
@@ -37,9 +37,17 @@ def without_ripple(front: Array, errors: Array) -> Array:
             np.maximum(front[row] - front[kept], 0),
         )
         negligible = (better <= np.minimum(errors[row] / 2, _RIPPLE)).all(1)
-        if not (negligible & (worse.sum(1) > _STEEPEST_TRADE * better.sum(1))).any():
+        if not (negligible & (worse.sum(1) > STEEPEST_TRADE * better.sum(1))).any():
             kept.append(row)
     return np.array(kept, int)
+
+
+def with_trades(unit: Array, steepest: Array | float) -> Array:
+    """Return objectives under which a design is dominated if its trade is any steeper than this.
+
+    Each takes in a little of all the others (Ikeda, Kita and Kobayashi 2001).
+    """
+    return unit + (unit.sum(-1, keepdims=True) - unit) / steepest
 
 
 def pareto_rank(objectives: Array) -> Array:

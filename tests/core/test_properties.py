@@ -12,7 +12,7 @@ from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric, Uncertain
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
-from optuna_robustmo.core.settings import Options
+from optuna_robustmo.declaration.options import CheckedOptions
 
 ROUGH = Settings(population=20, generations=10, n_draws=256)
 ERROR = stats.uniform(-0.05, 0.1)
@@ -63,7 +63,9 @@ def test_random_mixed_space(seed):
     rng = np.random.default_rng(seed)
     space = Space(some(DESIGN, 1, 4, rng), some(ENVIRONMENT, 0, 2, rng))
     signs = rng.choice([-1.0, 1.0], rng.integers(1, 5))
-    options = Options(method=["default", "paper"][seed % 4 == 3], precision=None, settings=ROUGH)
+    options = CheckedOptions(
+        method=["default", "paper"][seed % 4 == 3], precision=None, settings=ROUGH
+    )
     optimizer = NarratedOptimizer(Task(space, signs, options, seed))
     mixing = rng.normal(size=(len(space.variables), len(signs)))
     for _ in range(4):

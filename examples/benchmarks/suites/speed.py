@@ -28,6 +28,7 @@ from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.problem.goals import Caution
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
+from optuna_robustmo.core.risk.estimate import rough_scores
 from optuna_robustmo.core.risk.evaluator import Evaluator
 from optuna_robustmo.core.settings import Options
 from optuna_robustmo.problems import Benchmark
@@ -201,7 +202,7 @@ def quantiles():
     model = surrogate.models[first].kriging
     rng = np.random.default_rng(0)
     designs = space.designs_from_unit(rng.random((100, len(space.design))))
-    ours = timed(lambda: fast(designs, Caution()), 20)[0] / len(surrogate.models)
+    ours = timed(lambda: rough_scores(fast, designs, Caution()), 20)[0] / len(surrogate.models)
 
     a, b = rng.random((100, 270)), rng.random((270, 4096))
     bare = timed(lambda: a @ b, 20)[0] * len(model.covariance_.weights)

@@ -15,9 +15,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, new_rows
+from ..findings import Audited, Check, Obstacle, Unchecked
 from ..problem.goals import Caution
 from ..problem.runs import Batch
 from ..risk.criteria import Candidates
+from ..risk.estimate import rough_scores
 from ..risk.evaluator import Evaluator
 from ..search.niches import lead, plain_levels
 from ..search.nsga2 import to_genes
@@ -49,18 +51,16 @@ class Audit(Infill):
     rng: np.random.Generator
 
     @property
-    def obstacle(self) -> str | None:
-        if self._n_passed < _N_CHECKS + self._n_level_checks:
-            return "the surrogate has yet to be checked by runs that it did not choose"
-        return None
+    def obstacle(self) -> Obstacle | None:
+        return Unchecked() if self._n_passed < self._n_demanded else None
 
     @property
-    def checked(self) -> str:
-        return f"{self._n_passed} runs that the surrogate did not choose came out as it predicted"
+    def checked(self) -> Check:
+        return Audited(self._n_demanded)
 
     def runs(self, request: Request) -> Batch:
         space, levels = self.surrogate.space, self.surrogate.space.fidelities
-        turns = range(self._n_passed, _N_CHECKS + self._n_level_checks)[: request.size * self.due]
+        turns = range(self._n_passed, self._n_demanded)[: request.size * self.due]
         taken, batch = request.taken[levels.is_fine(request.taken)], Batch.empty(space)
         for turn in turns:
             pool = self._other_levels if turn < self._n_level_checks else self._possible(taken)
@@ -70,6 +70,10 @@ class Audit(Infill):
             batch += Batch.of(run.designs, levels.at(levels.finest, run.draws), REASON)
             taken = np.vstack([taken, run.points(space)])
         return batch
+
+    @property
+    def _n_demanded(self) -> int:
+        return _N_CHECKS + self._n_level_checks
 
     @property
     def _n_level_checks(self) -> int:
@@ -93,10 +97,10 @@ class Audit(Infill):
 
     @cached_property
     def _values(self) -> Array:
-        return self.evaluator(self.front.designs, Caution()).objectives
+        return rough_scores(self.evaluator, self.front.designs, Caution()).objectives
 
     def _lead(self, designs: Array) -> Array:
-        return lead(self._values, self.evaluator(designs, _HOPE), self.front.scale)
+        return lead(self._values, rough_scores(self.evaluator, designs, _HOPE), self.front.scale)
 
     @cached_property
     def _other_levels(self) -> Array:

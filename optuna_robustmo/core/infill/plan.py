@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Check, Obstacle
 from ..inputs.space import Space
 from ..problem.runs import Batch
 
@@ -38,13 +39,13 @@ class Infill(ABC):
         """Return the runs that this reason asks for now, the most useful first."""
 
     @property
-    def obstacle(self) -> str | None:
-        """Why a study that is otherwise precise must not stop yet, in words."""
+    def obstacle(self) -> Obstacle | str | None:
+        """Why a study that is otherwise precise must not stop yet."""
         return None
 
     @property
-    def checked(self) -> str | None:
-        """What this reason has made sure of once it is no obstacle, in words."""
+    def checked(self) -> Check | None:
+        """What this reason has made sure of once it is no obstacle."""
         return None
 
 

@@ -16,7 +16,19 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array, new_rows, spread_out
 from ..effort import CYCLE
-from ..inputs.laws import Column
+from ..findings import (
+    AtSide,
+    AtValue,
+    Check,
+    Obstacle,
+    OutOfReach,
+    Place,
+    Reached,
+    Unreached,
+    WhereDecided,
+    WhereItMayFail,
+)
+from ..inputs.laws import JointColumn
 from ..inputs.space import Space
 from ..problem.goals import Criterion, Goals
 from ..problem.runs import Batch
@@ -47,9 +59,9 @@ _N_STRETCHES = 8
 
 @dataclass(frozen=True)
 class Gap:
-    """Something that no run has reached, in words, and a design and a draw that would."""
+    """A place that no run has reached, and a design and a draw that would."""
 
-    what: str
+    place: Place
     design: Array
     draw: Array | None
 
@@ -69,20 +81,14 @@ class Reach(Infill):
     is_final: bool
 
     @property
-    def obstacle(self) -> str | None:
+    def obstacle(self) -> Obstacle | None:
         if (gap := next(self._gaps(self._points), None)) is None:
             return None
-        if gap.draw is None:
-            return f"{gap.what} lie further out than runs may go: raise Settings(confidence=...)"
-        return f"no run has yet reached {gap.what}"
+        return OutOfReach(gap.place) if gap.draw is None else Unreached(gap.place)
 
     @property
-    def checked(self) -> str | None:
-        return (
-            "the model was run under the conditions that decide the result"
-            if self._space.laws
-            else None
-        )
+    def checked(self) -> Check | None:
+        return Reached() if self._space.laws else None
 
     def runs(self, request: Request) -> Batch:
         space, batch = self._space, Batch.empty(self._space)
@@ -154,7 +160,7 @@ class Reach(Infill):
                 for draw in space.draws_from_unit(unit, 0.0) if few else ():
                     if draw[column] not in points[:, column]:
                         value, name = law.value(draw[column]), space.variables[column].name
-                        yield Gap(f"the value {value!r} of {name!r}", design, draw)
+                        yield Gap(AtValue(name, value), design, draw)
 
     def _unseen_sides(self, points: Array) -> Iterator[Gap]:
         space = self._space
@@ -171,7 +177,7 @@ class Reach(Infill):
                     and design is not None
                     and not (sign * points[:, column] >= needed).any()
                 ):
-                    yield Gap(f"a {side} value of {variable.name!r}", design, draw)
+                    yield Gap(AtSide(variable.name, side), design, draw)
 
     def _unseen_stretches(self, points: Array) -> Iterator[Gap]:
         """Yield the design of the front farthest from any success, if the model fails in places."""
@@ -183,8 +189,7 @@ class Reach(Infill):
             distances = cdist(places, self._space.places(successes)).min(1, initial=np.inf)
             allowed = max(cdist(places, even).min(1).max(), _NEAR_DISTANCE / 4)
             if distances.max() > allowed * (1 + self.is_final):
-                what = "a stretch of the front where the model might fail"
-                yield Gap(what, designs[distances.argmax()], self._corner(0.0))
+                yield Gap(WhereItMayFail(), designs[distances.argmax()], self._corner(0.0))
 
     def _unseen_band(self, model: CriterionModel, design: Array, runs: Array) -> Iterator[Gap]:
         """Yield a gap unless some run's environment is as harsh for the design as its band's.
@@ -253,7 +258,7 @@ class Reach(Infill):
             np.broadcast_to(scores, len(space.sources)), space.sources, strict=True
         ):
             law = space.laws[columns[0]]
-            if law.levels is None and not isinstance(law, Column):
+            if law.levels is None and not isinstance(law, JointColumn):
                 draw[columns[0]] = law.ppf(special.ndtr(score))
         return space.clip_draws(draw[None], 0.0)[0]
 
@@ -263,5 +268,5 @@ class Reach(Infill):
         return designs[len(designs) // 2] if len(designs) else None
 
 
-def _deciding(criterion: Criterion) -> str:
-    return f"the conditions that decide the {criterion.role} {criterion.name!r}"
+def _deciding(criterion: Criterion) -> Place:
+    return WhereDecided(criterion.role, criterion.name)

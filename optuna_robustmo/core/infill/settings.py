@@ -12,8 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, new_rows
+from ..findings import LevelUntried, Obstacle
 from ..problem.goals import Caution
 from ..problem.runs import Batch
+from ..risk.estimate import rough_scores
 from ..risk.evaluator import Evaluator
 from ..search.niches import lead, plain_levels
 from ..search.selection import Selection
@@ -46,10 +48,8 @@ class LevelSettings(Infill):
     due: bool
 
     @property
-    def obstacle(self) -> str | None:
-        if not len(self._missing(self.surrogate.data.points)):
-            return None
-        return "a promising level has been run at too few settings"
+    def obstacle(self) -> Obstacle | None:
+        return LevelUntried() if len(self._missing(self.surrogate.data.points)) else None
 
     def runs(self, request: Request) -> Batch:
         space = self.surrogate.space
@@ -89,8 +89,10 @@ class LevelSettings(Infill):
         space, levels = self.surrogate.space, plain_levels(self.surrogate.space)
         if len(levels) < _MANY_LEVELS:
             return []
-        front = self.evaluator(self.front.designs, Caution()).objectives
-        ahead = lead(front, self.evaluator(self.designs, Caution(-1.0, -1.0)), self.front.scale)
+        front = rough_scores(self.evaluator, self.front.designs, Caution()).objectives
+        ahead = lead(
+            front, rough_scores(self.evaluator, self.designs, Caution(-1.0, -1.0)), self.front.scale
+        )
         order = np.argsort(-ahead)[: (ahead > -_GAIN).sum()]
         designs = self.designs[order, : len(space.design)]
         best = ((c, designs[designs[:, c] == level][:1]) for c, level in levels)

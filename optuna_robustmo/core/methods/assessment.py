@@ -32,8 +32,8 @@ from ..risk.limit_state import LimitState
 from ..search.selection import Selection
 from ..settings import Options
 from .base import Assessment
-from .default import DefaultMethod, _scatters
-from .status import Status, _difficulty
+from .default import DefaultMethod, least_scatters
+from .status import Status, difficulty_of
 
 # With one design to estimate, this many times the usual draws cost little.
 _DRAWS_FACTOR = 4
@@ -86,7 +86,7 @@ class AssessmentMethod(DefaultMethod):
         hardest = [*estimate.objectives, *constraints.values()][int(np.argmax(errors))]
         status = Status(float(max(errors)), target)
         if not status.is_precise:
-            status = replace(status, obstacle=_difficulty(hardest))
+            status = replace(status, obstacle=difficulty_of(hardest))
 
         # What is known well enough has no say in the next run, unless all of it is.
         least = 0.0 if status.is_precise else target or 0.0
@@ -95,8 +95,9 @@ class AssessmentMethod(DefaultMethod):
         limits = limit_weights([state for state in states if state.index_error > least])
         is_due = status.reached <= _ROUGHLY_KNOWN or status.is_nearly_precise
         infills: list[Infill] = [
+            self._rest_of_initial(surrogate),
             Retry(surrogate),
-            NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),
+            NoiseTest(surrogate, least_scatters(front) if status.is_precise else {}),
             Probes(task, surrogate, states, {run[0]: run[1] for run in warm.tested}, is_due),
             Reach(task, surrogate, evaluator.goals, front, status.is_precise, effort.is_final),
             VarianceReduction(surrogate, estimate.designs, weights, limits),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ..effort import Effort
 from ..infill.plan import Infill
+from ..infill.related import RestOfInitialDesign, shortened
 from ..problem.outputs import Data
 from ..problem.state import WarmStart
 from ..problem.task import Task
@@ -35,7 +36,11 @@ class Method(ABC):
 
     @property
     def n_initial(self) -> int:
-        return self.task.options.n_startup_trials or self._usual_n_initial()
+        return self.task.options.n_startup_trials or shortened(self.task, self._usual_n_initial())
+
+    def _rest_of_initial(self, surrogate: Surrogate) -> Infill:
+        whole = self.task.options.n_startup_trials or self._usual_n_initial()
+        return RestOfInitialDesign(self.task, surrogate, whole)
 
     @abstractmethod
     def _usual_n_initial(self) -> int: ...

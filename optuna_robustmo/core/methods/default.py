@@ -22,7 +22,6 @@ from ..problem.outputs import Data
 from ..problem.state import WarmStart
 from ..problem.task import Stream
 from ..risk.criteria import SCATTER_DRAWS
-from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from ..search.candidates import CandidateSearch
 from ..search.selection import Selection, select_front
@@ -61,11 +60,12 @@ class DefaultMethod(Method):
         task = self.task
         surrogate, warm = self._fit(data, warm, effort)
         optimism = self._optimism()
-        evaluator, designs, warm = CandidateSearch(task, surrogate, optimism, effort).run(warm)
-        estimate = Estimate.of(evaluator, designs, effort)
+        found = CandidateSearch(task, surrogate, optimism, effort).run(warm)
+        evaluator, estimate, warm = found.evaluator, found.estimate, found.warm
         front, optimistic = select_front(estimate), estimate.scores(optimism)
         weights = infill_weights(front, optimistic)
         status = Status.of(front, optimistic, weights, task.options.precision)
+        status = status.held_by_search(found.shortfall)
         rough = Evaluator.sized(task, surrogate, CYCLE.n_search_draws)
         rare = {key: drawn.head(len(rough.sample)) for key, drawn in evaluator.rare.items()}
         rough = Evaluator(evaluator.goals, rough.drawn, rare)
@@ -73,8 +73,9 @@ class DefaultMethod(Method):
         kept, near = warm.designs(task.search_space), status.is_nearly_precise
         tested = {run[0]: run[1] for run in warm.tested}
         infills: list[Infill] = [
+            self._rest_of_initial(surrogate),
             Retry(surrogate),
-            NoiseTest(surrogate, _scatters(front) if status.is_precise else {}),
+            NoiseTest(surrogate, least_scatters(front) if status.is_precise else {}),
             Reach(task, surrogate, evaluator.goals, front, status.is_precise, effort.is_final),
             LevelSettings(
                 surrogate, rough, front, kept, tested, status.reached <= _ROUGHLY_KNOWN or near
@@ -105,7 +106,7 @@ class DefaultMethod(Method):
         return Caution(-sds, -_CONSTRAINT_OPTIMISM)
 
 
-def _scatters(front: Selection) -> dict[str, float]:
+def least_scatters(front: Selection) -> dict[str, float]:
     """Return the least latent standard deviation of each output along the front."""
     scatters = {}
     for part in front.estimate.parts:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..effort import ANSWER, Effort
+from ..effort import Effort
 from ..infill.paper import Enrichment, enrichment_order
 from ..infill.replicates import NoiseTest, Retry
 from ..measures import Z95
@@ -19,14 +19,14 @@ from ..problem.outputs import Data
 from ..problem.runs import Batch
 from ..problem.state import WarmStart, genes_of
 from ..problem.task import Stream
-from ..risk.estimate import Estimate
+from ..risk.estimate import Estimate, rough_scores
 from ..risk.evaluator import Evaluator
 from ..search.evolution import Evolution
 from ..search.nsga2 import random_designs
 from ..search.selection import Selection, front_scale
-from ..search.shortlist import shortlist
 from ..surrogate.fit import fit_surrogate
 from .base import Assessment, Method
+from .paper_shortlist import shortlist
 from .status import Status
 
 N_DRAWS = 5000
@@ -69,11 +69,12 @@ class PaperMethod(Method):
         most = settings.generations
         generations = most if is_answer else min(_GENERATIONS_A_CYCLE * cycle, most)
         start = random_designs(task.space, settings.population, rng)
+        evaluate = partial(rough_scores, evaluator, caution=caution)
         found, warm = Evolution(task, surrogate.encoder, _SEARCH_TOLERANCE).run(
-            evaluator, caution, start, generations, warm, rng
+            evaluator, evaluate, start, generations, warm, rng
         )
         select = partial(thin, size=min(settings.population, FRONT_SIZE))
-        designs = shortlist(found, select, caution, evaluator, effort, ANSWER.shortlist_rounds[1])
+        designs = shortlist(found, select, caution, evaluator, effort)
         estimate = Estimate.of(evaluator, designs, effort)
         allowed = estimate.scores(caution).feasible
 

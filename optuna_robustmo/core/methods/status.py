@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..findings import AlwaysBroken, Check, Obstacle, SearchUnsettled, UnknownFailingEdge
 from ..infill.plan import Infill
 from ..infill.weights import InfillWeight
 from ..pareto import hypervolume_share
 from ..problem.goals import Scores
 from ..risk.estimate import CriterionEstimate
 from ..search.selection import Selection
-from ..search.shortlist import depths
 
 # Without a target, nothing holds back a front that is known to this share.
 _NEGLIGIBLE = 0.005
@@ -21,8 +21,6 @@ _NEGLIGIBLE = 0.005
 _NEARLY = 1.5
 # What the room to lengthen the front counts, since few designs show how much volume it would add
 _END_WEIGHT = 0.5
-# The room behind a constraint counts this much more: it is mostly real, unlike that of optimism.
-_EDGE_WEIGHT = 1.6
 # A challenger that lengthens the front counts up to this many ranges from its best end.
 _FARTHEST_CHALLENGER = 1.5
 
@@ -31,19 +29,23 @@ _FARTHEST_CHALLENGER = 1.5
 class Status:
     """`reached` is the figure that must fall to `threshold`, and `obstacle` what holds it back.
 
-    `checked` says in words what was made sure of before the study was called `converged`.
+    `checked` says what was made sure of before the study was called `converged`.
     """
 
     reached: float
     threshold: float | None
     converged: bool = False
     infeasible: bool = False
-    obstacle: str | None = None
-    checked: tuple[str, ...] = ()
+    obstacle: Obstacle | str | None = None
+    checked: tuple[Check, ...] = ()
 
     @property
     def is_precise(self) -> bool:
         return self.threshold is not None and self.reached <= self.threshold
+
+    @property
+    def is_search_settled(self) -> bool:
+        return not isinstance(self.obstacle, SearchUnsettled)
 
     @property
     def is_nearly_precise(self) -> bool:
@@ -66,7 +68,7 @@ class Status:
             reached = max(float(widths.max()), room)
             if widths.max() >= room and hardest.criterion.role == "objective":
                 hardest = estimate.objectives[int(widths.argmax())]
-        obstacle = _difficulty(hardest) if reached > (target or _NEGLIGIBLE) else None
+        obstacle = difficulty_of(hardest) if reached > (target or _NEGLIGIBLE) else None
         # Runs that all gave one value say nothing of where a constraint might be met.
         stuck = [
             part.criterion.name
@@ -74,8 +76,15 @@ class Status:
             if margins.min() > 0 and part.model.model.is_constant
         ]
         if stuck:
-            obstacle = f"every run so far has broken the constraint {stuck[0]!r}"
+            obstacle = AlwaysBroken(stuck[0])
         return cls(reached, target, False, not optimistic.feasible.any() and not stuck, obstacle)
+
+    def held_by_search(self, shortfall: float) -> Status:
+        """Return this status, given what the search was still gaining when it had to end."""
+        if not shortfall:
+            return self
+        reached = max(self.reached, shortfall)
+        return replace(self, reached=reached, obstacle=self.obstacle or SearchUnsettled())
 
     def given(self, infills: Sequence[Infill]) -> Status:
         """Return this status, converged if it is precise and none of the `infills` objects."""
@@ -93,27 +102,11 @@ def _room(front: Selection, optimistic: Scores) -> float:
     room = hypervolume_share(front.unthinned, challengers, front.scale, _FARTHEST_CHALLENGER)
     ahead = (front.judged.min(0) - optimistic.objectives) / front.scale
     ends = ahead * np.minimum(2 * front.estimate.chance_of_feasibility(), 1)[:, None]
-    edges = _EDGE_WEIGHT * _room_at_edges(front, optimistic)
-    return max(room, edges, _END_WEIGHT * float(ends.max()))
+    return max(room, _END_WEIGHT * float(ends.max()))
 
 
-def _room_at_edges(front: Selection, optimistic: Scores) -> float:
-    """Return the hypervolume that the caution at the constraints may cost.
-
-    The challengers are few, so each design of the front moves as far as the one in its direction.
-    """
-    values = front.unthinned
-    held, promised = (
-        depths((x - values.min(0)) / front.scale)
-        for x in (values, np.vstack([values, front.estimate.judged()[optimistic.feasible]]))
-    )
-    best = held.min(1)
-    gains = (best - promised.min(1))[(held - best[:, None]).argmin(0)]
-    return hypervolume_share(values, values - gains[:, None] * front.scale, front.scale)
-
-
-def _difficulty(part: CriterionEstimate) -> str:
+def difficulty_of(part: CriterionEstimate) -> Obstacle | str:
     criterion = part.criterion
     if criterion.role == "failure":
-        return "the edge of the region where the model fails is poorly known"
+        return UnknownFailingEdge()
     return part.model.model.difficulty(f"the {criterion.role} {criterion.name!r}")

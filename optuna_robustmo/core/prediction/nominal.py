@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
+from ..effort import ANSWER
 from ..inputs.draws import Sample
 from ..measures import Quantile, StandardDeviation
 from ..pareto import thin
 from ..problem.goals import Caution, Goals
 from ..problem.task import Stream
 from ..search.nsga2 import best_rows, random_designs, search
+from ..search.polish import Polish
+from ..search.pool import Pool
 from .predictor import Predictor
 
+_N_LOCAL_ROUNDS = 2
 _N_START_DESIGNS = 1000
 
 
@@ -31,15 +36,21 @@ def nominal_front(predictor: Predictor) -> tuple[Array, Array]:
         for part in (predictor.objectives, predictor.goals.constraints)
     )
     typical = typical.with_goals(Goals(objectives, constraints))
-    found = search(
+    pool = Pool(task.space, typical, prudence=Caution(), optimism=Caution())
+    search(
         task.space,
-        lambda designs: typical(designs, Caution()),
+        partial(pool.scores, is_hopeful=False),
         task.n_objectives,
         random_designs(task.space, _N_START_DESIGNS, rng),
         population=100,
         generations=60,
         rng=rng,
     )
+    for _ in range(_N_LOCAL_ROUNDS):
+        polish = Polish(pool, ANSWER, rng)
+        polish.run()
+    polish.fill()
+    found = pool.archive(is_hopeful=False)
     rows, values = best_rows(found.scores), found.scores.objectives
     rows = rows[found.scores[rows].feasible]
     rows = rows[thin(values[rows])]

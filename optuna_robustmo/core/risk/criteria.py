@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..effort import RANKING
 from ..inputs.draws import Sample
 from ..inputs.space import Space
 from ..measures import Influence, StandardDeviation
@@ -22,7 +23,7 @@ from ..surrogate.models import AverageError, OutputModel
 from .drawn import DrawnOutputs
 
 # Draws that stand for a measure in a search, which only ranks designs
-SEARCH_BAND_SIZE = 4
+SEARCH_BAND_SIZE = RANKING.band_size
 SCATTER_DRAWS, _ERROR_SCATTER_DRAWS = 64, 8
 # A design that fails more often than this is ruled out anyway, and measured over all draws.
 _HOPELESS_FAILURE_SHARE = 0.95
@@ -104,12 +105,14 @@ class CriterionModel:
     def natural(self, value: Array, change: Any = 0.0) -> Array:
         """Return `value` plus `change` in an objective's units, or over a constraint's span."""
         criterion, warp = self.criterion, self.model.warp
+        low, high = sorted(criterion.sign * bound for bound in self.model.bounds)
         if criterion.measure.commutes:
             values = criterion.sign * warp.inverse(criterion.sign * (value + change))
-            return values if criterion.role == "objective" else values / warp.span
+            if criterion.role != "objective":
+                return values / warp.span
+            return np.clip(values, low, high)
         if criterion.floor is None and not isinstance(criterion.measure, StandardDeviation):
             # No doubt takes a yield past 100 %, although a mean plus deviations may lie there.
-            low, high = sorted(criterion.sign * bound for bound in self.model.bounds)
             return np.clip(value + change, low, np.maximum(high, value))
         # Such a value nears zero by factors, and never crosses it.
         ratio = change / np.where(value == 0, 1e-300, value)
@@ -142,6 +145,9 @@ class CriterionModel:
 
     def band(self, candidates: Candidates, size: int) -> Band:
         """Return the value of each candidate, with at most `size` draws that decide it."""
+        if not size:
+            zeros, no_draws = np.zeros(len(candidates)), np.empty((len(candidates), 0), int)
+            return Band(self.value(candidates), no_draws, AverageError(zeros, zeros))
         parts = [
             self._influence(candidates[rows], size) for rows in self.drawn.chunks(len(candidates))
         ]

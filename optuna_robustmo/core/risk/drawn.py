@@ -14,7 +14,7 @@ from ..surrogate.models import OutputModel, Propagation
 
 _MOST_DRAWS_COUNTED = 2**13
 # Several stages ask for the same predictions in a row, so this many numbers are kept.
-_MOST_KEPT = 3 * 2**20
+_MOST_KEPT = 2**23
 
 
 class DrawnOutputs:

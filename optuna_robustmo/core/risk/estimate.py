@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..effort import Effort
+from ..effort import RANKING, VALUES, Effort
 from ..measures import Z95
 from ..problem.goals import Caution, Criterion, Goals, Scores
 from .criteria import Band, Candidates, CriterionModel, chance_below_zero
@@ -56,6 +56,8 @@ class CriterionEstimate:
         # side^2 = band^2 + sampling^2 + exact fit^2 + alternatives^2 + events^2 + tilt^2,
         # and the unresolved draw adds to the upper side.
         band = model.band(candidates, effort.band_size)
+        if effort.is_rough:
+            return cls._rough(model, candidates, band)
         variance = band.error.sd**2
         if effort.is_final:
             variance = variance + sampling_variance(model, candidates)
@@ -68,6 +70,14 @@ class CriterionEstimate:
         unresolved = UnresolvedDraw.of(model, candidates.designs, band)
         up += unresolved.rise / UNRESOLVED_SDS
         return cls(model, band, unresolved, sd, down, up, {k: x.mean(0) for k, x in via.items()})
+
+    @classmethod
+    def _rough(cls, model: CriterionModel, candidates: Candidates, band: Band) -> CriterionEstimate:
+        sd = band.error.sd
+        if band.draws.size:
+            sd = np.hypot(sd, alternative_errors(model, candidates, quick=True).mean(0))
+        resolved = UnresolvedDraw(np.zeros(len(sd)), band.draws[:, :1], band.error)
+        return cls(model, band, resolved, sd, sd, sd, {})
 
     @property
     def criterion(self) -> Criterion:
@@ -152,3 +162,11 @@ class Estimate:
 
     def judged(self, sds: float = 0.0) -> Array:
         return np.column_stack([p.criterion.judged(p.shifted(sds)) for p in self.objectives])
+
+
+def rough_scores(evaluator: Evaluator, rows: Array, caution: Caution) -> Scores:
+    """Return scores that are good enough to rank many designs."""
+    effort = VALUES if caution == Caution() else RANKING
+    scores = Estimate.of(evaluator, rows, effort).scores(caution)
+    evaluator.forget()
+    return scores

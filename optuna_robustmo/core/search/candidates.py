@@ -7,22 +7,25 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Array, first_occurrences
+from ..arrays import Array
 from ..effort import ANSWER, CYCLE, Effort
 from ..problem.goals import Caution
 from ..problem.state import WarmStart, genes_of
 from ..problem.task import Stream, Task
-from ..risk.estimate import SURELY_FEASIBLE
+from ..risk.estimate import SURELY_FEASIBLE, Estimate
 from ..risk.evaluator import Evaluator
-from ..risk.importance import rare_mixtures, with_mixtures
+from ..risk.importance import Mixture, rare_mixtures, with_mixtures
 from ..risk.screening import slack_outputs
 from ..surrogate.surrogate import Surrogate
+from .confirm import Confirmation
 from .evolution import Evolution
 from .framing import framed_goals
 from .niches import best_of_each_level, near_each_level
-from .nsga2 import best_rows, breed, random_designs, to_genes
+from .nsga2 import breed, random_designs, to_genes
+from .polish import Polish
+from .pool import Pool
 from .selection import PRUDENCE
-from .shortlist import best_of, contenders, most_promising, shortlist
+from .shortlist import most_promising
 
 # A search ends when ten generations gain less than this share of the hypervolume.
 _SEARCH_TOLERANCE = 6e-4
@@ -30,6 +33,27 @@ _SEARCH_TOLERANCE = 6e-4
 _DIFFERENTIAL_SHARE = 0.4
 # It starts from the last designs, this many pairs of their children, and the latest runs.
 _N_START_PAIRS, _N_START_RUNS = 40, 20
+# The answer searches on while a round gains this share of the target, or of the doubt if that is
+# larger.
+_SETTLED_SHARE, _USUAL_PRECISION = 0.1, 0.03
+_MOST_ROUNDS, _N_FRESH_STARTS = 6, 12
+# The levels whose best settings are sought in one cycle, and in the answer
+_N_CYCLE_LEVELS, _N_ANSWER_LEVELS = 2, 24
+
+
+@dataclass(frozen=True)
+class Found:
+    """The `estimate` of the designs that look best, and of the challengers that might beat them.
+
+    `evaluator` holds the criteria that matter to them. `shortfall` is the share of the front's
+    range that the search was still gaining when it had to end, or 0 if it had settled.
+    """
+
+    evaluator: Evaluator
+    estimate: Estimate
+    designs: Array
+    warm: WarmStart
+    shortfall: float
 
 
 @dataclass(frozen=True)
@@ -39,11 +63,10 @@ class CandidateSearch:
     optimism: Caution
     effort: Effort
 
-    def run(self, warm: WarmStart) -> tuple[Evaluator, Array, WarmStart]:
-        """Return the designs, and an evaluator of the criteria that matter to them.
+    def run(self, warm: WarmStart) -> Found:
+        """Search without the constraints that the last designs met with room to spare.
 
-        Constraints that the last designs met with room to spare are left out, unless the new
-        designs come near their limits.
+        If the new designs come near the limit of one, search again with it.
         """
         task = self.task
         previous = warm.designs(task.search_space)
@@ -53,13 +76,12 @@ class CandidateSearch:
         reference = previous if len(previous) else start[: CYCLE.n_random_designs]
         slack = slack_outputs(task, rough, reference, goals.constraints)
         while True:
-            active = rough.with_goals(goals.without(slack))
-            evaluator, designs, warm = self._search(active, reference, start, warm)
+            found = self._search(rough.with_goals(goals.without(slack)), reference, start, warm)
             left_out = [c for c in goals.constraints if c.output in slack]
-            still_slack = slack_outputs(task, rough, designs, left_out)
+            still_slack = slack_outputs(task, rough, found.designs, left_out)
             if still_slack == slack:
-                return evaluator, designs, replace(warm, slack=sorted(slack))
-            slack, reference = still_slack, designs
+                return replace(found, warm=replace(found.warm, slack=sorted(slack)))
+            slack, reference, warm = still_slack, found.designs, found.warm
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -74,54 +96,79 @@ class CandidateSearch:
             self.task, self.surrogate.encoder, _SEARCH_TOLERANCE, _DIFFERENTIAL_SHARE, size
         )
 
-    def _search(
-        self, rough: Evaluator, reference: Array, start: Array, warm: WarmStart
-    ) -> tuple[Evaluator, Array, WarmStart]:
-        """Return the designs that look best, and the challengers that might beat them."""
-        task, effort, optimism = self.task, self.effort, self.optimism
-        most, (first_rounds, rounds) = task.options.settings.generations, effort.shortlist_rounds
+    def _is_large(self, gain: float, polish: Polish) -> bool:
+        precision = max(self.task.options.precision or _USUAL_PRECISION, polish.doubt)
+        return gain > _SETTLED_SHARE * precision
+
+    def _search(self, rough: Evaluator, reference: Array, start: Array, warm: WarmStart) -> Found:
+        task, effort, space = self.task, self.effort, self.task.search_space
         mixtures = rare_mixtures(task, rough, reference)
         rough = with_mixtures(task, rough, mixtures)
         rough = rough.with_goals(framed_goals(rough, start if task.options.limits else reference))
 
-        def with_draws(n_draws: int) -> Evaluator:
-            plain = Evaluator.sized(task, self.surrogate, n_draws).with_goals(rough.goals)
-            return with_mixtures(task, plain, mixtures)
+        pool = self._pool(rough)
+        warm = self._evolve(pool, start, effort.optimistic_generations, warm, is_hopeful=True)
+        polish = Polish(pool, effort, self._rng)
+        polish.run(n_levels=_N_ANSWER_LEVELS if effort.is_final else _N_CYCLE_LEVELS)
+        polish.fill()
+        promising = most_promising(pool.archive(is_hopeful=True), pool.chances, rough.goals)
+        levels = best_of_each_level(space, pool.archive(is_hopeful=True))
 
-        generations = min(most, effort.optimistic_generations)
-        optimistic, warm = self._evolution.run(rough, optimism, start, generations, warm, self._rng)
+        gain = 0.0
         if effort.is_final:
-            # The answer's weighted draws follow the designs that the search has just found.
-            best = optimistic.designs[best_rows(optimistic.scores)]
+            # The answer looks again with more draws, which follow the designs just found.
+            best = Confirmation(polish, rough, effort).shortlist().designs
             mixtures = rare_mixtures(task, rough, np.vstack([best, reference]))
-        # A single optimum leaves few designs to estimate, and lies right on its constraints.
-        evaluator = with_draws(effort.n_draws * (4 if task.n_objectives == 1 else 1))
-        challengers = shortlist(optimistic, contenders, optimism, evaluator, effort, first_rounds)
-        challengers = np.vstack([challengers, most_promising(optimistic, rough)])
+            pool = self._pool(self._under(effort.n_search_draws, rough, mixtures))
+            start = np.vstack([best, promising, levels, start])
+            warm = self._evolve(
+                pool, start, task.options.settings.generations, warm, is_hopeful=False
+            )
+            polish, gain = self._settle(pool)
 
-        finer = effort.n_search_draws > CYCLE.n_search_draws
-        prudent = replace(SURELY_FEASIBLE, objective=PRUDENCE)
-        found, warm = self._evolution.run(
-            with_draws(effort.n_search_draws) if finer else rough,
-            prudent,
-            np.vstack(
-                [
-                    challengers,
-                    start,
-                    optimistic.designs[best_rows(rough(optimistic.designs, prudent))],
-                ]
-            ),
-            min(most, effort.generations or most),
-            warm,
-            self._rng,
+        # A single optimum leaves few designs to estimate, and lies right on its constraints.
+        careful = self._under(
+            effort.n_draws * (4 if task.n_objectives == 1 else 1), rough, mixtures
         )
-        select = partial(best_of, size=effort.shortlist_size)
-        designs = np.vstack(
-            [shortlist(found, select, prudent, evaluator, effort, rounds), challengers]
+        confirmation = Confirmation(polish, careful, effort)
+        tracks = confirmation.shortlist()
+        if effort.is_final:
+            tracks, left = confirmation.refined(tracks)
+            gain = max(gain, left)
+        estimate, designs = confirmation.estimate(tracks, promising)
+        warm = replace(warm, genes=genes_of(space, np.vstack([designs, levels])))
+        return Found(
+            careful, estimate, designs, warm, gain if self._is_large(gain, polish) else 0.0
         )
-        designs = designs[first_occurrences(designs)]
-        kept = np.vstack([designs, best_of_each_level(task.search_space, optimistic)])
-        return evaluator, designs, replace(warm, genes=genes_of(task.search_space, kept))
+
+    def _pool(self, evaluator: Evaluator) -> Pool:
+        prudence = replace(SURELY_FEASIBLE, objective=PRUDENCE)
+        return Pool(self.task.search_space, evaluator, prudence=prudence, optimism=self.optimism)
+
+    def _settle(self, pool: Pool) -> tuple[Polish, float]:
+        """Search on until local steps and fresh starts gain little. Return the last round."""
+        for _ in range(_MOST_ROUNDS):
+            polish = Polish(pool, self.effort, self._rng)
+            gain = polish.run(n_fresh=_N_FRESH_STARTS)
+            if not self._is_large(gain, polish):
+                break
+        polish.fill()
+        return polish, gain
+
+    def _evolve(
+        self, pool: Pool, start: Array, generations: int, warm: WarmStart, *, is_hopeful: bool
+    ) -> WarmStart:
+        """Add what NSGA-II finds to the pool."""
+        evaluate = partial(pool.scores, is_hopeful=is_hopeful)
+        generations = min(generations, self.task.options.settings.generations)
+        _, warm = self._evolution.run(pool.evaluator, evaluate, start, generations, warm, self._rng)
+        # A search on an outer surrogate has not scored these itself.
+        pool.add(start[pool.space.violations(start) == 0])
+        return warm
+
+    def _under(self, n_draws: int, rough: Evaluator, mixtures: dict[str, Mixture]) -> Evaluator:
+        plain = Evaluator.sized(self.task, self.surrogate, n_draws).with_goals(rough.goals)
+        return with_mixtures(self.task, plain, mixtures)
 
     def _start(self, previous: Array) -> Array:
         """Return the last designs, their children, the latest designs run, and random ones."""

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
-from ..problem.goals import Caution
 from ..problem.state import WarmStart
 from ..problem.task import Task
 from ..risk.evaluator import Evaluator
@@ -33,15 +31,14 @@ class Evolution:
     def run(
         self,
         evaluator: Evaluator,
-        caution: Caution,
+        evaluate: Evaluate,
         start: Array,
         generations: int,
         warm: WarmStart,
         rng: np.random.Generator,
     ) -> tuple[Archive, WarmStart]:
-        """Return what NSGA-II finds on the criteria, or on an outer surrogate of them."""
+        """Return what NSGA-II finds on `evaluate`, or on an outer surrogate if that is slow."""
         task, settings = self.task, self.task.options.settings
-        evaluate = partial(evaluator, caution=caution)
 
         def evolve(function: Evaluate) -> Archive:
             return search(
@@ -59,7 +56,8 @@ class Evolution:
         outer = settings.outer_surrogate
         if outer is None:
             long = len(evaluator.sample) * generations > _OUTER_SURROGATE_WORK
-            outer = long and not evaluator[evaluator.goals.objectives[0]].model.is_fast
+            is_fast = all(evaluator[c].model.is_fast for c in evaluator.goals.criteria)
+            outer = long and not is_fast
         if not outer or task.options.is_joint:
             return evolve(evaluate), warm
         archive, size = outer_search(

@@ -12,6 +12,7 @@ from ..pareto import non_dominated, spaced
 from ..problem.goals import Caution, Criterion, Goals
 from ..problem.observations import DECADES_RATIO
 from ..risk.criteria import SEARCH_BAND_SIZE, Candidates
+from ..risk.estimate import rough_scores
 from ..risk.evaluator import Evaluator
 from .selection import front_scale
 
@@ -28,7 +29,7 @@ def framed_goals(evaluator: Evaluator, designs: Array) -> Goals:
     wide = [_spans_decades(np.array(c.extremes), 1 / 3) for c in goals.objectives]
     if not limited and not (any(wide) and len(wide) > 1):
         return goals
-    scores = evaluator(designs, Caution())
+    scores = rough_scores(evaluator, designs, Caution())
     rows = non_dominated(scores.objectives, scores.feasible if scores.feasible.any() else None)
     values = scores.objectives[rows]
     objectives = tuple(
