@@ -68,6 +68,8 @@ def _ranges(file: StudyFile) -> Iterator[tuple[str, str, str]]:
         entry = file.inputs.design[variable.name]
         if entry.is_fixed:
             kind, nominal = "fixed", _shown(entry.at_share(0.0))
+        elif entry.choices is not None and entry.tolerance:
+            kind, nominal = "stock sizes", listing(entry.choices)
         elif entry.choices is not None:
             kind, nominal = "catalogue" if entry.catalogue else "choice", listing(entry.choices)
         else:

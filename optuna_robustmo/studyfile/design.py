@@ -18,7 +18,6 @@ from ..declaration.catalogues import read_catalogue
 from ..declaration.descriptors import as_descriptors, described
 from ..declaration.variables import Tolerance, at_resolution, toleranced
 from ..hints import nearest, warn
-from ..optuna.suggest import distribution_of
 from ..tables.cells import read_number, tidy
 from .errors import at
 from .schema import DesignTable
@@ -52,10 +51,6 @@ class DesignVariable:
         """Its labels or its stock sizes."""
         variable = self.variable
         return variable.levels if isinstance(variable, Categorical) else variable.sizes
-
-    @property
-    def distribution(self) -> Any:
-        return distribution_of(self.variable)
 
     @property
     def tolerance(self) -> Any:
@@ -133,7 +128,7 @@ def design_variable(name: str, table: DesignTable, base: Path) -> DesignVariable
     return DesignVariable(variable, catalogue, type(table.value) is int and given is None)
 
 
-def descriptors_of(catalogue: Catalogue) -> dict[Any, dict[str, float]]:
+def _descriptors(catalogue: Catalogue) -> dict[Any, dict[str, float]]:
     """Return the numeric properties in which the rows differ, or nothing if there are none."""
     rows = list(catalogue.values())
     numeric = [key for key in (rows[0] if rows else ()) if all(is_number(row[key]) for row in rows)]
@@ -160,7 +155,7 @@ def _choice(name: str, choices: list[Any]) -> Categorical:
 
 def _described(name: str, catalogue: Catalogue) -> Categorical:
     variable = _choice(name, list(catalogue))
-    if descriptors := descriptors_of(catalogue):
+    if descriptors := _descriptors(catalogue):
         return described(variable, as_descriptors({name: descriptors})[name])
     return variable
 

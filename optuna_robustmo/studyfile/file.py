@@ -12,7 +12,6 @@ import numpy as np
 
 from ..declaration.options import CheckedOptions
 from ..declaration.problem import Problem
-from ..optuna.sampler import RobustQuantileSampler
 from ..program import Program
 from ..program.responses import Source
 from ..views.legend import Legend
@@ -38,7 +37,7 @@ class StudyFile:
     Attributes:
         folder: Where all that the study produces goes.
         cases: The values of each load case, by its name.
-        options: The sampler's keywords that say what is asked, and how precisely.
+        options: The keywords that say what is asked, and how precisely.
         sources: For each response, the keys that say where the program writes it.
         response_names: The names under which responses are stored and listed, one for each case.
         problem: The whole declaration, for a study to take as it is.
@@ -98,19 +97,6 @@ class StudyFile:
     @property
     def units(self) -> Mapping[str, str]:
         return self.legend.units
-
-    def sampler(self, *, lifting: bool = False) -> RobustQuantileSampler:
-        """Return a sampler. `lifting` says that its study has had design constraints before."""
-        with at("study"):
-            return RobustQuantileSampler(
-                **self.options,
-                seed=self.document.study.seed,
-                formulas=self.formulas,
-                descriptors=self.inputs.descriptors,
-                design_constraints=self.goals.design_margins
-                if self.goals.rules or lifting
-                else None,
-            )
 
     def design_from(
         self, given: Mapping[str, Any], rest: Mapping[str, Any] | None = None

@@ -8,16 +8,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from optuna.trial import BaseTrial
-
 from ..core.inputs.fidelities import as_fidelities
 from ..core.inputs.space import check_size
 from ..core.inputs.variables import Numeric, Uncertain
 from ..core.values import is_number
 from ..declaration.variables import at_resolution
 from ..hints import nearest
-from ..optuna.suggest import suggest_design, suggest_fidelity, suggest_uncertain
-from .design import DesignVariable, descriptors_of, design_variable
+from .design import DesignVariable, design_variable
 from .errors import StudyFileError, at
 from .schema import DesignTable, Document, UncertainTable
 from .uncertain import uncertain_laws
@@ -75,12 +72,6 @@ class Inputs:
         """The nominal value of each design variable that has only one."""
         return {name: v.at_share(0.0) for name, v in self.design.items() if v.is_fixed}
 
-    @property
-    def descriptors(self) -> dict[str, dict[Any, dict[str, float]]]:
-        """The numeric properties in which the levels of each catalogue differ."""
-        found = {name: descriptors_of(variable.catalogue) for name, variable in self.design.items()}
-        return {name: descriptors for name, descriptors in found.items() if descriptors}
-
     def design_from(
         self, given: Mapping[str, Any], rest: Mapping[str, Any] | None, key: str
     ) -> dict[str, Any]:
@@ -95,16 +86,6 @@ class Inputs:
         if missing := [name for name in self.design if name not in design]:
             raise StudyFileError(f"{key}{missing[0]}: this is missing.")
         return {name: design[name] for name in self.design}
-
-    def suggest(self, trial: BaseTrial) -> dict[str, Any]:
-        """Return each input as the model gets it."""
-        # A tolerance needs the value of its scale.
-        scaled = {n for n, v in self.design.items() if v.tolerance and v.tolerance.scale}
-        in_order = sorted(self.design, key=scaled.__contains__)
-        values = {name: suggest_design(trial, self.design[name].variable) for name in in_order}
-        values |= {n: suggest_uncertain(trial, n, law) for n, law in self.uncertain.items()}
-        values |= {n: suggest_fidelity(trial, n, costs) for n, costs in self.fidelity.items()}
-        return {name: values[name] for name in self.names}
 
     def _environment(self) -> list[Uncertain]:
         variables = []

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from optuna_robustmo import Quantile
+from optuna_robustmo.answer.advice import Advice
+from optuna_robustmo.optuna.ledger import Ledger
 from optuna_robustmo.studyfile.errors import StudyFileError
 from optuna_robustmo.studyfile.file import StudyFile
 
@@ -104,22 +106,22 @@ def test_a_file_reaches_every_kind_of_input(tmp_path):
     (tmp_path / "sections.csv").write_text("name;area [cm2];maker\nA;1,5;x\nB;2,5;y\nC;3,5;z\n")
     (tmp_path / "weather.csv").write_text("wind,temperature\n3,21\n7.5,14\n12,6\nAverage,13.67\n")
     file = read(tmp_path, EVERYTHING)
-    assert file.inputs.descriptors == {"section": {"B": {"area": 2.5}, "C": {"area": 3.5}}}
+    assert file.problem.design[0].properties == ((2.5,), (3.5,))
     assert file.options["limits"] == {"cost": 9}
     assert file.options["measurement_noise"] == ["gain"]
-    study = optuna.create_study(directions=file.directions, sampler=file.sampler())
-    study.enqueue_trial(file.nominal_design)
+    ledger = Ledger(optuna.storages.InMemoryStorage(), "beam", file.problem, Advice())
+    ledger.follow()
     for _ in range(6):
-        inputs = file.inputs.suggest(trial := study.ask())
+        inputs = (run := ledger.ask()).inputs
         area, maker = {"B": (2.5, "y"), "C": (3.5, "z")}[inputs["section"]]
-        assert trial.params["wall"] * area <= 20
         assert (inputs["wind"], inputs["air"]) in [(3, 21), (7.5, 14), (12, 6)]
         elements = inputs["bays"] * {"coarse": 8, "fine": 40}[inputs["mesh"]]
         (case,) = file.program("runs").deck.filled(file.template_values(inputs))
         assert case.steps[0].arguments == ["solver", str(elements), str(area), maker]
-        cost = 2.5 * area / inputs["grade"]
-        study.tell(trial, file.formulas.report(trial, {"gain": [0, 3, 2]}))
-        assert (study.trials[-1].values, trial.constraints) == ([cost, 2], {"budget": cost - 8})
+        ledger.tell(run.number, {"gain": [0, 3, 2]})
+        trial, cost = ledger.study.trials[-1], 2.5 * area / inputs["grade"]
+        assert trial.params["wall"] * area <= 20
+        assert (trial.values, trial.constraints) == ([cost, 2], {"budget": cost - 8})
 
 
 @pytest.mark.parametrize(
