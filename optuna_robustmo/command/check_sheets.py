@@ -127,13 +127,14 @@ def _check_behind(workspace: Workspace, rows: list[Row], sheet: Path) -> Check:
         raise StudyFileError(
             f"{sheet} is no check of this study. Tell it to the one that wrote it."
         )
-    changes = verdicts.changes_since(workspace.file, check)
-    if not workspace.is_present_model(check.model):
-        changes = ["the model"]
+    # Another requirement can be judged on the same runs. They were drawn from the laws, though.
+    keys = verdicts.changes_since(workspace.file, check)
+    changes = [key for key in keys if key.startswith(("uncertain.", "design."))]
     if check.inputs != workspace.file.inputs.names:
         changes.append("the list of inputs")
-    # Another requirement can be judged on the same runs. They were drawn from the laws, though.
-    if changes := [key for key in changes if not key.startswith(("objectives.", "constraints."))]:
+    if not workspace.is_present_model(check.model):
+        changes.append("the model")
+    if changes:
         raise StudyFileError(
             f"{sheet} was planned before {', '.join(changes)} changed, so it gives no verdict. To "
             f"keep its results as ordinary runs, delete its column {RUN!r} and tell it again."

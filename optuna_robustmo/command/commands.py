@@ -90,6 +90,7 @@ class Commands:
             terminal.show(named)
             terminal.show(prediction)
             terminal.show(f"\nThe study behind it: {front.message}")
+            results.show_verdicts(opened.file, verdicts.kept_verdicts(opened))
 
     def validate(
         self, design: str | None, n_runs: int, workers: int | None, sheet: Path | None

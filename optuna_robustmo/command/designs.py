@@ -12,6 +12,7 @@ from ..studyfile.file import StudyFile
 from ..tables.cells import read_number, tidy
 from ..tables.reading import read_table
 from . import results, terminal
+from .folders import FRONT
 from .workspace import Workspace
 
 _FORMS = "Give a row of front.csv such as 12, today, or values such as height=0.1,material=steel."
@@ -43,7 +44,7 @@ def design_named(workspace: Workspace, front: RobustFront, text: str | None) -> 
             raise StudyFileError("--design today: give that design as today = { ... } in [report].")
         return NamedDesign("Today's design", file.today, is_chosen=False)
     if re.fullmatch(r"-?[0-9]+", text):
-        if not (file.folder / results.FRONT).exists():
+        if not (file.folder / FRONT).exists():
             results.write_front(file, front)
         return NamedDesign(f"Design {int(text)}", _in_row(file, int(text)), is_chosen=True)
     given = pairs_in(text, list(file.inputs.design))
@@ -69,7 +70,7 @@ def pairs_in(text: str, names: list[str]) -> dict[str, str]:
 
 def _in_row(file: StudyFile, row: int) -> dict[str, Any]:
     """Return a design as front.csv has it, since that is where the user chose it."""
-    path = file.folder / results.FRONT
+    path = file.folder / FRONT
     table = read_table(path, "the front", list(file.inputs.design))
     numbers = [read_number(cell) for cell in next(iter(table.values()))]
     if row not in numbers:

@@ -1,4 +1,4 @@
-"""Where in a study's folder each run has its files."""
+"""Where in a study's folder each run, and the answer, have their files."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from ..studyfile.file import StudyFile
 # The notes of a run, which optuna-dashboard shows as user attributes
 FOLDER, FAILURE, CHECK = "folder", "failure", "check"
 RUNS, VALIDATION = "runs", "validation"
+FRONT, NEAREST, REPORT = "front.csv", "nearest.csv", "report.html"
 
 
 def job_of(file: StudyFile, run: StoredRun) -> Job | None:
@@ -24,6 +25,13 @@ def job_of(file: StudyFile, run: StoredRun) -> Job | None:
 def name_of(file: StudyFile, job: Job) -> str:
     """Return a job's folder in a form that still holds once the study has been moved."""
     return job.folder.relative_to(file.folder).as_posix()
+
+
+def set_answer_aside(file: StudyFile, next_run: int) -> None:
+    """Keep the answer for an earlier model, where nobody takes it for that of the present one."""
+    for path in (file.folder / name for name in (FRONT, NEAREST, REPORT)):
+        if path.exists():
+            path.replace(path.with_stem(f"{path.stem}-before-{next_run:04}"))
 
 
 def is_elsewhere(run: StoredRun) -> bool:

@@ -56,6 +56,7 @@ class Rereader:
         self._failed: dict[int, str] = {}
         self._lacking: dict[int, str] = {}
         self._gone: list[int] = []
+        self._unconfirmed: dict[int, str] = {}
 
     def read(self, runs: Iterable[StoredRun]) -> Rereading:
         by_number = {run.number: run for run in runs}
@@ -101,6 +102,7 @@ class Rereader:
             if not fault:
                 self._read[run.number] = {**run.responses, **found}
                 return
+            self._unconfirmed[run.number] = fault
         # The user may have corrected a result, or cleared away the files that had been read.
         if fault := self._attempt(job, [])[1]:
             self._failed[run.number] = fault
@@ -187,6 +189,11 @@ class Rereader:
             )
         if recovered:
             result.notes.append(f"The runs {listing(recovered)} had failed, and now give results.")
+        if kept := [number for number in self._unconfirmed if number not in self._failed]:
+            result.notes.append(
+                f"Warning: the folders of the runs {listing(kept)} no longer give all responses, "
+                f"so what was read before stands. In run {kept[0]}: {self._unconfirmed[kept[0]]}"
+            )
         if failed:
             result.notes.append(
                 f"The runs {listing(failed)} now count as failed. In run {failed[0]}: "

@@ -17,10 +17,10 @@ from ..studyfile.errors import StudyFileError
 from ..studyfile.file import StudyFile
 from ..tables.writing import ABSENT, write_table
 from . import terminal, verdicts
-from .folders import FAILURE, FOLDER
+from .folders import FAILURE, FOLDER, FRONT, NEAREST, REPORT
 from .workspace import Workspace
 
-FRONT, REPORT, RUNS = "front.csv", "report.html", "runs.csv"
+RUNS = "runs.csv"
 # The column of runs.csv that tells the runs of an earlier model from the others, and its cells
 MODEL, EARLIER, PRESENT = "model", "earlier", "present"
 _ROW = "design"
@@ -47,10 +47,11 @@ def write_results(workspace: Workspace, chosen: Mapping[str, Any] | None = None)
     terminal.show(front)
     terminal.show()
     kept = verdicts.kept_verdicts(workspace)
-    for verdict in kept:
-        terminal.show(_verdict_in_words(file, verdict))
-    answer = "answer" if front.is_assessment else "front"
-    paths = [terminal.short(file.folder / name) for name in (FRONT, REPORT)]
+    show_verdicts(file, kept)
+    answer, table = "answer" if front.is_assessment else "front", FRONT
+    if not front.designs and front.nearest is not None:
+        answer, table = "nearest design", NEAREST
+    paths = [terminal.short(file.folder / name) for name in (table, REPORT)]
     terminal.show(f"The {answer} is in {paths[0]}, and the report in {paths[1]}.")
     if chosen is not None or not front.designs:
         return
@@ -62,6 +63,11 @@ def write_results(workspace: Workspace, chosen: Mapping[str, Any] | None = None)
         subject = "this" if front.is_assessment else "the recommended design"
         place = "in the laboratory" if file.document.program is None else "on the model"
         terminal.show(f"To check {subject} {place}: {command}")
+
+
+def show_verdicts(file: StudyFile, kept: list[Validation]) -> None:
+    for verdict in kept:
+        terminal.show(_verdict_in_words(file, verdict))
 
 
 def recommended(workspace: Workspace, front: RobustFront) -> dict[str, Any]:
@@ -79,6 +85,11 @@ def write_front(file: StudyFile, front: RobustFront) -> None:
     columns = front._columns()
     rows = {_unused(_ROW, columns): list(range(len(front)))}
     _write_sheet(rows | columns, file.folder / FRONT)
+    # Whoever reads front.csv takes each of its rows for a design that may be built.
+    if not front.designs and front.nearest is not None:
+        _write_sheet(front.nearest._columns(), file.folder / NEAREST)
+    else:
+        (file.folder / NEAREST).unlink(missing_ok=True)
 
 
 def write_report(

@@ -26,7 +26,7 @@ from ..studyfile.file import StudyFile
 from . import folders, results, terminal, verdicts
 from .advice import CommandAdvice
 from .designs import NamedDesign
-from .folders import VALIDATION
+from .folders import REPORT, VALIDATION
 from .pool import Work, work_off
 from .verdicts import Check
 from .workspace import Workspace
@@ -56,7 +56,8 @@ def check_of(
 ) -> Check:
     """Return the unfinished check that is just what is asked for, or else a new one."""
     file, checks = workspace.file, verdicts.all_checks(workspace)
-    plan, question = plan_validation(front, design.values, n_runs), edits.question(file)
+    plan = plan_validation(front, design.values, n_runs)
+    question = edits.question(file, plan.design)
     for check in checks:
         if (
             check.verdict is None
@@ -98,11 +99,11 @@ def conclude(
     verdict = replace(
         verdict, message=_message(file, verdict), checked_on=checked_on, checked_by=_checker(file)
     )
-    check.verdict, check.question = verdict.to_json(), edits.question(file)
+    check.verdict, check.question = verdict.to_json(), edits.question(file, plan.design)
     check.store(workspace)
     terminal.show(verdict)
     results.write_report(workspace, front, chosen)
-    terminal.show(f"\nThe report in {terminal.short(file.folder / results.REPORT)} now shows this.")
+    terminal.show(f"\nThe report in {terminal.short(file.folder / REPORT)} now shows this.")
     return verdict
 
 

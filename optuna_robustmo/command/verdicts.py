@@ -7,7 +7,7 @@ import itertools
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from ..answer.validation import Validation
+from ..answer.validation import Validation, ValidationPlan
 from ..core.inputs.variables import Numeric
 from ..core.problem.runs import Run
 from ..program.errors import ProgramError
@@ -75,14 +75,8 @@ def kept_verdicts(workspace: Workspace) -> list[Validation]:
 
 def changes_since(file: StudyFile, check: Check) -> list[str]:
     """Return the keys of the file that a check rests on, and that have changed since its plan."""
-    before, now = check.question, edits.question(file)
-    # One objective more or less takes nothing from what was found of the others.
-    keys = [
-        key
-        for key in {**before, **now}
-        if not key.startswith("objectives.") or (key in before and key in now)
-    ]
-    return [key for key in keys if before.get(key) != now.get(key)]
+    design = ValidationPlan.from_json(check.plan).design
+    return edits.question_changes(check.question, edits.question(file, design))
 
 
 def learn_from_failed(workspace: Workspace) -> None:

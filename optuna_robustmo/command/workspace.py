@@ -128,6 +128,8 @@ class Workspace:
         for number in plan.abandoned:
             if job := folders.job_of(self.file, before[number]):
                 job.ask_to_stop()
+        if plan.related:
+            folders.set_answer_aside(self.file, max(before) + 1)
         self.ledger.follow(
             earlier_inputs=plan.earlier_inputs,
             readings=plan.revisions,

@@ -17,6 +17,7 @@ from .file import StudyFile
 CASES = "the list of cases"
 _VALUE = "the value of {{"
 _FILE = "the file "
+_CELL = "the catalogue's "
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def changed_responses(old: Snapshot, new: Snapshot) -> list[str]:
     return [name for name, source in new.responses.items() if source != old.responses.get(name)]
 
 
-def question(file: StudyFile) -> dict[str, str]:
+def question(file: StudyFile, design: Mapping[str, Any]) -> dict[str, str]:
     """Return a digest of each thing that a verdict on a design rests on, besides the model."""
     document, study = file.document, file.document.study
     parts: dict[str, Any] = {}
@@ -147,7 +148,17 @@ def question(file: StudyFile) -> dict[str, str]:
     for name, variable in file.inputs.design.items():
         if tolerance := variable.tolerance:
             parts[f"design.{name}.tolerance"] = [tolerance.law.key, tolerance.form]
+        for column, cell in variable.catalogue.get(design.get(name), {}).items():
+            parts[f"{_CELL}{name}.{column}"] = cell
     return {key: digest(part) for key, part in parts.items()}
+
+
+def question_changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """Return the keys in which two results of `question` differ."""
+    # One objective or column more or less takes nothing from what was found of the others.
+    optional = {key for key in before.keys() ^ now.keys() if key.startswith(("objectives.", _CELL))}
+    keys = (key for key in {**before, **now} if key not in optional)
+    return [key for key in keys if before.get(key) != now.get(key)]
 
 
 def digest(content: Any) -> str:
@@ -208,9 +219,11 @@ def _formulas(file: StudyFile) -> str:
 
 def _meaning(file: StudyFile, text: str) -> list[Any]:
     """Return an expression with the definition of all that it reads, bar a catalogue's columns."""
-    scope = file.scope
-    names = sorted(scope.closure(Expression(text).names))
-    definitions = [
-        scope.definition(name) or file.sources.get(name) for name in names if "." not in name
-    ]
+    definitions = {}
+    for name in sorted(file.scope.closure(Expression(text).names)):
+        # A response's case, or a catalogue's column, comes after the dot.
+        owner = name.rpartition(".")[0]
+        if owner not in file.inputs.design:
+            source = file.sources.get(name) or file.sources.get(owner)
+            definitions[name] = [file.scope.definition(name), source]
     return ["".join(text.split()), definitions]
