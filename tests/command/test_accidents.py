@@ -19,7 +19,7 @@ from optuna_robustmo.command import results
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs fork and a POSIX shell")
 
 
-def follow_and_die_at(path, moment, arguments):
+def follow_and_die_at(moment):
     """Return whether a child was killed before its write number `moment`, and so did not finish."""
     if child := os.fork():
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
@@ -31,29 +31,29 @@ def follow_and_die_at(path, moment, arguments):
         if next(writes) == moment:
             os.kill(os.getpid(), signal.SIGKILL)
 
+    def count_statement(connection, cursor, statement, *_):
+        if statement.startswith(("INSERT", "UPDATE", "DELETE")):
+            count()
+
     append = JournalFileBackend.append_logs
     JournalFileBackend.append_logs = lambda *given: count() or append(*given)
-    sqlalchemy.event.listen(
-        sqlalchemy.Engine,
-        "before_cursor_execute",
-        lambda _, __, statement, *___: (
-            statement.startswith(
-                ("INSERT INTO stud", "INSERT INTO trials", "UPDATE", "DELETE FROM stud")
-            )
-            and count()
-        ),
-    )
+    sqlalchemy.event.listen(sqlalchemy.Engine, "before_cursor_execute", count_statement)
     try:
-        follow(path, *arguments)
+        follow("arm.toml", "CHANGED")
         os._exit(0)
     finally:
         os._exit(1)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("storage", ["", "storage = 'study.log'"], ids=["SQLite", "journal"])
-def test_kill_9_at_any_write_of_a_carry_over_loses_no_run(beam, storage):
-    edit("beam.toml", "max_runs = 8", f"max_runs = 3\n{storage}")
+@pytest.mark.parametrize(
+    ("storage", "stride"),
+    # SQLite takes many statements for one of a journal's writes, and is killed among them too.
+    [("storage = 'study.log'", 1), ("", 37)],
+    ids=["journal", "SQLite"],
+)
+def test_kill_9_at_any_write_of_a_carry_over_loses_no_run(beam, storage, stride):
+    edit("beam.toml", "max_runs = 8", f"max_runs = 2\n{storage}")
     robustmo("run", "beam.toml")
     made = [(row["run"], row["sag"], row["folder"]) for row in rows("beam/runs.csv")]
     # A new name, objective, response, variable and model, all at once
@@ -65,8 +65,8 @@ def test_kill_9_at_any_write_of_a_carry_over_loses_no_run(beam, storage):
     edit("model.sh", "^3", "^{{power}} + 1")
     shutil.copytree(beam, saved := beam.with_name(beam.name + "-saved"))
 
-    for moment in itertools.count():
-        was_killed = follow_and_die_at("arm.toml", moment, ["CHANGED"])
+    for moment in itertools.count(0, stride):
+        was_killed = follow_and_die_at(moment)
         follow("arm.toml", "CHANGED")
         runs = rows("arm/runs.csv")
         assert [(row["run"], row["sag"], row["folder"]) for row in runs] == made, moment
@@ -75,7 +75,7 @@ def test_kill_9_at_any_write_of_a_carry_over_loses_no_run(beam, storage):
             break
         shutil.rmtree("arm")
         shutil.copytree(saved, beam, dirs_exist_ok=True)
-    assert moment > len(made)
+    assert moment > 4 * stride
 
 
 def test_a_run_that_fails_on_a_full_disk_is_repeated_and_no_failure(beam, monkeypatch):

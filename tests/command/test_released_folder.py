@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from studies import robustmo, rows
+from studies import edit, follow, robustmo, rows
 
 FOLDER = Path(__file__).parent / "fixtures" / "format_3_folder.zip"
 
@@ -34,8 +34,18 @@ def test_it_opens_with_every_run_and_needs_no_other(released):
     assert "from 9 model runs" in robustmo("report", "beam.toml")
 
     assert by_folder() == runs
+    assert all(row["folder"] == f"runs/{int(row['run']):04}" for row in rows("beam/runs.csv"))
     assert sorted(Path("beam").glob("*/0*")) == folders
     for objective in ("mass", "sag"):
         before = min(float(row[objective]) for row in front)
         now = min(float(row[objective]) for row in rows("beam/front.csv"))
         assert now == pytest.approx(before, rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [3, 13])
+def test_a_run_is_withdrawn_by_its_folder_or_by_the_number_that_it_had(released, number):
+    runs = by_folder()
+    edit("beam.toml", "withdraw = [12]", f"withdraw = [12, {number}]")
+    follow()
+    assert runs.keys() - by_folder().keys() == {"runs/0003"}
