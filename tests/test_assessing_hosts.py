@@ -43,6 +43,7 @@ def test_optuna_assesses_constraints_alone_and_publishes_the_answer(has_a_fixed_
     assert design.params == front.designs[0] == ({"strength": 10} if has_a_fixed_size else {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_a_fixed_size", [False, True])
 def test_pymoo_assesses_an_array_problem(has_a_fixed_size):
     class Bar(ElementwiseProblem):

@@ -129,6 +129,7 @@ def test_the_companion_is_the_front(study):
     assert companion.trials[0].distributions == {"size": study.trials[0].distributions["size"]}
 
 
+@pytest.mark.slow
 def test_the_main_study_leads_to_the_answer_and_is_otherwise_unchanged(study):
     trials = study.trials
     companion = publish(study)
@@ -145,6 +146,7 @@ def test_the_main_study_leads_to_the_answer_and_is_otherwise_unchanged(study):
         assert json.loads(json.dumps(ours, allow_nan=False)) == ours
 
 
+@pytest.mark.slow
 @on_each_storage
 def test_a_new_front_replaces_the_old_under_a_new_id(study):
     ids = [private.study_id(publish(study))]
@@ -159,6 +161,7 @@ def test_a_new_front_replaces_the_old_under_a_new_id(study):
     assert "after 14 model runs" in figure(study, "robustmo-front")["layout"]["title"]["text"]
 
 
+@pytest.mark.slow
 @on_each_storage
 def test_what_users_wrote_survives(study):
     save_note(study, "On the study")
@@ -178,6 +181,7 @@ def test_what_users_wrote_survives(study):
     assert get_note(publish(study)) == note
 
 
+@pytest.mark.slow
 def test_a_cleared_note_stays_clear(study):
     publish(study)
     save_note(study, "")
@@ -185,6 +189,7 @@ def test_a_cleared_note_stays_clear(study):
     assert get_note(study) == ""
 
 
+@pytest.mark.slow
 def test_an_interrupted_publication_loses_no_note(study, monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt
@@ -200,6 +205,7 @@ def test_an_interrupted_publication_loses_no_note(study, monkeypatch):
     assert_current(companion, robust_front(study))
 
 
+@pytest.mark.slow
 @on_each_storage
 def test_users_studies_are_never_deleted(study, storage):
     theirs = optuna.create_study(study_name=COMPANION, storage=storage)
@@ -219,11 +225,13 @@ def test_users_studies_are_never_deleted(study, storage):
     assert names(study) == ["a copy", "beam", name]
 
 
+@pytest.mark.slow
 def test_a_deleted_companion_comes_back(study, storage):
     optuna.delete_study(study_name=publish(study).study_name, storage=storage)
     assert_current(publish(study), robust_front(study))
 
 
+@pytest.mark.slow
 def test_workers_that_publish_at_once_make_one_companion(original, tmp_path):
     url = f"sqlite:///{tmp_path / 'studies.db'}"
     optuna.copy_study(from_study_name="beam", from_storage=original, to_storage=url)
@@ -235,6 +243,7 @@ def test_workers_that_publish_at_once_make_one_companion(original, tmp_path):
     assert_current(companion_of(workers[0]), robust_front(workers[0]))
 
 
+@pytest.mark.slow
 def test_a_slow_worker_does_not_put_back_an_older_front(study, monkeypatch):
     def overtaken(study, **options):
         monkeypatch.undo()
@@ -247,6 +256,7 @@ def test_a_slow_worker_does_not_put_back_an_older_front(study, monkeypatch):
     assert_current(publish(study), robust_front(study))
 
 
+@pytest.mark.slow
 def test_the_lock_of_a_dead_worker_is_removed(study, monkeypatch, warnings_logged):
     monkeypatch.setattr(publishing, "_LOCK_SECONDS", 0.1)
     dead = publishing._publishing(study)
@@ -256,6 +266,7 @@ def test_the_lock_of_a_dead_worker_is_removed(study, monkeypatch, warnings_logge
     assert "dead worker" in warnings_logged[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("storage", ["sqlite"], indirect=True)
 def test_conditional_variables_mixed_choices_and_held_values(storage):
     def mixed(trial):
@@ -277,6 +288,7 @@ def test_conditional_variables_mixed_choices_and_held_values(storage):
     }
 
 
+@pytest.mark.slow
 def test_an_empty_front_says_why():
     def impossible(trial):
         values = objective(trial)
@@ -300,6 +312,7 @@ def test_publish_refuses_what_has_no_front(study):
     assert names(young) == ["beam"]
 
 
+@pytest.mark.slow
 def test_the_callback_waits_for_enough_runs_and_then_keeps_up(publications, warnings_logged):
     study = new_study()
     study.optimize(objective, n_trials=7, callbacks=[DashboardCallback(interval=0)])
@@ -308,6 +321,7 @@ def test_the_callback_waits_for_enough_runs_and_then_keeps_up(publications, warn
     assert warnings_logged == []
 
 
+@pytest.mark.slow
 def test_the_callback_is_throttled_and_does_not_steer_the_study(publications):
     watched, alone = new_study(), new_study()
     callback = pickle.loads(pickle.dumps(DashboardCallback(interval=3600)))
@@ -317,6 +331,7 @@ def test_the_callback_is_throttled_and_does_not_steer_the_study(publications):
     assert [t.params for t in watched.trials] == [t.params for t in alone.trials]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 3])
 def test_the_callback_publishes_the_converged_front(n_jobs, warnings_logged):
     study = new_study(precision=0.2, n_startup_trials=18)
@@ -327,6 +342,7 @@ def test_the_callback_publishes_the_converged_front(n_jobs, warnings_logged):
     assert warnings_logged == []
 
 
+@pytest.mark.slow
 def test_the_callback_publishes_when_every_point_has_been_run():
     study = new_study(precision=0.001, n_startup_trials=8)
     study.optimize(
@@ -338,6 +354,7 @@ def test_the_callback_publishes_when_every_point_has_been_run():
     assert_current(companion_of(study), robust_front(study))
 
 
+@pytest.mark.slow
 def test_other_threads_do_not_wait_for_a_publication(study, monkeypatch, publications):
     started, release = threading.Event(), threading.Event()
 
@@ -357,6 +374,7 @@ def test_other_threads_do_not_wait_for_a_publication(study, monkeypatch, publica
     assert publications == [12]
 
 
+@pytest.mark.slow
 def test_a_failing_publication_is_logged_once_and_the_study_goes_on(study, warnings_logged):
     callback = DashboardCallback(interval=0, design_constraints=lambda design: [design["typo"]])
     study.optimize(objective, n_trials=2, callbacks=[callback])

@@ -89,6 +89,7 @@ def follow_the_link(page):
     return sorted(values)
 
 
+@pytest.mark.slow
 def test_our_figures_are_drawn_and_names_stay_text(page, study):
     front = robust_front(study)
     expect(page.locator(f"{FRONT} .scatterlayer .point")).to_have_count(len(front))
@@ -104,6 +105,7 @@ def test_our_figures_are_drawn_and_names_stay_text(page, study):
     expect(page.locator(f"{FRONT} .hovertext")).to_contain_text("<b>x</b> = $x$%{x} = 1")
 
 
+@pytest.mark.slow
 def test_a_running_dashboard_leads_to_the_latest_front(page, study):
     first = robust_front(study)
     assert follow_the_link(page) == pytest.approx(first.quantiles[:, 0])

@@ -52,6 +52,7 @@ def constrained(trial):
     return values
 
 
+@pytest.mark.slow
 def test_the_answer_at_the_stop_is_reused_and_is_that_of_another_process(tmp_path, assessments):
     url = f"sqlite:///{tmp_path}/s.db"
     question = {"risk": [Mean(k=1), Superquantile(0.8)], "reliability": {"stress": 0.95}}
@@ -78,6 +79,7 @@ def test_the_answer_at_the_stop_is_reused_and_is_that_of_another_process(tmp_pat
     ]
 
 
+@pytest.mark.slow
 def test_changing_an_answer_does_not_change_the_next():
     study = optimised(linear, 8)
     front = robust_front(study)
@@ -88,6 +90,7 @@ def test_changing_an_answer_does_not_change_the_next():
     np.testing.assert_array_equal(again.values, values)
 
 
+@pytest.mark.slow
 def test_anything_that_bears_on_the_answer_renews_it():
     most = [0.8]
     study = optimised(linear, 8, design_constraints=lambda design: [design["x"] - most[0]])
@@ -100,6 +103,7 @@ def test_anything_that_bears_on_the_answer_renews_it():
     assert robust_front(study).n_runs == 9
 
 
+@pytest.mark.slow
 def test_the_same_runs_answer_other_questions_and_the_study_keeps_its_own():
     study = optimised(constrained, 14, alpha=0.8)
     front = robust_front(study, risk=Mean(), reliability={"stress": 0.99})
@@ -113,6 +117,7 @@ def test_the_same_runs_answer_other_questions_and_the_study_keeps_its_own():
     assert shares == pytest.approx({"stress": 0.5}, abs=0.05)
 
 
+@pytest.mark.slow
 def test_risk_and_alpha_replace_each_other_in_a_resumed_study():
     study = optimised(linear, 7, alpha=0.8)
     for keywords, label in [({"risk": Mean()}, "mean"), ({}, "mean"), ({"alpha": 0.7}, "70 %")]:
@@ -121,6 +126,7 @@ def test_risk_and_alpha_replace_each_other_in_a_resumed_study():
         assert robust_front(study).risk[0].label.startswith(label)
 
 
+@pytest.mark.slow
 def test_each_cycle_logs_one_line_above_the_progress_bar(capsys):
     study = new_study(precision=1e-9)
     try:
@@ -137,6 +143,7 @@ def test_each_cycle_logs_one_line_above_the_progress_bar(capsys):
         assert line.endswith(cycle_line(cycle))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standard_logging", [True, False])
 def test_a_fallback_is_logged_once_where_the_user_looks(caplog, monkeypatch, standard_logging):
     monkeypatch.setattr(logging.getLogger("optuna_robustmo"), "propagate", standard_logging)

@@ -27,6 +27,7 @@ def resume(study, n_trials=1, objective=ordinary, **keywords):
     return robust_front(study)
 
 
+@pytest.mark.slow
 def test_keywords_that_are_left_out_carry_over(caplog):
     study = optimised(ordinary, 12, alpha=0.8, batch_size=5, **LAWS)
     front = resume(study, 12, tolerances=LAWS["tolerances"])
@@ -36,6 +37,7 @@ def test_keywords_that_are_left_out_carry_over(caplog):
     assert "continues with" not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_keyword_that_is_given_wins_and_an_empty_dict_clears(caplog):
     study = optimised(ordinary, 10, alpha=0.8, **LAWS)
     front = resume(study, alpha=0.9, environment={})
@@ -46,6 +48,7 @@ def test_a_keyword_that_is_given_wins_and_an_empty_dict_clears(caplog):
     assert list(resume(study).designs[0]) == ["x", "air"]
 
 
+@pytest.mark.slow
 def test_keywords_that_do_not_fit_leave_the_stored_ones():
     study = optimised(ordinary, 10, **LAWS)
     with pytest.raises(ValueError, match="outside its law"):
@@ -60,6 +63,7 @@ def test_a_misspelt_name_can_be_taken_back():
     assert resume(study, 7, environment={}).n_runs == 8
 
 
+@pytest.mark.slow
 def test_copied_trials_keep_their_environment_under_any_sampler():
     old = optimised(ordinary, 10, **LAWS)
     copy = optuna.create_study(directions=old.directions)
@@ -68,6 +72,7 @@ def test_copied_trials_keep_their_environment_under_any_sampler():
     assert list(resume(copy, settings=QUICK).designs[0]) == ["x"]
 
 
+@pytest.mark.slow
 def test_copied_trials_take_a_long_law_from_the_sampler():
     old, copy = optimised(ordinary, 9, environment={"air": MEASURED}), new_study()
     copy.add_trials(old.trials)
@@ -77,6 +82,7 @@ def test_copied_trials_take_a_long_law_from_the_sampler():
     assert list(robust_front(copy).designs[0]) == ["x"]
 
 
+@pytest.mark.slow
 def test_copied_trials_take_a_long_law_from_the_objective():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
@@ -93,6 +99,7 @@ def test_copied_trials_take_a_long_law_from_the_objective():
     np.testing.assert_allclose(front.quantiles[:, 0], expected, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_range_that_follows_the_design_is_refused_until_it_is_fixed():
     def objective(trial, follows=True):
         inner = trial.suggest_float("inner", 1, 2)
@@ -122,6 +129,7 @@ def offset(trial, y):
     return [value + y for value in linear(trial)]
 
 
+@pytest.mark.slow
 def test_a_parameter_that_becomes_a_constant_takes_its_runs_with_it(caplog):
     study = optimised(lambda t: offset(t, t.suggest_float("y", 0, 1)), 40, precision=0.03)
     n_before = len(study.trials)
@@ -138,6 +146,7 @@ def test_a_parameter_that_becomes_a_constant_takes_its_runs_with_it(caplog):
     np.testing.assert_allclose(front.quantiles, expected, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_parameter_suggested_with_one_value_keeps_its_runs():
     study = optimised(lambda t: offset(t, t.suggest_float("y", 0, 1)), 12)
     study.optimize(lambda t: offset(t, t.suggest_float("y", 0.5, 0.5)), n_trials=4)
@@ -167,6 +176,7 @@ def test_an_equality_of_integers_is_a_fair_constraint():
     assert robust_front(study).designs == [{"a": a, "b": 4 - a} for a in range(5)]
 
 
+@pytest.mark.slow
 def test_a_study_pickled_by_the_first_release_goes_on():
     """Never regenerate the fixture: it stands for the studies that users have pickled."""
 

@@ -28,6 +28,7 @@ def assert_is_about_the_fine_model(front):
     np.testing.assert_allclose(front.values[:, 1], fine(x, 1 + 0.1 * Z90), atol=0.06)
 
 
+@pytest.mark.slow
 def test_a_biased_coarse_model_takes_most_runs_and_the_checks_are_fine():
     study = optimised(with_coarse(lambda x, z: 0.8 * fine(x, z) - 0.2), 50, precision=0.03)
     front, meshes = robust_front(study), [trial.params["mesh"] for trial in study.trials]
@@ -38,12 +39,14 @@ def test_a_biased_coarse_model_takes_most_runs_and_the_checks_are_fine():
     assert {trial.params["mesh"] for trial in checks} == {"fine"}
 
 
+@pytest.mark.slow
 def test_a_misleading_coarse_model_is_named_in_the_log(caplog):
     study = optimised(with_coarse(lambda x, z: fine(1 - x, z)), 36)
     assert_is_about_the_fine_model(robust_front(study))
     assert "The fidelity 'coarse' says little about the objective 'f2'" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_coarse_model_that_fails_rules_no_design_out():
     study = optimised(with_coarse(lambda x, z: np.nan if x > 0.6 else 0.9 * fine(x, z)), 36)
     front = robust_front(study)
@@ -51,6 +54,7 @@ def test_a_coarse_model_that_fails_rules_no_design_out():
     assert front.success.min() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_study_ends_within_its_cost():
     study = optimised(with_coarse(fine), 200, max_cost=120)
     assert 100 < sum(COSTS[trial.params["mesh"]] for trial in study.trials if trial.params) <= 120

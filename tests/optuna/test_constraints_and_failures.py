@@ -7,6 +7,7 @@ from support import Z90, column, linear, linear_quantiles, new_study, optimised
 from optuna_robustmo import robust_front, suggest_toleranced, suggest_uncertain, validate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "reliability"), [("default", 0.9), ("default", 0.99), ("paper", 0.9)]
 )
@@ -28,6 +29,7 @@ def test_a_model_constraint_holds_with_its_reliability(method, reliability):
     assert front.predict([{"x": 0.2}, {"x": 0.65}]).feasible.tolist() == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("written", "notice"),
     [
@@ -53,6 +55,7 @@ def test_a_constraint_without_a_margin_gives_the_same_front(written, notice, cap
     assert caplog.text.count(notice) == 1
 
 
+@pytest.mark.slow
 def test_a_feasible_region_of_one_per_cent_is_found():
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
@@ -66,6 +69,7 @@ def test_a_feasible_region_of_one_per_cent_is_found():
     assert 0.045 < np.median(distance) <= distance.max() <= 0.057
 
 
+@pytest.mark.slow
 def test_an_infeasible_problem_gives_an_empty_front_that_says_why(caplog, tmp_path):
     def objective(trial):
         values = linear(trial)
@@ -82,6 +86,7 @@ def test_an_infeasible_problem_gives_an_empty_front_that_says_why(caplog, tmp_pa
     assert front.to_dataframe().empty
 
 
+@pytest.mark.slow
 def test_constraints_are_matched_by_name_and_may_be_missing():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
@@ -103,6 +108,7 @@ def fail(how):
     return float(how), 0.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "how"), list(enumerate(["raise", "1e10", "nan"])))
 def test_a_failing_region_is_learnt_and_kept_off_the_front(seed, how, caplog):
     def objective(trial):
@@ -129,6 +135,7 @@ def test_a_failing_region_is_learnt_and_kept_off_the_front(seed, how, caplog):
     assert ("1e+10 lies far from all other results" in caplog.text) == (how == "1e10")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "how"), list(enumerate(["raise", "prune", "inf"])))
 def test_random_crashes_wall_nothing_off(seed, how):
     rng = np.random.default_rng(seed)
@@ -144,6 +151,7 @@ def test_random_crashes_wall_nothing_off(seed, how):
     np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x")), atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crash", [3, 7])
 def test_one_crash_does_not_condemn_a_category(crash):
     def objective(trial):

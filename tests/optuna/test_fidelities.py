@@ -45,6 +45,7 @@ def test_a_change_is_refused_by_name_and_is_no_failure_of_the_model(changed, mes
     assert [run.number for run in runs_in(study)] == [0, 1, 3]
 
 
+@pytest.mark.slow
 def test_runs_in_progress_count_towards_max_cost():
     def slow(trial):
         values = with_costs()(trial)

@@ -57,6 +57,7 @@ def test_a_newer_format_is_refused():
         study.optimize(linear, n_trials=1)
 
 
+@pytest.mark.slow
 def test_a_study_stored_in_format_1_opens_whole(tmp_path):
     """Never regenerate this fixture: it stands for the studies that users have stored.
 
@@ -75,6 +76,7 @@ def test_a_study_stored_in_format_1_opens_whole(tmp_path):
     assert sorted(v.name for v in space.environment) == ["a", "b", "measured", "weather", "z"]
 
 
+@pytest.mark.slow
 def test_a_study_stored_in_format_2_opens_whole(tmp_path):
     """Never regenerate this fixture either.
 
@@ -97,6 +99,7 @@ def test_a_study_stored_in_format_2_opens_whole(tmp_path):
     assert len(space.catalogues) == 1
 
 
+@pytest.mark.slow
 def test_a_study_of_format_1_goes_on_with_a_new_question(tmp_path):
     path = str(shutil.copy(FORMAT_1, tmp_path / "s.journal"))
     study = load(path, sampler=sampler(risk=Mean()))
@@ -107,6 +110,7 @@ def test_a_study_of_format_1_goes_on_with_a_new_question(tmp_path):
     np.testing.assert_allclose(front.values, np.column_stack([x + 1, 2 - 3 * x]), atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_noisy_study_of_format_2_keeps_its_crash_and_its_interruption(tmp_path):
     """Its objectives are x and 1 - x, the second with a noise of 0.05, and x must exceed 0.2."""
     study = load(str(shutil.copy(FIXTURES / "format_2_noise.journal", tmp_path / "s.journal")))
@@ -123,6 +127,7 @@ def with_part(part, x, z):
     return x + z + extra, 2 * z - 3 * x + extra
 
 
+@pytest.mark.slow
 def test_a_laboratorys_study_of_format_2_takes_the_rest_of_its_sheet(tmp_path):
     """It has a catalogue, and a constraint that is set only where x exceeds 0.8.
 
@@ -152,6 +157,7 @@ def test_a_laboratorys_study_of_format_2_takes_the_rest_of_its_sheet(tmp_path):
     np.testing.assert_allclose(front.values, linear_quantiles(x), atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_study_pickled_with_its_sampler_in_format_2_goes_on():
     study = pickle.loads((FIXTURES / "format_2_study.pickle").read_bytes())
 
@@ -182,6 +188,7 @@ def test_a_study_stored_in_format_3_opens_whole(tmp_path):
     np.testing.assert_allclose(predicted, truth, atol=0.03)
 
 
+@pytest.mark.slow
 def test_the_longest_curve_fits_in_mysql(mysql):
     grid = np.linspace(0, 1, 10_000)
     formulas = Formulas(

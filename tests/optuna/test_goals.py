@@ -32,6 +32,7 @@ def assert_within(front, truth, **tolerance):
     assert np.mean((front.lower <= truth) & (truth <= front.upper)) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("risk", "factors"),
     [
@@ -54,6 +55,7 @@ def test_each_measure_is_cautious_in_either_direction(risk, factors):
     )
 
 
+@pytest.mark.slow
 def test_an_output_returned_twice_trades_its_mean_against_its_scatter():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
@@ -87,6 +89,7 @@ def independent(trial):
     return x + a, x + b
 
 
+@pytest.mark.slow
 def test_joint_bounds_and_the_constraint_hold_together():
     directions = ["minimize", "maximize"]
     study = optimised(independent, 18, directions, risk=JointQuantile(0.8), batch_size=4)
@@ -108,6 +111,7 @@ def test_joint_bounds_and_the_constraint_hold_together():
     np.testing.assert_allclose(check.model_quantiles, front.values[row], atol=0.01)
 
 
+@pytest.mark.slow
 def test_each_constraint_has_its_own_reliability_and_a_misspelt_one_is_named():
     def objective(trial):
         x, z = trial.suggest_float("x", 0, 1), suggest_uncertain(trial, "z", stats.norm(0, 0.05))
@@ -123,6 +127,7 @@ def test_each_constraint_has_its_own_reliability_and_a_misspelt_one_is_named():
     assert "reliability names 'lwo'" in front.message
 
 
+@pytest.mark.slow
 def test_validation_counts_a_constraint_that_no_run_has_set_as_met():
     def objective(trial):
         x = suggest_toleranced(trial, "x", 0, 1, stats.norm(0, 0.01))
@@ -140,6 +145,7 @@ def limited():
     return optimised(linear, 12, limits={"f1": limit})
 
 
+@pytest.mark.slow
 def test_limits_keep_the_designs_inside_them_until_they_are_lifted(limited):
     x = column(robust_front(limited), "x")
     assert len(x) > 60
@@ -156,6 +162,7 @@ def test_limits_that_nothing_meets_say_how_near_the_best_came(limited):
         front.pick()
 
 
+@pytest.mark.slow
 def test_a_limit_on_a_maximised_objective_is_a_floor():
     study = optimised(skewed, 12, ["minimize", "maximize"], limits=[None, 2 * LOAD.ppf(0.1)])
     x = column(robust_front(study), "x")
@@ -185,6 +192,7 @@ def beam(hidden):
     return front, front.predict([{"part": name} for name in untried]), truth
 
 
+@pytest.mark.slow
 def test_a_catalogue_is_learnt_from_its_properties_unless_they_do_not_explain_it():
     front, untried, truth = beam(hidden=0)
     assert len(untried) > 120

@@ -8,6 +8,7 @@ from support import Z90, column, optimised
 from optuna_robustmo import robust_front, suggest_toleranced, suggest_uncertain
 
 
+@pytest.mark.slow
 def test_a_front_is_followed_to_both_ends_of_a_thin_curved_valley():
     def floor(x):
         return 0.2 + 0.6 * x**2
@@ -24,6 +25,7 @@ def test_a_front_is_followed_to_both_ends_of_a_thin_curved_valley():
     assert (error.cdf(0.03 - offset) - error.cdf(-0.03 - offset)).min() > 0.87
 
 
+@pytest.mark.slow
 def test_a_level_that_wins_only_at_a_setting_of_its_own_is_found():
     # For each level, its best setting, its cost there, and how fast that rises elsewhere
     levels = {"plain": (0.2, 0.3, 1), "rough": (0.25, 0.4, 1), "tuned": (0.8, 0.0, 8)}
@@ -39,6 +41,7 @@ def test_a_level_that_wins_only_at_a_setting_of_its_own_is_found():
     assert np.median(column(front, "setting")) == pytest.approx(0.8, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_front_over_decades_is_known_spread_and_picked_by_ratios():
     def objective(trial):
         x = trial.suggest_float("x", 0.1, 10)
@@ -53,6 +56,7 @@ def test_a_front_over_decades_is_known_spread_and_picked_by_ratios():
     assert 1 <= front.pick(limits={"f2": 0.02})["x"] / (load / 0.02) ** (1 / 3) < 1.1
 
 
+@pytest.mark.slow
 def test_a_study_that_cannot_know_a_constraint_does_not_stop_and_names_it():
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)

@@ -77,6 +77,7 @@ def test_each_form_of_a_table_holds_the_same_runs(study, runs, form):
     assert len(study.trials) == 11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "options", "encoding"),
     [
@@ -117,6 +118,7 @@ def test_a_bad_cell_is_named_and_nothing_is_added(study, runs, form, name, cell)
     assert len(study.trials) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -138,6 +140,7 @@ def test_a_slip_that_shows_only_later_is_left_out_and_can_be_put_right(
     assert n_learnt(study) == 11
 
 
+@pytest.mark.slow
 def test_a_level_that_pandas_read_as_nan_is_restored_with_a_warning(study, runs):
     with pytest.warns(UserWarning, match="'steel' is taken for its level 'NA'"):
         add_runs(study, pd.read_csv(io.StringIO(runs.to_csv())), objectives=RESULTS)

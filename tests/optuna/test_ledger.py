@@ -195,6 +195,7 @@ def test_a_crash_at_any_write_leaves_the_old_study_or_the_new_one(change):
     assert len(seen) == 2
 
 
+@pytest.mark.slow
 def test_the_duplicates_of_the_last_release_are_merged_into_their_runs(tmp_path):
     """Its runs 0 to 9 were read again as trials 10 to 17, of which 12 was then withdrawn."""
     folder = Path(__file__).parents[1] / "command/fixtures/format_3_folder.zip"

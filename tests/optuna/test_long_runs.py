@@ -73,6 +73,7 @@ def assert_no_run_lost_or_doubled(storage, tmp_path, n_runs):
     assert len(study.trials) == n_runs + 1
 
 
+@pytest.mark.slow
 def test_a_study_resumes_after_a_kill_in_its_initial_design(storage, start_worker, tmp_path):
     new_study(storage=open_storage(storage))
     kill_in_mid_run(start_worker(storage, 10, 4))
@@ -80,6 +81,7 @@ def test_a_study_resumes_after_a_kill_in_its_initial_design(storage, start_worke
     assert_no_run_lost_or_doubled(storage, tmp_path, 14)
 
 
+@pytest.mark.slow
 def test_four_workers_with_one_seed_of_which_one_is_killed(postgresql, start_worker, tmp_path):
     new_study(storage=postgresql)
     victim, *others = (
@@ -91,6 +93,7 @@ def test_four_workers_with_one_seed_of_which_one_is_killed(postgresql, start_wor
     assert_no_run_lost_or_doubled(postgresql, tmp_path, 27)
 
 
+@pytest.mark.slow
 def test_a_result_survives_a_death_before_optuna_stores_it():
     study = optimised(linear, 12)
     trial = study.ask()
@@ -100,6 +103,7 @@ def test_a_result_survives_a_death_before_optuna_stores_it():
     assert assert_closed_form(study).n_runs == 13
 
 
+@pytest.mark.slow
 def test_a_loaded_study_gives_the_same_front_without_its_sampler(tmp_path):
     def rule(design):
         return [design["x"] - 0.8]
@@ -119,12 +123,14 @@ def test_a_loaded_study_gives_the_same_front_without_its_sampler(tmp_path):
     np.testing.assert_array_equal(loaded.upper, front.upper)
 
 
+@pytest.mark.slow
 def test_threads_never_get_the_same_point():
     study = new_study()
     study.optimize(linear, n_trials=20, n_jobs=4)
     assert distinct_runs(study.trials) == assert_closed_form(study).n_runs == 20
 
 
+@pytest.mark.slow
 def test_a_dozen_asks_told_in_any_order_and_past_convergence():
     study = new_study(precision=0.03, batch_size=6)
     for _ in range(3):
@@ -169,6 +175,7 @@ def test_earlier_runs_train_the_surrogate_and_replace_the_initial_design(tmp_pat
         add_runs(study, earlier_runs().drop(columns="z"), objectives=["a", "b"])
 
 
+@pytest.mark.slow
 def test_earlier_runs_bring_their_constraints_and_failures():
     runs = earlier_runs().assign(g=lambda frame: frame["x"] - 0.5)
     runs.loc[runs["x"].idxmax(), "a"] = np.nan
@@ -181,6 +188,7 @@ def test_earlier_runs_bring_their_constraints_and_failures():
     assert 0.4 < column(front, "x").max() < 0.44
 
 
+@pytest.mark.slow
 def test_trials_added_by_hand_count():
     study = new_study()
     distributions = {name: optuna.distributions.FloatDistribution(0, 2) for name in "xz"}

@@ -32,6 +32,7 @@ def press_ctrl_c(*args, **kwargs):
     raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error", "failures"), [(KeyboardInterrupt, 0), (RuntimeError, 1)])
 @pytest.mark.parametrize("loop", ["optimize", "ask"])
 def test_ctrl_c_in_the_model_is_not_its_failure(error, failures, loop):
@@ -51,6 +52,7 @@ def test_ctrl_c_in_the_model_is_not_its_failure(error, failures, loop):
     assert n_failures(study) == failures
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_a_cycle_arrives_as_such_and_loses_no_run(monkeypatch):
     study = optimised(linear, 8)
     with monkeypatch.context() as patch:
@@ -85,6 +87,7 @@ def test_the_heartbeat_goes_on_during_a_cycle(tmp_path, monkeypatch):
     study.optimize(linear, n_trials=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("heartbeat", "failures"), [(False, 1), (True, 0)])
 def test_a_failure_told_elsewhere_counts_unless_the_worker_died(tmp_path, heartbeat, failures):
     storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/s.db", heartbeat_interval=60)
@@ -96,6 +99,7 @@ def test_a_failure_told_elsewhere_counts_unless_the_worker_died(tmp_path, heartb
     assert n_failures(study) == failures
 
 
+@pytest.mark.slow
 def test_a_dead_workers_trial_that_is_cleared_by_hand_is_no_failure():
     def die(trial):
         linear(trial)
@@ -109,6 +113,7 @@ def test_a_dead_workers_trial_that_is_cleared_by_hand_is_no_failure():
     assert n_failures(study) == 0
 
 
+@pytest.mark.slow
 def test_a_retry_is_judged_by_its_own_outcome():
     study = optimised(linear, 1)
     values = linear(first := study.ask())
@@ -118,6 +123,7 @@ def test_a_retry_is_judged_by_its_own_outcome():
     assert n_failures(study) == 1
 
 
+@pytest.mark.slow
 def test_another_worker_never_sees_a_parameter_without_its_tolerance():
     seen = []
 
@@ -132,6 +138,7 @@ def test_another_worker_never_sees_a_parameter_without_its_tolerance():
     assert seen[0].predict({"x": 0.5}).quantiles[0, 1] == pytest.approx(0.82, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_storage_may_shuffle_the_parameters():
     class Sorting(optuna.storages.InMemoryStorage):
         def get_all_trials(self, study_id, deepcopy=True, states=None):
@@ -149,6 +156,7 @@ def test_a_storage_may_shuffle_the_parameters():
     assert list(robust_front(shuffled).designs[0]) == ["width", "height"]
 
 
+@pytest.mark.slow
 def test_long_records_fit_in_mysql(mysql):
     measured = np.random.default_rng(0).normal(1, 0.1, 5000)
 

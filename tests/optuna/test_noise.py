@@ -26,6 +26,7 @@ def assert_allowance(front, expected, slack):
     np.testing.assert_allclose(front.values[:, 1], -x, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "quantile", "mean"),
     [
@@ -45,6 +46,7 @@ def test_noise_counts_in_a_quantile_and_averages_out_of_a_mean(draw, quantile, m
     assert_allowance(robust_front(study, risk=Mean()), mean, 0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("luck", [0.0, 0.05], ids=["agrees", "nearly agrees"])
 def test_noise_is_noticed_though_the_first_replicate_hides_it(luck):
     rng, seen, lucky = np.random.default_rng(0), {}, [True]
@@ -63,6 +65,7 @@ def test_noise_is_noticed_though_the_first_replicate_hides_it(luck):
     assert np.median(allowance) == pytest.approx(0.2 * Z90, abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_rough_model_is_not_taken_for_a_noisy_one_nor_for_a_known_one():
     def ripple(x, y):
         return x + 0.1 * np.sin(60 * x + 90 * y)

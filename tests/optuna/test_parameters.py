@@ -8,6 +8,7 @@ from support import Z90, column, distinct_runs, linear, linear_quantiles, new_st
 from optuna_robustmo import robust_front, suggest_toleranced, suggest_uncertain
 
 
+@pytest.mark.slow
 def test_grids_and_log_scales_never_fall_back(monkeypatch):
     def objective(trial):
         n = trial.suggest_int("n", 1, 20)
@@ -28,6 +29,7 @@ def test_grids_and_log_scales_never_fall_back(monkeypatch):
     assert type(design["n"]) is int
 
 
+@pytest.mark.slow
 def test_choices_keep_their_value_and_type():
     choices = [1, "1", None, "stainless"]
 
@@ -41,6 +43,7 @@ def test_choices_keep_their_value_and_type():
     assert front.to_dataframe()["c"].tolist() == choices
 
 
+@pytest.mark.slow
 def test_conditional_parameters_are_absent_where_they_do_not_apply():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
@@ -64,6 +67,7 @@ def test_conditional_parameters_are_absent_where_they_do_not_apply():
         np.testing.assert_allclose(quantiles, expected, atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_parameter_may_depend_on_an_integer():
     def objective(trial):
         n = trial.suggest_int("n", 1, 3)
@@ -77,6 +81,7 @@ def test_a_parameter_may_depend_on_an_integer():
     ]
 
 
+@pytest.mark.slow
 def test_a_law_and_a_range_may_depend_on_a_category():
     laws, ranges = {"a": stats.norm(0, 1), "b": stats.norm(5, 0.1)}, {"a": (0, 1), "b": (2, 3)}
 
@@ -101,6 +106,7 @@ def test_a_law_that_keeps_changing_is_refused_by_name():
         optimised(objective, 12, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [(-1, 2), (0.4, 0.6)])
 def test_a_changed_range_keeps_the_earlier_runs(bounds):
     def objective(trial, low=0, high=1):
@@ -115,6 +121,7 @@ def test_a_changed_range_keeps_the_earlier_runs(bounds):
     np.testing.assert_allclose(front.quantiles[:, 1], 0.1 * Z90 - column(front, "x"), atol=0.01)
 
 
+@pytest.mark.slow
 def test_enqueued_values_are_what_the_surrogate_learns():
     study = optimised(linear, 7)
     for enqueued in [{"x": 0.123}, {"z": 1.3}, {"x": 0.9, "z": 0.7}]:
@@ -126,6 +133,7 @@ def test_enqueued_values_are_what_the_surrogate_learns():
     np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x")), atol=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 def test_a_partially_fixed_study_keeps_its_value_on_the_front():
     def objective(trial):
@@ -142,6 +150,7 @@ def test_a_partially_fixed_study_keeps_its_value_on_the_front():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 3])
 def test_a_discrete_space_is_exhausted_without_a_repeat(n_jobs):
     table = np.random.default_rng(0).random((4, 3, 2))
@@ -159,6 +168,7 @@ def test_a_discrete_space_is_exhausted_without_a_repeat(n_jobs):
     np.testing.assert_allclose(front.quantiles, sorted(best), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_trial_that_fixes_one_parameter_is_no_check_of_the_surrogate():
     study = new_study(precision=0.03, n_startup_trials=4)
     for index in range(9):

@@ -13,6 +13,7 @@ def study():
     return optimised(linear, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("laws", "mean", "spread"),
     [
@@ -27,6 +28,7 @@ def test_the_front_under_other_laws(study, laws, mean, spread):
     assert "only been run" not in front.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "laws",
     [{"environment": {"z": stats.norm(3, 0.1)}}, {"tolerances": {"x": stats.norm(0, 0.35)}}],
@@ -51,6 +53,7 @@ def test_a_slip_in_the_question_is_named(study, laws, message):
         robust_front(study, **laws)
 
 
+@pytest.mark.slow
 def test_scenarios_may_be_weighed_otherwise_but_not_invented():
     def objective(trial):
         site = suggest_uncertain(trial, "site", {"inland": 0.5, "coast": 0.5})
@@ -80,6 +83,7 @@ def with_formulas():
     return optimised(objective, 8, directions, formulas=formulas, alpha=[0.5, 0.9], limits={0: 1})
 
 
+@pytest.mark.slow
 def test_an_objective_keeps_its_direction_measure_and_limit_by_name(with_formulas):
     front = robust_front(with_formulas, formulas=Formulas(dict(reversed(OBJECTIVES.items()))))
     x = column(front, "x")
@@ -87,6 +91,7 @@ def test_an_objective_keeps_its_direction_measure_and_limit_by_name(with_formula
     assert front.values == pytest.approx(np.column_stack([x + 1 - 0.1 * Z90, 2 * x]), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_further_objective_needs_a_direction(with_formulas):
     more = Formulas({**OBJECTIVES, "size": lambda v: v["x"]})
     with pytest.raises(ValueError, match="no direction for 'size'"):
@@ -95,6 +100,7 @@ def test_a_further_objective_needs_a_direction(with_formulas):
     assert front.values[:, 2] == pytest.approx(column(front, "x"))
 
 
+@pytest.mark.slow
 def test_a_price_that_has_changed_is_not_answered_from_memory(with_formulas, monkeypatch):
     robust_front(with_formulas)
     monkeypatch.setitem(PRICE, "steel", 4.0)

@@ -20,6 +20,7 @@ def resisting(load, n_inputs):
     return objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "probability"),
     [
@@ -50,6 +51,7 @@ def test_a_rare_failure_is_held_and_validated(objective, probability):
     assert "weighted" in repr(check)
 
 
+@pytest.mark.slow
 def test_a_rare_quantile_of_an_objective():
     def objective(trial):
         x, load = (
@@ -64,6 +66,7 @@ def test_a_rare_quantile_of_an_objective():
     assert np.mean((front.lower[:, 0] <= truth) & (truth <= front.upper[:, 0])) >= 0.9
 
 
+@pytest.mark.slow
 def test_measurements_cannot_speak_of_a_tail_that_they_lack(caplog):
     loads = np.random.default_rng(0).normal(size=200)
 
@@ -79,6 +82,7 @@ def test_measurements_cannot_speak_of_a_tail_that_they_lack(caplog):
     assert "measurements" not in robust_front(study, reliability=0.9).message
 
 
+@pytest.mark.slow
 def test_runs_for_a_usual_level_do_not_vouch_for_a_rare_one():
     study = optimised(resisting(np.sum, 1), 24, 1, precision=0.03, batch_size=4)
     assert robust_front(study).converged

@@ -22,6 +22,7 @@ def sizes(study):
     return len(present), [len(version) for version in earlier]
 
 
+@pytest.mark.slow
 def test_each_earlier_study_is_a_version_of_its_own_that_counts_for_nothing():
     study = optimised(shifted(2), 4)
     for by, n_trials in [(1, 3), (0, 6)]:

@@ -37,6 +37,7 @@ def test_it_converges_to_the_closed_form_and_says_so_once(caplog):
     assert sum("Robust front after" in line for line in caplog.messages) == len(front.history)
 
 
+@pytest.mark.slow
 def test_no_arguments_and_an_ordinary_objective():
     def objective(trial):
         penalty = {"a": 1, "b": 0}[trial.suggest_categorical("c", ["a", "b"])]
@@ -48,6 +49,7 @@ def test_no_arguments_and_an_ordinary_objective():
     assert design == {"c": "b", "x": pytest.approx(2, abs=0.3)}
 
 
+@pytest.mark.slow
 def test_maximising_is_cautious_on_the_lower_side_with_each_own_alpha():
     def objective(trial):
         first, second = linear(trial)
@@ -59,6 +61,7 @@ def test_maximising_is_cautious_on_the_lower_side_with_each_own_alpha():
     np.testing.assert_allclose(front.quantiles[:, 1], -linear_quantiles(x, 0.99)[:, 1], atol=0.01)
 
 
+@pytest.mark.slow
 def test_four_objectives():
     corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 
@@ -75,6 +78,7 @@ def test_four_objectives():
     assert front.quantiles.min(0).max() < 0.2
 
 
+@pytest.mark.slow
 def test_another_alpha_needs_no_new_run(study):
     front = robust_front(study, alpha=0.5)
     np.testing.assert_allclose(
@@ -82,6 +86,7 @@ def test_another_alpha_needs_no_new_run(study):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e11, 0), (1, 1e11), (-1, 0)])
 def test_units_sign_and_offset_do_not_matter(scale, offset):
     directions = ["minimize" if scale > 0 else "maximize"] * 2
@@ -94,6 +99,7 @@ def test_units_sign_and_offset_do_not_matter(scale, offset):
     )
 
 
+@pytest.mark.slow
 def test_a_front_of_one_point_at_zero_converges():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1) * suggest_uncertain(trial, "z", stats.uniform(1, 1))
@@ -105,12 +111,14 @@ def test_a_front_of_one_point_at_zero_converges():
     np.testing.assert_allclose(front.quantiles, 0, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_constant_objective_is_logged_and_reported(caplog):
     front = robust_front(optimised(lambda t: 0 * t.suggest_float("x", 0, 1) + 7, 10, 1))
     assert front.quantiles.tolist() == [[7]]
     assert "no preference" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_runs_and_looking_changes_nothing(study):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     again = optimised(linear, 9)
@@ -121,6 +129,7 @@ def test_the_seed_decides_the_runs_and_looking_changes_nothing(study):
     np.testing.assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_a_pickled_study_and_a_reused_sampler_carry_on(study):
     twin = pickle.loads(pickle.dumps(study))
     twin.optimize(linear, n_trials=1)
@@ -130,6 +139,7 @@ def test_a_pickled_study_and_a_reused_sampler_carry_on(study):
     assert robust_front(other).designs == [{"y": 0.0}]
 
 
+@pytest.mark.slow
 def test_design_constraints_bind_the_runs_and_the_front():
     study = optimised(linear, 14, design_constraints=lambda design: [design["x"] - 0.3])
     assert max(trial.params["x"] for trial in study.trials) <= 0.3
@@ -195,6 +205,7 @@ def test_limits_are_refused_before_any_model_run(objective, directions, options,
     assert [trial.state.name for trial in study.trials] == ["FAIL"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_trials", [0, 2])
 def test_a_front_needs_enough_runs(n_trials):
     with pytest.raises(ValueError, match=r"no model runs|at least 4 completed"):

@@ -24,6 +24,7 @@ def reasons(study):
     return [trial.user_attrs.get("reason") for trial in study.trials]
 
 
+@pytest.mark.slow
 def test_a_stop_follows_checks_and_says_so():
     study = optimised(linear, 30, **STOPPING)
     front = robust_front(study)
@@ -32,6 +33,7 @@ def test_a_stop_follows_checks_and_says_so():
     assert "3 runs that the surrogate did not choose" in front.message
 
 
+@pytest.mark.slow
 def test_a_study_converges_while_other_runs_are_always_in_progress():
     study = new_study(**STOPPING)
     running = []
@@ -43,6 +45,7 @@ def test_a_study_converges_while_other_runs_are_always_in_progress():
     assert robust_front(study).converged
 
 
+@pytest.mark.slow
 def test_runs_at_one_temperature_do_not_settle_the_front():
     def objective(trial):
         size = trial.suggest_float("size", 1, 2)
@@ -59,6 +62,7 @@ def test_runs_at_one_temperature_do_not_settle_the_front():
     assert front.values[:, 1] == pytest.approx(1 / column(front, "size") + 0.2 * Z90, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_constraint_that_no_run_has_broken_is_run_in_its_tail():
     def objective(trial):
         x = trial.suggest_float("x", 3, 6)
@@ -69,6 +73,7 @@ def test_a_constraint_that_no_run_has_broken_is_run_in_its_tail():
     assert front.designs[0]["x"] == pytest.approx(NORMAL.isf(1e-5), abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_steep_objective_is_known_to_a_share_of_its_own_value():
     def objective(trial):
         a, b = (suggest_toleranced(trial, k, -8, 8, stats.norm(0, 0.01)) for k in "ab")
@@ -79,6 +84,7 @@ def test_a_steep_objective_is_known_to_a_share_of_its_own_value():
     assert front.precision >= 0.99 * half_width / max(abs(front.values[0, 0]), 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chance", "reliability"), [(0.03, 0.99), (1e-4, 1 - 1e-6)])
 def test_a_scenario_between_two_others_counts_with_its_exact_weight(chance, reliability):
     law, loads = {"calm": 0.5, "storm": chance, "windy": 0.5 - chance}, {"storm": 6}
@@ -94,6 +100,7 @@ def test_a_scenario_between_two_others_counts_with_its_exact_weight(chance, reli
     assert front.designs[0]["x"] == pytest.approx(best, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_mean_counts_a_scenario_that_is_rarer_than_the_draws():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
@@ -104,6 +111,7 @@ def test_a_mean_counts_a_scenario_that_is_rarer_than_the_draws():
     assert front.values[0, 0] == pytest.approx(2 + front.designs[0]["x"] / 2, rel=0.02)
 
 
+@pytest.mark.slow
 def test_slight_noise_counts_where_nothing_else_scatters():
     rng = np.random.default_rng(0)
 
@@ -116,6 +124,7 @@ def test_slight_noise_counts_where_nothing_else_scatters():
     assert front.designs[0]["x"] > 50 + 0.03 * Z90
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("report", [lambda g: float(g > 0), lambda g: max(g, 0.0)])
 def test_noise_behind_a_sign_keeps_the_front_from_the_edge(report):
     rng = np.random.default_rng(0)
@@ -130,6 +139,7 @@ def test_noise_behind_a_sign_keeps_the_front_from_the_edge(report):
     assert NORMAL.sf(front.designs[0]["x"] - 5) < 0.05
 
 
+@pytest.mark.slow
 def test_joint_constraints_share_their_risk_beside_objectives_that_do_not_scatter():
     def objective(trial):
         sizes = [trial.suggest_float(name, 0, 4) for name in ("a", "b")]
@@ -145,6 +155,7 @@ def test_joint_constraints_share_their_risk_beside_objectives_that_do_not_scatte
     assert front.precision < 0.05
 
 
+@pytest.mark.slow
 def test_a_slip_in_one_run_is_named():
     def objective(trial):
         x, z = trial.suggest_float("x", 1, 2), suggest_uncertain(trial, "z", stats.norm(1, 0.1))
@@ -154,6 +165,7 @@ def test_a_slip_in_one_run_is_named():
     assert "Run 7 contradicts all the other runs in the objective 'f2'" in front.message
 
 
+@pytest.mark.slow
 def test_a_study_with_few_successes_keeps_out_of_the_failing_region():
     def objective(trial):
         x, y, w = (trial.suggest_float(name, 0, 1) for name in "xyw")
@@ -166,6 +178,7 @@ def test_a_study_with_few_successes_keeps_out_of_the_failing_region():
     assert sum(trial.params["x"] > 0.45 for trial in study.trials[10:]) <= 5
 
 
+@pytest.mark.slow
 def test_a_level_that_always_fails_does_not_hold_back_the_stop():
     def objective(trial):
         if trial.suggest_categorical("solver", ["works", "diverges"]) == "diverges":

@@ -40,6 +40,7 @@ def started_again(converged, **keywords):
     return optuna.load_study(study_name="study", storage=storage, sampler=sampler(**keywords))
 
 
+@pytest.mark.slow
 def test_a_converged_script_spends_no_further_run(converged, caplog):
     study, calls = started_again(converged), []
     n_runs = len(study.trials)
@@ -52,6 +53,7 @@ def test_a_converged_script_spends_no_further_run(converged, caplog):
     assert robust_front(study).converged and len(runs_in(study)) == n_runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["range", "precision", "enqueued"])
 def test_it_goes_on_when_there_is_something_new_to_do(converged, change):
     study = started_again(converged, **({"precision": None} if change == "precision" else {}))
@@ -61,6 +63,7 @@ def test_it_goes_on_when_there_is_something_new_to_do(converged, change):
     assert len(calls) == 1
 
 
+@pytest.mark.slow
 def test_with_two_workers_converged_is_the_last_word(caplog):
     quick, in_turn = model_with([]), threading.Barrier(2)
 

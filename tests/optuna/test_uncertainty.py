@@ -32,6 +32,7 @@ def shifted_by(draw):
     return objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "alpha", "expected"),
     [
@@ -55,6 +56,7 @@ def test_each_kind_of_law_gives_its_quantile_within_the_announced_range(law, alp
     assert all(low <= trial.params["z"] <= high for trial in study.trials)
 
 
+@pytest.mark.slow
 def test_a_rare_scenario_counts_only_past_its_probability():
     law, cost = {"calm": 0.7, "gale": 0.25, "storm": 0.05}, {"calm": 0, "gale": 2, "storm": 9}
     study = optimised(shifted_by(lambda t: cost[suggest_uncertain(t, "weather", law)]), 18)
@@ -63,6 +65,7 @@ def test_a_rare_scenario_counts_only_past_its_probability():
         np.testing.assert_allclose(front.quantiles[:, 0] - column(front, "x"), expected, atol=0.1)
 
 
+@pytest.mark.slow
 def test_joint_variables_keep_their_dependence():
     study = optimised(shifted_by(lambda t: sum(suggest_joint(t, TABLE).values())), 20)
     assert {(t.params["a"], t.params["b"]) for t in study.trials} <= set(
@@ -74,6 +77,7 @@ def test_joint_variables_keep_their_dependence():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clip", [False, True])
 @pytest.mark.parametrize("relative", [False, True])
 def test_relative_and_clipped_tolerances(relative, clip):
@@ -99,6 +103,7 @@ def plain_objective(trial):
     return x + z, -x
 
 
+@pytest.mark.slow
 def test_an_unedited_objective_gets_clipped_tolerances_and_truncated_laws():
     options = {"environment": {"z": stats.norm(1, 0.1)}, "tolerances": {"x": stats.norm(0, 0.05)}}
     with pytest.warns(UserWarning, match="'z' cuts 15.9%"):
@@ -113,6 +118,7 @@ def test_an_unedited_objective_gets_clipped_tolerances_and_truncated_laws():
     assert list(front.designs[0]) == ["x"]
 
 
+@pytest.mark.slow
 def test_an_unedited_objective_may_have_uncertain_integers_and_choices():
     def objective(trial):
         extra = trial.suggest_int("n", 0, 30) + 10 * (
@@ -147,6 +153,7 @@ def test_a_fixed_trial_takes_typical_values_and_a_frozen_one_repeats_itself():
     assert list(linear(trial)) == trial.values
 
 
+@pytest.mark.slow
 def test_another_sampler_draws_uncertain_values_and_never_optimises_them():
     def objective(trial):
         return linear(trial)[0] + (suggest_uncertain(trial, "s", {"a": 0.3, "b": 0.7}) == "b")
@@ -157,6 +164,7 @@ def test_another_sampler_draws_uncertain_values_and_never_optimises_them():
     assert np.mean([t.params["s"] == "b" for t in study.trials]) == pytest.approx(0.7, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_front_of_a_study_that_another_sampler_ran():
     study = optuna.create_study(
         directions=["minimize"] * 2, sampler=optuna.samplers.RandomSampler(0)
@@ -166,6 +174,7 @@ def test_the_front_of_a_study_that_another_sampler_ran():
     np.testing.assert_allclose(front.quantiles, linear_quantiles(column(front, "x")), atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_changed_law_applies_from_its_first_trial():
     study = optimised(shifted_by(lambda t: suggest_uncertain(t, "z", stats.norm(0, 1))), 10)
     study.optimize(shifted_by(lambda t: suggest_uncertain(t, "z", stats.uniform(3, 1))), n_trials=6)
@@ -183,6 +192,7 @@ def correlated_sum(trial):
     return sum(suggest_joint(trial, Correlated(laws, {("a", "b"): -0.8})).values())
 
 
+@pytest.mark.slow
 def test_correlated_variables_give_their_quantile_from_a_stored_study(tmp_path):
     storage = f"sqlite:///{tmp_path}/study.db"
     new_study(storage=storage).optimize(shifted_by(correlated_sum), n_trials=14)
@@ -191,6 +201,7 @@ def test_correlated_variables_give_their_quantile_from_a_stored_study(tmp_path):
     np.testing.assert_allclose(front.quantiles[:, 0] - column(front, "x"), expected, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_correlated_variables_under_another_sampler_and_a_fixed_trial():
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     study.optimize(correlated_sum, n_trials=200)

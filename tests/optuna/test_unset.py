@@ -14,6 +14,7 @@ def setting_it(when):
     return objective
 
 
+@pytest.mark.slow
 def test_a_constraint_that_is_set_only_when_broken_is_one_clipped_at_zero(caplog):
     def clipped(trial):
         x = trial.suggest_float("x", 0, 1)
@@ -32,6 +33,7 @@ def test_a_constraint_that_is_set_only_when_broken_is_one_clipped_at_zero(caplog
     assert any("'short' is set only where it is broken" in m for m in caplog.messages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [3, 4])
 def test_a_constraint_that_is_added_later_says_nothing_of_earlier_runs(start, caplog):
     study = new_study()

@@ -9,6 +9,7 @@ from support import column, linear, linear_quantiles, optimised
 from optuna_robustmo import robust_front, withdraw_runs
 
 
+@pytest.mark.slow
 def test_a_withdrawn_run_is_forgotten_by_the_sampler_and_by_a_new_process(tmp_path):
     def with_typo(trial):
         first, second = linear(trial)

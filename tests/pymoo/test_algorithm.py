@@ -84,6 +84,7 @@ def test_it_needs_no_termination_and_reports_each_cycle(capsys):
     assert check.nmse.max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("budget", "batches"), [(20, [7, 7, 6]), (5, [5]), (2, [2])])
 def test_the_budget_is_exact(budget, batches):
     problem = Linear()
@@ -92,6 +93,7 @@ def test_the_budget_is_exact(budget, batches):
     assert (result.front is None) == (budget == 2)
 
 
+@pytest.mark.slow
 def test_a_plain_problem_is_certain():
     problem = get_problem("bnh")
     result = minimize(problem, algorithm(), ("n_eval", 24), seed=0)
@@ -101,6 +103,7 @@ def test_a_plain_problem_is_certain():
     assert np.ptp(f[:, 0]) > 125
 
 
+@pytest.mark.slow
 def test_model_and_design_constraints():
     problem = robust(Linear(n_ieq_constr=1), design_constraints=lambda design: [0.2 - design[1]])
     x = minimize(problem, algorithm(), ("n_eval", 16), seed=0).X
@@ -108,6 +111,7 @@ def test_model_and_design_constraints():
     assert -0.01 < x.max() - (0.7 - 0.05 * Z90) <= 1e-3
 
 
+@pytest.mark.slow
 def test_every_variable_type_reaches_the_model_unaltered():
     choices = [1, "1", None, True]
 
@@ -130,6 +134,7 @@ def test_every_variable_type_reaches_the_model_unaltered():
     assert pytest.approx(-0.9, abs=0.05) == result.F
 
 
+@pytest.mark.slow
 def test_a_discrete_space_ends_when_exhausted():
     problem = Mixed(lambda w: [w["n"], w["b"] - w["n"]], n=Integer(bounds=(0, 2)), b=Binary())
     result = minimize(problem, RobustQuantileNSGA2(batch_size=4), ("n_eval", 50), seed=0)
@@ -137,17 +142,20 @@ def test_a_discrete_space_ends_when_exhausted():
     assert list(result.X) == [{"n": n, "b": False} for n in range(3)]
 
 
+@pytest.mark.slow
 def test_runs_that_raise_cost_only_themselves():
     problem = Mixed(lambda w: [w["x"], -w["x"] / (w["x"] < 0.7)], x=Real(bounds=(0, 1)))
     x = column(minimize(problem, algorithm(), ("n_eval", 24), seed=0).front, "x")
     assert 0.6 < x.max() < 0.72
 
 
+@pytest.mark.slow
 def test_a_model_that_always_raises_is_reported_with_its_error():
     with pytest.raises(RuntimeError, match="KeyError"):
         minimize(Mixed(lambda w: w["typo"], x=Real(bounds=(0, 1))), algorithm(), ("n_eval", 500))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copier", [copy.deepcopy, lambda a: pickle.loads(pickle.dumps(a))])
 def test_a_checkpoint_resumes_to_the_same_result(copier):
     running = algorithm().setup(robust(), termination=("n_eval", 14), seed=3)
@@ -158,6 +166,7 @@ def test_a_checkpoint_resumes_to_the_same_result(copier):
     np.testing.assert_array_equal(resumed.F, whole.F)
 
 
+@pytest.mark.slow
 def test_a_finished_run_can_be_extended():
     finished = minimize(robust(), algorithm(), ("n_eval", 8), seed=0, save_history=True).algorithm
     finished.termination = get_termination("n_eval", 12)
@@ -176,6 +185,7 @@ def test_ask_and_tell_with_results_set_by_hand():
     assert_closed_form(result)
 
 
+@pytest.mark.slow
 def test_earlier_runs_replace_the_initial_design():
     x = np.random.default_rng(0).uniform([0.7, 0], [1.3, 1], (10, 2))
     earlier, problem = Population.new(X=x, F=Linear().evaluate(x)), Linear()
@@ -184,6 +194,7 @@ def test_earlier_runs_replace_the_initial_design():
     assert_closed_form(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runner", ["starmap", "joblib"])
 def test_the_wrapped_problems_runner_does_the_work(runner):
     with ThreadPool(2) as pool:
@@ -202,6 +213,7 @@ def test_the_wrapped_problems_runner_does_the_work(runner):
     assert sizes == [8, 4, 4]
 
 
+@pytest.mark.slow
 def test_quantile_problem_gives_the_closed_form_to_pymoos_nsga2():
     problem = QuantileProblem(
         robust(Linear(n_ieq_constr=1), design_constraints=lambda d: [0.2 - d[1]]), n_samples=2048
@@ -212,6 +224,7 @@ def test_quantile_problem_gives_the_closed_form_to_pymoos_nsga2():
     assert result.X.min() >= 0.2
 
 
+@pytest.mark.slow
 def test_quantile_problem_on_mixed_variables():
     inner = Mixed(
         lambda w: [w["x"] + (w["c"] == "a")], 1, x=Real(bounds=(1, 2)), c=Choice(options=["a", "b"])

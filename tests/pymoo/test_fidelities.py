@@ -30,6 +30,7 @@ def problem():
     return RobustProblem(Meshed(), tolerances={0: stats.norm(0, 0.02)}, fidelity={1: COSTS})
 
 
+@pytest.mark.slow
 def test_the_answer_is_about_the_last_level_and_within_the_cost():
     algorithm = RobustQuantileNSGA2(settings=QUICK, max_cost=40, batch_size=4, precision=None)
     result = minimize(problem(), algorithm, seed=0)
@@ -51,6 +52,7 @@ def test_runs_under_way_count_towards_the_cost():
     assert 0 < sum(COSTS[level] for level in asked) <= 8
 
 
+@pytest.mark.slow
 def test_the_papers_method_has_no_fidelities():
     with pytest.raises(ValueError, match="no fidelities"):
         minimize(problem(), RobustQuantileNSGA2(method="paper"))

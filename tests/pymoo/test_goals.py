@@ -74,6 +74,7 @@ def test_brute_force_counts_any_value_that_is_not_finite_as_a_failure(failure):
     assert np.isposinf(brute_force(Shifted(least=0, failure=failure), risk=Mean())[0]).all()
 
 
+@pytest.mark.slow
 def test_the_algorithm_answers_the_question_asked_also_from_a_checkpoint():
     algorithm = RobustQuantileNSGA2(
         risk=Mean(), reliability={0: 0.99}, precision=None, settings=QUICK, batch_size=4
@@ -94,6 +95,7 @@ def solved(problem, n_runs, **question):
     return minimize(problem, algorithm, ("n_eval", n_runs), seed=0)
 
 
+@pytest.mark.slow
 def test_a_rare_failure_and_a_limit_set_the_ends_of_the_front():
     problem = RobustProblem(Shifted(2), environment=NORMALS)
     result = solved(problem, 20, reliability={0: 1 - 1e-6}, limits={1: 0.1 * Z90 - 0.3})
@@ -104,6 +106,7 @@ def test_a_rare_failure_and_a_limit_set_the_ends_of_the_front():
     )
 
 
+@pytest.mark.slow
 def test_joint_bounds_hold_together():
     result = solved(RobustProblem(Shifted(), environment=NORMALS), 12, risk=JointQuantile(0.9))
     room = result.F - result.X * [1, -1]
@@ -123,6 +126,7 @@ def area(part):
     return (part * 67 % 150) / 150
 
 
+@pytest.mark.slow
 def test_the_best_part_of_a_catalogue_is_found_in_far_fewer_runs_than_it_has_parts():
     descriptors = {"part": {part: {"area": area(part)} for part in range(150)}}
     (design,) = solved(RobustProblem(Rod(), descriptors=descriptors), 20).front.designs

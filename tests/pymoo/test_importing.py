@@ -46,6 +46,7 @@ def quick(**options):
     return RobustQuantileNSGA2(**{"settings": QUICK, "precision": None, "batch_size": 3} | options)
 
 
+@pytest.mark.slow
 def test_the_runs_of_a_check_are_added_once_and_outside_the_budget():
     result = solved(Line(), 6)
     check = validate(result, result.X[0], n_runs=4)
@@ -71,6 +72,7 @@ def test_a_check_that_failed_opens_a_converged_optimisation_again():
     assert model.calls > n_calls
 
 
+@pytest.mark.slow
 def test_each_earlier_model_is_a_version_of_its_own_that_counts_for_nothing():
     result = solved(Line(0.2), 6)
     for shift in (0.1, 0.0):
@@ -87,6 +89,7 @@ def test_each_earlier_model_is_a_version_of_its_own_that_counts_for_nothing():
         add_runs(quick(), result.opt, related=True)
 
 
+@pytest.mark.slow
 def test_the_advice_on_a_slip_works_in_pymoo():
     res = solved(Line(slip=5), 15, quick(precision=0.03, n_startup_trials=15))
     assert "RobustQuantileNSGA2(sampling=np.delete(res.pop, [5]))" in res.front.message
@@ -95,6 +98,7 @@ def test_the_advice_on_a_slip_works_in_pymoo():
     assert front.precision < res.front.precision
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "n_runs"), [("mixed", 32), ("result", 28)])
 def test_a_checkpoint_of_format_3_with_every_feature_goes_on(kind, n_runs):
     """Never regenerate these fixtures. `released_models` has their model."""

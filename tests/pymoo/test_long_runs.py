@@ -49,6 +49,7 @@ def set_up(problem, termination=("n_eval", 14), **options):
     return algorithm.setup(robust, termination=termination, seed=0, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop_at", [5, 11])
 def test_an_interrupted_batch_loses_no_run_and_repeats_none(stop_at, tmp_path):
     running = set_up(Plate(stop_at))
@@ -71,6 +72,7 @@ def test_runs_that_were_asked_for_and_lost_are_handed_out_again():
     assert {tuple(x) for x in lost} < set(running.problem.problem.calls)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_in_mid_batch_goes_on_as_if_uninterrupted():
     def finish(running, batch):
         running.evaluator.eval(running.problem, batch)
@@ -90,6 +92,7 @@ def test_a_checkpoint_in_mid_batch_goes_on_as_if_uninterrupted():
     assert resumed.front.history == whole.front.history
 
 
+@pytest.mark.slow
 def test_a_checkpoint_names_nothing_of_the_core():
     problem = RobustProblem(
         get_problem("bnh"),
@@ -104,6 +107,7 @@ def test_a_checkpoint_names_nothing_of_the_core():
     assert [len(step.pop) for step in result.history] == [6, 7, 8]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["format_1", "format_2"])
 @pytest.mark.parametrize("kind", ["array", "mixed"])
 def test_a_checkpoint_of_an_earlier_release_keeps_its_runs(release, kind):
@@ -124,6 +128,7 @@ def test_a_checkpoint_of_an_earlier_release_keeps_its_runs(release, kind):
             np.testing.assert_allclose(f, truth, atol=0.3)
 
 
+@pytest.mark.slow
 def test_a_pickled_result_of_an_earlier_release_gives_its_front_again_and_goes_on():
     algorithm = load_checkpoint(FIXTURES / "format_2_result.pickle")
     assert [len(step.pop) for step in algorithm.history] == [6, 8, 10]
@@ -135,6 +140,7 @@ def test_a_pickled_result_of_an_earlier_release_gives_its_front_again_and_goes_o
     assert set(x[:, 1]) <= {1.0, 1.5, 2.0, 2.5}
 
 
+@pytest.mark.slow
 def test_a_brute_force_checkpoint_of_an_earlier_release_gives_the_same_measures():
     algorithm = load_checkpoint(FIXTURES / "format_2_brute_force.pickle")
     x, f = algorithm.pop.get("X", "F")
@@ -149,6 +155,7 @@ def test_a_file_that_is_no_checkpoint_is_named(tmp_path):
         load_checkpoint(tmp_path / "runs.pickle")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [0.7, -5.0])
 @pytest.mark.parametrize("n_obj", [1, 2])
 def test_pymoos_default_terminations_work_with_or_without_a_front(n_obj, limit):
@@ -186,6 +193,7 @@ def test_a_run_that_raises_keeps_the_constraints_that_it_had_set():
     np.testing.assert_allclose(g, [0.2])
 
 
+@pytest.mark.slow
 def test_each_cycle_logs_one_line(caplog):
     with caplog.at_level(logging.INFO, "optuna_robustmo"):
         history = set_up(Plate(), ("n_eval", 12), save_history=True).run().front.history

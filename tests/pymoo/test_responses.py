@@ -49,6 +49,7 @@ def result():
     return solve(problem, 12, reliability={"stiff": 0.95})
 
 
+@pytest.mark.slow
 def test_formulas_of_entries_give_the_front_and_its_validation(result):
     height = result.F[:, 0]
     np.testing.assert_allclose(result.F[:, 1], (1 + 0.1 * Z90) * (3 - height), rtol=0.01)
@@ -68,6 +69,7 @@ def test_each_run_keeps_its_entries_and_says_why_it_was_chosen(result):
     assert reasons[-1] not in ("", reasons[0])
 
 
+@pytest.mark.slow
 def test_other_formulas_need_no_run(result):
     before = result.pop.get("G").copy()
     problem = RobustProblem(Beam(), environment=LOAD, formulas=formulas(limit=1.5))
@@ -105,6 +107,7 @@ def test_responses_may_be_set_by_hand():
     assert (runs.get("F")[:, 1].tolist(), runs.get("G").tolist()) == ([1, 3], [[-1], [1]])
 
 
+@pytest.mark.slow
 def test_a_vectorised_problem_keeps_its_entries():
     class Plate(Problem):
         def _evaluate(self, x, out, *args, **kwargs):
@@ -115,6 +118,7 @@ def test_a_vectorised_problem_keeps_its_entries():
     assert runs.get("version").tolist() == [7, 7]
 
 
+@pytest.mark.slow
 def test_a_tolerance_has_its_price():
     priced = Formulas({"price": lambda v: 1 / v["grade"], "peak": lambda v: v["sag"][-1]})
     tolerances = {"height": Tolerance(stats.norm(0, 0.1), scale="grade")}
