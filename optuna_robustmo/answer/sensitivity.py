@@ -12,8 +12,9 @@ from .._extras import import_extra
 from ..core.arrays import Array, one_blas_thread
 from ..core.prediction.predictor import Predictor
 from ..core.prediction.sensitivity import effects
+from ..core.problem.goals import is_stand_in
 from ..views import tables
-from ..views.wording import share_cell
+from ..views.numbers import plain_number, share_cell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,11 +74,16 @@ class Sensitivity:
     def _tables(self) -> Iterator[tuple[str, dict[Any, list[Any]]]]:
         """Yield a title and a table for each output, with its weightiest inputs first."""
         for output, value in self.values.items():
+            if is_stand_in(output):
+                continue
             total, measure = self.total[output], self._measures[output]
             sources = sorted(total, key=lambda source: -total[source])[: tables.SHOWN_ROWS]
             changes = [self.halved[output][source] for source in sources]
             if not any(total.values()):
-                yield f"{output}: {measure} {value:.5g}. It does not scatter.", {"input": []}
+                yield (
+                    f"{output}: {measure} {plain_number(value, 5)}. It does not scatter.",
+                    {"input": []},
+                )
                 continue
             title = f"{output}: {measure} {self._shown(output, value)}"
             if len(sources) < len(total):
@@ -95,4 +101,4 @@ class Sensitivity:
             return ""
         if output in self._required:
             return share_cell(value, self._required[output])
-        return f"{value:.5g}"
+        return plain_number(value, 5)

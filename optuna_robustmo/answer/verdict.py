@@ -10,7 +10,7 @@ from ..core.methods.base import Assessment
 from ..core.methods.status import Status
 from ..core.problem.task import Task
 from ..core.risk.estimate import SURELY_FEASIBLE
-from ..views.tables import compared
+from ..views.numbers import compared
 from .advice import Advice
 from .wording import in_words
 

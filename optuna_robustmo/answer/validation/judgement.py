@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.measures import per_cent
 from ...core.problem.task import Task
-from ...views import tables
+from ...views.numbers import plain_number, rounded_share
 from ...views.wording import constraint_name, printable
 from ..advice import Advice
 from .findings import MeasureFinding, ShareFinding
@@ -117,7 +117,7 @@ def _numbers(finding: MeasureFinding) -> tuple[str, str]:
     step = finding.resolution * abs(finding.found - finding.promised) / (abs(finding.off) or 1)
     size = max(map(abs, numbers))
     digits = int(np.clip(2 + np.log10(size / step), 4, 15)) if size > 0 and step > 0 else 4
-    promised, low, high, found = (f"{number:.{digits}g}" for number in numbers)
+    promised, low, high, found = (plain_number(number, digits) for number in numbers)
     return f"{promised} [{low}, {high}]", found
 
 
@@ -152,7 +152,7 @@ def _subject(finding: ShareFinding) -> str:
 
 
 def _share(share: float) -> str:
-    return per_cent(tables.rounded_share(share))
+    return per_cent(rounded_share(share))
 
 
 def _percent(share: float) -> str:

@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.measures import RiskMeasure, measure_from_json, per_cent
 from ...core.problem.runs import Proposal, Run
 from ...views import tables
+from ...views.numbers import plain_number, rounded_share
 from . import records
 
 
@@ -110,13 +111,13 @@ class Validation:
             return "\n".join([title, *_aligned(self._findings), self.message])
         columns = {
             "objective": list(self.objective_names),
-            "model": [f"{value:.6g}" for value in self.model_quantiles],
-            "surrogate": [f"{value:.6g}" for value in self.surrogate_quantiles],
+            "model": [plain_number(value, 6) for value in self.model_quantiles],
+            "surrogate": [plain_number(value, 6) for value in self.surrogate_quantiles],
             "NMSE": self.nmse.tolist(),
         }
         among = "them" if self.weights is None else "cases, with each run weighted by its chance"
         lines = [
-            f"The constraint {name!r} held in {per_cent(tables.rounded_share(share))} of {among}."
+            f"The constraint {name!r} held in {per_cent(rounded_share(share))} of {among}."
             for name, share in self.reliabilities.items()
         ]
         # A validation that an earlier release pickled has no message.

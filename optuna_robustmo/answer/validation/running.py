@@ -5,14 +5,16 @@ from __future__ import annotations
 import hashlib
 import os
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from tqdm.auto import tqdm
 
 from ...core.problem.runs import Proposal
+from ...runner import Call, Runner, call_all
 
 
 class Results(NamedTuple):
@@ -29,6 +31,7 @@ Outcome: TypeAlias = Results | None
 Done: TypeAlias = Callable[[int, Outcome], None]
 
 _SECONDS_BEFORE_BAR = 2.0
+_SECONDS_FOR_INTERRUPT = 0.02
 
 
 class Model(ABC):
@@ -132,29 +135,14 @@ def in_threads(
         for index in range(count):
             done(index, run(index))
         return
-    stopping = threading.Event()
+    runner: Runner[Call] = Runner(threads, say, guards_pauses=True)
 
     def work(index: int) -> None:
-        if stopping.is_set():
-            return
-        try:
-            outcome = run(index)
+        outcome = run(index)
+        if outcome is None:
             # Ctrl-C also ends the programs that a model has started, which is no failure of theirs.
-            if outcome is not None or not stopping.wait(0.02):
-                done(index, outcome)
-        except BaseException:
-            stopping.set()
-            raise
+            time.sleep(_SECONDS_FOR_INTERRUPT)
+        if outcome is not None or not runner.is_interrupted:
+            done(index, outcome)
 
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            futures = [pool.submit(work, index) for index in range(count)]
-            wait(futures, return_when=FIRST_EXCEPTION)
-        except KeyboardInterrupt:
-            stopping.set()
-            say("Waiting for the runs that are under way, so that they are kept too.")
-            raise
-        finally:
-            stopping.set()
-    for future in futures:
-        future.result()
+    call_all((partial(work, index) for index in range(count)), runner)

@@ -33,7 +33,7 @@ _BROAD_INDICES = (0.0, 3.0, 5.0)
 # The draws of a round, the share of them that the next round is fitted to, and the most rounds
 _N_PILOT_DRAWS, _WORST_SHARE, _MOST_ROUNDS = 2048, 0.1, 8
 # A centre is the mean of at least this many draws for each input, or its error would cost more.
-_MOST_CENTRES, _DRAWS_A_COORDINATE, _N_MEANS_STEPS = 12, 8, 4
+_MOST_CENTRES, _DRAWS_A_COORDINATE, _N_FITTING_STEPS = 12, 2, 8
 # The draws that stand for all the doubtful ones
 _BAND_SIZE = 96
 _N_BLOCKS = 16
@@ -54,6 +54,7 @@ class LimitState:
         sds: The standard deviation of each of these predictions, as calibrated.
         centres: The normal scores round which the draws of the rarer side gather or, if there are
             none, those that come nearest to it.
+        is_final: Whether the interval is shown, so that it must count the error of the draws too.
     """
 
     criterion: Criterion
@@ -66,6 +67,7 @@ class LimitState:
     depths: Array
     sds: Array
     centres: Array = field(default_factory=lambda: np.empty((0, 0)))
+    is_final: bool = False
 
     @classmethod
     def of(
@@ -101,7 +103,7 @@ class LimitState:
         if pilot.doubts.any():
             parts.append(_fitted(pilot.scores, pilot.doubts))
         state = under(Mixture.of(parts), _DRAWS_FACTOR * effort.n_draws, side)
-        return replace(state, centres=centres)
+        return replace(state, centres=centres, is_final=effort.is_final)
 
     @property
     def weights(self) -> Array:
@@ -143,10 +145,17 @@ class LimitState:
 
     @cached_property
     def rare_share(self) -> tuple[float, float, float]:
-        """The probability of the rarer side, and the ends of its 95 % interval."""
-        weights, shift = self.weights, Z95 * self.coherence * self.sds
-        share, least, most = (weights @ (self.depths + x > 0) for x in (0, -shift, shift))
-        sampling = sampling_error(weights * (self.depths > 0))
+        """The probability of the rarer side, and the ends of its 95 % interval.
+
+        Each error has a part that all draws share, which is moved by 1.96 deviations either way.
+        The rest cancels, except that more probability lies just before the limit than just behind.
+        """
+        weights, shared = self.weights, Z95 * self.coherence * self.sds
+        own = np.sqrt(1 - self.coherence**2) * self.sds
+        share, least, most = (weights @ (self.depths + x > 0) for x in (0, -shared, shared))
+        if own.any():
+            most = max(most, weights @ special.ndtr((self.depths + shared) / (own + 1e-100)))
+        sampling = sampling_error(weights * (self.depths > 0)) if self.is_final else 0.0
         least = share - np.hypot(share - least, sampling)
         most = share + np.hypot(most - share, sampling) + FAR_TAIL
         share, least, most = np.clip([share, least, most], 0, 1).tolist()
@@ -205,16 +214,17 @@ def _gathered(
 
 
 def _fitted(scores: Array, weights: Array) -> Mixture:
-    """Return unit normal laws round the weighted means of some clusters of the `scores`."""
+    """Return a mixture of unit normal laws for these weighted `scores`, by the EM algorithm."""
     # The root keeps a lesser way to fail in sight, and no single draw decides a mean.
     weights = np.sqrt(weights / weights.max())
     scores, weights = scores[weights > 0.01], weights[weights > 0.01]
     n_effective = weights.sum() ** 2 / (weights @ weights)
     size = np.clip(n_effective // (_DRAWS_A_COORDINATE * scores.shape[1]), 2, _MOST_CENTRES)
     centres = scores[spread_out(scores, int(size), weights.argmax(keepdims=True))]
-    for _ in range(_N_MEANS_STEPS):
-        nearest = squared_distances(scores, centres).argmin(1)
-        members = (nearest == np.unique(nearest)[:, None]) * weights
+    shares = np.full(len(centres), 1 / len(centres))
+    for _ in range(_N_FITTING_STEPS):
+        members = special.softmax(np.log(shares) - squared_distances(scores, centres) / 2, axis=1)
+        members = members.T * weights + 1e-300
         masses = members.sum(1)
-        centres = members @ scores / masses[:, None]
-    return Mixture(centres, np.ones(len(centres)), masses / masses.sum())
+        centres, shares = members @ scores / masses[:, None], masses / masses.sum()
+    return Mixture(centres, np.ones(len(centres)), shares)
