@@ -15,10 +15,10 @@ from optuna import Study
 from ..answer.front import predictor_of
 from ..answer.validation import Validation, validate_design
 from ..answer.validation.running import Done, Model, Outcome, Results, in_threads, n_threads
-from ..core.formulas import FormulaSet
 from ..core.inputs.space import Space
 from ..core.inputs.variables import Numeric
 from ..core.problem.runs import Proposal
+from ..declaration.formulas import CheckedFormulas
 from . import responses, stored
 from .answers import latest_design_constraints
 from .keywords import Setup
@@ -42,7 +42,7 @@ def validate(
     *,
     n_runs: int = 500,
     n_jobs: int = 1,
-    formulas: FormulaSet | None = None,
+    formulas: CheckedFormulas | None = None,
     resume: bool = True,
     show_progress_bar: bool = True,
 ) -> Validation:
