@@ -4,6 +4,9 @@ In standard normal space, a way to fail is roughly what lies behind a plane. It 
 plane is nearly as close as the reliability index, and a run behind it would show it. So the runs
 should surround the sphere of that radius, and a probe goes in the direction in which they fall
 shortest. Like any check, this depends on where the runs lie, and not on how sure the surrogate is.
+
+A surrogate takes a branch that one run has shown for a small bump. So each branch that it predicts
+also needs a run right on its limit.
 """
 
 from __future__ import annotations
@@ -22,7 +25,7 @@ from ..inputs.draws import sample_at
 from ..kriging.kernels import squared_distances
 from ..problem.runs import Batch
 from ..problem.task import Task
-from ..risk.limit_state import LimitState
+from ..risk.limit_state import FAR_TAIL, LimitState
 from ..surrogate.surrogate import Surrogate
 from .audit import REASON as CHECK
 from .plan import Infill, Request
@@ -36,11 +39,32 @@ _LEAST_RADIUS = 2.0
 # The probes that must pass after a surprise. With many inputs no number of runs would surround the
 # sphere, so the second number is all that is spent on that.
 _N_CHECKS, _MOST_PROBES = 3, 6
-# Failures gather this far behind a limit at most, so a run that is this much nearer has reached it.
-_DEPTH = 0.8
+# In standard deviations: a run this near to a limit lies on it, and one that falls this much short
+# in a branch's direction still belongs to that branch.
+_NEAR, _REACH_SLACK = 0.25, 0.5
+_N_RADII = 128
 _N_DIRECTIONS = 256
 # A probe that repeats a run gives way to the next best, up to so many times.
 _N_TRIES = 32
+
+
+@dataclass(frozen=True)
+class _Branch:
+    """A part of a limit state, `radius` away in some `direction` of standard normal space.
+
+    `rest` holds the scores of the scenarios and the noise. If the surrogate sees no failure that
+    way, it never `crosses` the limit, and this is where the output comes nearest.
+    """
+
+    state: LimitState
+    direction: Array
+    rest: Array
+    radius: float
+    crosses: bool
+
+    @property
+    def point(self) -> Array:
+        return self.rest + self.radius * self.direction
 
 
 @dataclass(frozen=True)
@@ -56,9 +80,9 @@ class Probes(Infill):
     @property
     def obstacle(self) -> Obstacle | None:
         if unreached := next(self._unreached(self._runs), None):
-            state, centre = unreached
-            place = WhereDecided(state.criterion.role, state.criterion.name)
-            return Unreached(place) if self._can_reach(centre) else OutOfReach(place)
+            criterion = unreached.state.criterion
+            place = WhereDecided(criterion.role, criterion.name)
+            return Unreached(place) if self._can_reach(unreached) else OutOfReach(place)
         return Unchecked() if self._lacks_probes(self._runs, 0) else None
 
     @property
@@ -71,7 +95,7 @@ class Probes(Infill):
         while self.due and len(batch) < request.size:
             planned = batch.points(space)
             scores = np.vstack([self._runs, self._scores_of(np.vstack([unseen, planned]))])
-            wanted = [(x, REACH) for _, x in self._unreached(scores) if self._can_reach(x)]
+            wanted = [(x.point, REACH) for x in self._unreached(scores) if self._can_reach(x)]
             if self._lacks_probes(scores, batch.reasons.count(CHECK)):
                 n_planned = batch.reasons.count(CHECK)
                 wanted += [(point, CHECK) for point in self._probes(scores, n_planned)]
@@ -120,21 +144,55 @@ class Probes(Infill):
         """Return where runs that are sent to these scores arrive, since a law may end sooner."""
         return self._scores_of(self._runs_at(scores, CHECK).points(self.task.space))
 
-    def _unreached(self, runs: Array) -> Iterator[tuple[LimitState, Array]]:
-        """Yield each place where failures are predicted to gather, if no run has gone as far."""
+    @cached_property
+    def _branches(self) -> list[_Branch]:
+        """Where the limit lies towards each place at which failures are predicted to gather."""
+        branches, n_sources = [], len(self._ordered)
         for state in self._learnt:
-            for centre in state.centres[:, : len(self._ordered)]:
-                distance = np.linalg.norm(centre * self._ordered)
-                needed = min(distance - _DEPTH, _index_of(UPPER_TAIL))
-                if needed > 0 and (runs @ centre).max(initial=0) < needed * distance:
-                    shrink = min((_index_of(UPPER_TAIL) + _DEPTH) / distance, 1)
-                    yield state, np.where(self._ordered, shrink * centre, centre)
+            for centre in state.centres:
+                outward = np.zeros_like(centre)
+                outward[:n_sources] = centre[:n_sources] * self._ordered
+                if (length := np.linalg.norm(outward)) < _NEAR:
+                    continue
+                direction, rest = outward / length, centre - outward
+                radii = np.linspace(0, _index_of(UPPER_TAIL) + _OVERSHOOT, _N_RADII)
+                past = state.depths_at(self.task.space, rest + radii[:, None] * direction) > 0
+                crosses = bool(past.any() and not past[0])
+                radius = radii[past.argmax()] if crosses else min(length, radii[-1])
+                branches.append(_Branch(state, direction, rest, radius, crosses))
+        return branches
 
-    def _can_reach(self, centre: Array) -> bool:
-        """Return whether a run that is sent to `centre` may go far enough to reach it."""
-        (run,) = self._as_run(centre[None])
-        distance = np.linalg.norm(centre * self._ordered)
-        return bool(run @ centre >= (distance - _DEPTH) * distance)
+    def _unreached(self, runs: Array) -> Iterator[_Branch]:
+        """Yield each branch on which none of the `runs` lies."""
+        for branch in self._branches:
+            direction = branch.direction[: len(self._ordered)]
+            # A law with gaps may have no value nearer to the limit than that of an earlier run.
+            gaps = np.linalg.norm(runs - self._as_run(branch.point[None]), axis=1)
+            if (gaps < _NEAR).any() and self._can_reach(branch):
+                continue
+            far = runs[runs @ direction >= branch.radius - _REACH_SLACK]
+            if not (self._is_on_limit(branch, far).any() if branch.crosses else len(far)):
+                yield branch
+
+    def _is_on_limit(self, branch: _Branch, runs: Array) -> Array:
+        if not len(runs):
+            return np.zeros(0, bool)
+        scores = branch.rest + np.pad(runs, [(0, 0), (0, len(branch.rest) - runs.shape[1])])
+        before, behind = (
+            branch.state.depths_at(self.task.space, scores + step * branch.direction) > 0
+            for step in (-_NEAR, _NEAR)
+        )
+        return np.asarray(before != behind)
+
+    def _can_reach(self, branch: _Branch) -> bool:
+        """Return whether the settings let a run go that far."""
+        space, scores = self.task.space, branch.point[None]
+        free = sample_at(space, scores, FAR_TAIL).draws
+        allowed = space.clip_draws(free, self.task.options.run_tail)
+        if np.array_equal(free, allowed):
+            return True
+        (run,) = self._as_run(scores)
+        return bool(run @ branch.direction[: len(run)] >= branch.radius - _NEAR)
 
     @cached_property
     def _radius(self) -> float:

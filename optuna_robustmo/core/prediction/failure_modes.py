@@ -110,9 +110,7 @@ def _nearest_on_limit(task: Task, state: LimitState, start: Array) -> Array:
     def depths(rows: Array) -> Array:
         scores = np.tile(start, (len(rows), 1))
         scores[:, free] = rows
-        sample = sample_at(task.space, scores, FAR_TAIL)
-        points = task.space.build(np.tile(state.design, (len(rows), 1)), sample.draws)
-        return state.side * (state.model.at(points, sample.noise) - state.model.threshold) / scale
+        return state.depths_at(task.space, scores) / scale
 
     def slope(row: Array) -> Array:
         steps = _STEP * np.eye(len(row))

@@ -18,6 +18,7 @@ from ..arrays import Array, spread_out
 from ..checks import UPPER_TAIL
 from ..effort import Effort
 from ..inputs.draws import Sample, sample_at
+from ..inputs.space import Space
 from ..kriging.kernels import squared_distances
 from ..measures import Z95
 from ..problem.goals import Criterion
@@ -124,6 +125,12 @@ class LimitState:
         return np.searchsorted(
             cumulative, (np.arange(_BAND_SIZE) + 0.5) / _BAND_SIZE * cumulative[-1]
         )
+
+    def depths_at(self, space: Space, scores: Array) -> Array:
+        """Return how far the draws at these normal scores lie on the rarer side."""
+        sample = sample_at(space, scores, FAR_TAIL)
+        points = space.build(np.tile(self.design, (len(scores), 1)), sample.draws)
+        return self.side * (self.model.at(points, sample.noise) - self.model.threshold)
 
     def error_at(self, draws: Array) -> AverageError:
         """Return the surrogate's error under each of these draws."""

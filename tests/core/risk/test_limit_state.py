@@ -53,7 +53,7 @@ def test_a_small_probability_is_found_with_few_draws(excess, law, n_inputs, prob
 
     assert state.index == pytest.approx(NORMAL.isf(probability), rel=0.01)
     assert state.reliability[1] < 1 - probability < state.reliability[2]
-    assert state.index_error < 0.02
+    assert state.index_error < Options().precision
 
 
 def test_a_probability_below_a_millionth_is_known_well_enough():
