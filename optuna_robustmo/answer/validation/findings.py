@@ -50,11 +50,15 @@ class MeasureFinding:
 
 @dataclass(frozen=True)
 class ShareFinding:
-    """How often a constraint holds, a run succeeds, or all joint bounds are met."""
+    """How often a constraint holds, a run succeeds, or all joint bounds are met.
+
+    It is checked at `level`, which is the `required` one unless an assessment promised more.
+    """
 
     role: str
     name: Any
     required: float
+    level: float
     promised: float
     found: float
     passed: bool
@@ -92,7 +96,6 @@ class Evidence:
             [*known, *(name for run in self.good_runs for name in run.constraints)]
         )
         shares = [self._constraint(name, known.get(name)) for name in names]
-        # An assessment's constraints are checked at the reliabilities that it promised.
         required = self.front.required
         shares = [replace(x, required=required.get(x.name, x.required)) for x in shares]
         if self._task.options.is_joint:
@@ -225,4 +228,4 @@ def _share(
     if not blurred:
         index = min(index, normal_score(found) + 2 * _INDEX_SLACK)
     passed = index >= normal_score(required) - _INDEX_SLACK
-    return ShareFinding(role, name, required, float(promised), float(found), bool(passed))
+    return ShareFinding(role, name, required, required, float(promised), float(found), bool(passed))

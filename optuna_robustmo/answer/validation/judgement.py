@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.measures import per_cent
 from ...core.problem.task import Task
-from ...views.numbers import plain_number, rounded_share
+from ...views.numbers import plain_number, probability
 from ...views.wording import constraint_name, printable
 from ..advice import Advice
 from .findings import MeasureFinding, ShareFinding
@@ -104,8 +104,10 @@ def table(measures: Sequence[MeasureFinding], shares: Sequence[ShareFinding]) ->
         promised, found = _numbers(measure) if np.isfinite(measure.promised) else ("none", "none")
         rows.append((printable(measure.name), promised, found, measure.passed))
     for share in shares:
-        promised = f"{_share(share.promised)} (needs {per_cent(share.required)})"
-        rows.append((_subject(share), promised, _share(share.found), share.passed))
+        promised = f"{probability(share.promised, share.level)} (needs {per_cent(share.required)})"
+        rows.append(
+            (_subject(share), promised, probability(share.found, share.level), share.passed)
+        )
     names, promises, founds, passed = map(list, zip(*rows, strict=True))
     verdicts = ["ok" if ok else "FAILED" for ok in passed]
     return {"check": names, "promised": promises, "found": founds, "judgement": verdicts}
@@ -142,17 +144,13 @@ def _share_fault(finding: ShareFinding) -> str:
     }[finding.role]
     demand = f"must in {per_cent(finding.required)}"
     if finding.found >= finding.required:
-        demand = f"was predicted to in {_share(finding.promised)}"
-    return f"{what} in about {_share(finding.found)} of cases, and {demand}."
+        demand = f"was predicted to in {probability(finding.promised, finding.level)}"
+    return f"{what} in about {probability(finding.found, finding.level)} of cases, and {demand}."
 
 
 def _subject(finding: ShareFinding) -> str:
     others = {"failure": "no failure", "joint": "all bounds at once"}
     return others.get(finding.role) or constraint_name(finding.name)
-
-
-def _share(share: float) -> str:
-    return per_cent(rounded_share(share))
 
 
 def _percent(share: float) -> str:

@@ -28,7 +28,7 @@ from .yields import has_no_joint_bound, is_steady, joint_yield, share_met
 _BINDING = 0.25
 
 
-class LeftOut(NamedTuple):
+class CrossCheck(NamedTuple):
     """The runs' values of an output, and what all the other runs predict of each, within 95 %."""
 
     observed: Array
@@ -178,7 +178,7 @@ class Predictor:
         data = self.surrogate.data
         return list(zip(self.space.decode(data.points), data.failed.tolist(), strict=True))
 
-    def leave_one_out(self) -> dict[Any, LeftOut]:
+    def leave_one_out(self) -> dict[Any, CrossCheck]:
         """Return the predictions of the finest runs, for each objective and learnt constraint."""
         surrogate, results = self.surrogate, {}
         signs = [*self.task.signs, *[1] * len(self.constraints)]
@@ -192,7 +192,7 @@ class Predictor:
             observed = sign * surrogate.data.outputs[criterion.output].values[rows]
             name = criterion.name if criterion.name not in results else criterion.output
             if len(rows):
-                results[name] = LeftOut(observed, middle, np.minimum(*ends), np.maximum(*ends))
+                results[name] = CrossCheck(observed, middle, np.minimum(*ends), np.maximum(*ends))
         return results
 
     def outcomes(self, design: Array, sample: Sample | None = None) -> Array:

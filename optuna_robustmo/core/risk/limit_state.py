@@ -20,7 +20,7 @@ from ..effort import Effort
 from ..inputs.draws import Sample, sample_at
 from ..inputs.space import Space
 from ..kriging.kernels import squared_distances
-from ..measures import Z95
+from ..measures import Z95, StandardDeviation
 from ..problem.goals import Criterion
 from ..problem.task import Task
 from ..surrogate.models import AverageError, OutputModel
@@ -38,6 +38,8 @@ _MOST_CENTRES, _DRAWS_A_COORDINATE, _N_FITTING_STEPS = 12, 2, 8
 # The draws that stand for all the doubtful ones
 _BAND_SIZE = 96
 _N_BLOCKS = 16
+# As for a measure, the error of an almost exact fit may double, up to this share of the scatter.
+_EXACT_FIT_ERROR = 0.01
 # The last round has this many times the draws of a measure.
 _DRAWS_FACTOR = 4
 # A centre with less of the mixture than this is no place of its own.
@@ -157,7 +159,9 @@ class LimitState:
         Each error has a part that all draws share, which is moved by 1.96 deviations either way.
         The rest cancels, except that more probability lies just before the limit than just behind.
         """
-        weights, shared = self.weights, Z95 * self.coherence * self.sds
+        weights, shared = self.weights, self.coherence * self.sds
+        scatter = StandardDeviation().of(self.depths, weights)
+        shared = Z95 * np.hypot(shared, np.minimum(_EXACT_FIT_ERROR * scatter, np.sqrt(3) * shared))
         own = np.sqrt(1 - self.coherence**2) * self.sds
         share, least, most = (weights @ (self.depths + x > 0) for x in (0, -shared, shared))
         if own.any():
