@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 SLURM_CONF = """
@@ -55,6 +56,13 @@ def wait_until(condition, seconds=90):
         assert time.monotonic() < deadline, "It never happened."
         time.sleep(0.05)
     return result
+
+
+def is_running(pid_file):
+    try:
+        return psutil.Process(int(pid_file.read_text())).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def free_port():
@@ -109,17 +117,25 @@ def slurm():
         yield
 
 
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+
+
+@contextlib.contextmanager
+def dask_worker(address, folder, name):
+    options = ["--nthreads=2", "--no-nanny", f"--local-directory={folder}", *LOOPBACK]
+    with daemon([*DASK, "worker", address, *options], folder / f"{name}.log"):
+        wait_until(lambda: "Registered to" in (folder / f"{name}.log").read_text())
+        yield
+
+
 @contextlib.contextmanager
 def dask(folder):
     """Run a scheduler and one worker of two threads, and yield the scheduler's address."""
-    port, command = free_port(), [sys.executable, "-m", "dask"]
-    address, local = f"tcp://127.0.0.1:{port}", ["--host=127.0.0.1", "--no-dashboard"]
-    local += ["--dashboard-address=127.0.0.1:0"]
-    scheduler = [*command, "scheduler", f"--port={port}", *local]
-    worker = [*command, "worker", address, "--nthreads=2", "--no-nanny", *local]
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
     with (
-        daemon(scheduler, folder / "scheduler.log"),
-        daemon([*worker, f"--local-directory={folder}"], folder / "worker.log"),
+        daemon([*DASK, "scheduler", f"--port={port}", *LOOPBACK], folder / "scheduler.log"),
+        dask_worker(address, folder, "worker"),
     ):
-        wait_until(lambda: "Registered to" in (folder / "worker.log").read_text())
         yield address

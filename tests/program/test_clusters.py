@@ -4,11 +4,12 @@ import os
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import psutil
 import pytest
 import studies
-from clusters import dask, slurm, wait_until
+from clusters import dask, dask_worker, slurm, wait_until
 from studies import BEAM, robustmo
 
 from optuna_robustmo import Program, ProgramError
@@ -67,6 +68,7 @@ def check_the_command(folder, line):
     return {path.read_text().splitlines()[0] for path in folder.glob("beam/runs/*/stdout.log")}
 
 
+@pytest.mark.slow
 def test_dask(tmp_path):
     with dask(tmp_path) as address:
         assert check_runs_time_outs_and_taking_over(tmp_path, dask=address)["y"] == 1
@@ -74,6 +76,41 @@ def test_dask(tmp_path):
     assert (tmp_path / "scheduler.log").read_text().count("Receive client connection") == 4
 
 
+@pytest.mark.slow
+def test_runs_outlast_dasks_connection_and_its_worker(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(engines, "_FILE_DELAY", 0.5)
+    with dask(tmp_path) as address, program(tmp_path, dask=address) as model:
+        # The worker has two threads, so the third job waits.
+        jobs = [model.prepare({"how": "hold", "label": "a"}) for _ in range(3)]
+        for job in jobs:
+            model.start(job)
+        wait_until(lambda: sum(job.watcher_id is not None for job in jobs) == 2)
+        with distributed.Client(address) as client:
+            own = client.id
+            client.run_on_scheduler(
+                lambda dask_scheduler: [
+                    stream.comm.abort()
+                    for n, stream in dask_scheduler.client_comms.items()
+                    if n != own
+                ]
+            )
+        started = next(job for job in jobs if job.watcher_id)
+        worker = psutil.Process(started.watcher_id).parent()
+        assert worker in psutil.Process().children()
+        worker.kill()
+        with dask_worker(address, tmp_path, "second"):
+            deadline = time.monotonic() + 8
+            while time.monotonic() < deadline:
+                assert not any(model.is_over(job) for job in jobs)
+                time.sleep(0.1)
+            (tmp_path / "runs/go").touch()
+            for job in jobs:
+                wait_until(partial(model.is_over, job))
+                assert model.result(job)["y"] == 1
+
+
+@pytest.mark.slow
 def test_slurm(tmp_path, monkeypatch):
     monkeypatch.setattr(engines, "_QUEUE_INTERVAL", 0.5)
     monkeypatch.setattr(engines, "_FILE_DELAY", 0.5)

@@ -129,7 +129,8 @@ NASTRAN = (
     + nastran_page(10, 2, (3, 7))
 )
 LS_DYNA = "".join(
-    f"\n\n n o d a l   p r i n t   o u t   f o r   t i m e  s t e p{step:8}   ( at time {step:.7E} )\n"
+    f"\n\n n o d a l   p r i n t   o u t   f o r   t i m e  s t e p{step:8}"
+    f"   ( at time {step:.7E} )\n"
     "\n nodal point  x-disp     y-disp      z-disp\n"
     f"      101  {step:.5E}{-2 * step:.5E}{-3 * step:.5E}\n"
     for step in (1, 2, 3)
@@ -187,7 +188,11 @@ FOAM_COEFFICIENTS = (
 )
 TECPLOT = 'VARIABLES = "x", "Wall shear"\nZONE T="top"\n0 1.5\n1 2.5\nZONE T="foot"\n0 3.5\n1 4.5\n'
 FLUENT = '"drag-rfile"\n"Iteration" "cd etc.."\n("Iteration" "cd" "cl")\n1 0.5 0.1\n2 0.4 0.2\n'
-LABELS = "Part         Mass (kg)   Max stress\nLeft wing         12.5        200.0\nTail               3.5         90.0\n"
+LABELS = """\
+Part         Mass (kg)   Max stress
+Left wing         12.5        200.0
+Tail               3.5         90.0
+"""
 
 RIGHT = [
     (SPICE, {"column": "vdb(out)"}, [-0.1, -0.2, -3, -20, -40]),

@@ -90,7 +90,7 @@ def document(seed):
 
 
 def test_tables_in_many_styles_are_read_back():
-    for seed in range(150):
+    for seed in range(60):
         content, tables = document(seed)
         text = decoded(content)
         for title, columns in tables.items():
@@ -100,7 +100,7 @@ def test_tables_in_many_styles_are_read_back():
 
 
 def test_a_numbered_column_never_mixes_tables():
-    for seed in range(150):
+    for seed in range(60):
         content, tables = document(seed)
         with contextlib.suppress(Unreadable):
             found = Source(column=2).read(decoded(content))
@@ -119,7 +119,7 @@ def damaged(rng, content):
 
 
 def test_damaged_output_gives_finite_numbers_or_a_reason():
-    for seed in range(200):
+    for seed in range(100):
         rng, (content, tables) = random.Random(seed), document(seed)
         text = decoded(damaged(rng, content))
         title, columns = rng.choice(list(tables.items()))

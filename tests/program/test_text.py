@@ -115,3 +115,27 @@ def test_a_value_fills_its_field_exactly(place, value, text):
 def test_a_value_never_shifts_the_next_field(place, value):
     with pytest.raises(ValueError, match=r"line 2.*widen the field"):
         Template(f"title\n{place}", "deck").fill({"x": value})
+
+
+@pytest.mark.parametrize(
+    ("place", "name", "value", "text"),
+    [
+        ("{{x:8}}", "wing.bdf", 7.8512345e-9, "7.8512-9"),
+        ("{{x:8}}", "wing.bdf", 2.0687654e11, "2.069e11"),
+        ("{{x:8}}", "wing.bdf", 0.12345678, ".1234568"),
+        ("{{x:8}}", "wing.bdf", 2.1e11, "  2.1e11"),
+        ("MAT1           1{{x:8}}", "wing.dat", 7.8512345e-9, "MAT1           17.8512-9"),
+        ("{{x:8N}}", "wing.txt", -7.8512345e-9, "-7.851-9"),
+        ("{{x:8}}", "wing.txt", -7.8512345e-9, "-7.85e-9"),
+    ],
+)
+def test_only_nastran_gets_its_short_exponent_and_only_to_save_a_digit(place, name, value, text):
+    assert Template(place, name).fill({"x": value}) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-8", "cp1252"])
+def test_a_template_keeps_its_encoding(tmp_path, encoding):
+    (tmp_path / "deck").write_bytes("R1 {{r}} at 20 °C\r\n".encode(encoding))
+    filled = Template.of_file(tmp_path / "deck", "deck").encoded({"r": 4.5})
+    assert filled == "R1 4.5 at 20 °C\r\n".encode(encoding)
+    assert decoded(filled) == "R1 4.5 at 20 °C\n"
