@@ -104,6 +104,9 @@ def _load(
 ) -> tuple[list[str], dict[str, list[list[Any]]]]:
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
     results, sheets = None, {}
+    # XlsxWriter gives every formula the result 0, and asks the spreadsheet to compute them all.
+    is_stale = b'fullCalcOnLoad="1"' in zipfile.ZipFile(io.BytesIO(content)).read("xl/workbook.xml")
+    placeholders = (None, 0) if is_stale else (None,)
     for sheet in book.worksheets:
         if sheet.title != name and (name is not None or sheet.sheet_state != "visible"):
             continue
@@ -119,7 +122,7 @@ def _load(
             rows = _cells_of(results[sheet.title])
         values = [[_value(cell) for cell in row] for row in rows]
         for i, j in formulas:
-            if rows[i][j].value is None and rows[i][j].data_type == "n":
+            if rows[i][j].data_type == "n" and rows[i][j].value in placeholders:
                 values[i][j] = _Uncomputed()
         sheets[sheet.title] = [_without_padding(row) for row in values]
     return [sheet.title for sheet in book.worksheets], sheets

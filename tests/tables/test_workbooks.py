@@ -76,11 +76,12 @@ def test_a_formula_counts_with_its_result_and_never_as_an_empty_cell(book):
     path = book(Runs=[["x", "y"], [1, 2], [3, "=A3*2"]])
     with pytest.raises(ValueError, match=r"Row 3 .* never computed"):
         read_table(path, "runs")
-    edit(
-        path,
-        b"<f>A3*2</f><v />" if not openpyxl.LXML else b"<f>A3*2</f><v></v>",
-        b"<f>A3*2</f><v>6</v>",
-    )
+    edit(path, b"<v></v>" if openpyxl.LXML else b"<v />", b"<v>0</v>")
+    with pytest.raises(ValueError, match=r"Row 3 .* never computed"):
+        read_table(path, "runs")
+    edit(path, b'fullCalcOnLoad="1"', b"")
+    assert read_table(path, "runs") == {"x": [1, 3], "y": [2, 0]}
+    edit(path, b"<v>0</v>", b"<v>6</v>")
     assert read_table(path, "runs") == {"x": [1, 3], "y": [2, 6]}
 
 
