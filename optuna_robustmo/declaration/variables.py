@@ -21,6 +21,8 @@ from .slips import check_tolerance
 _LOG_RATIO = 8.0
 # A share of a step that is put down to rounding
 _ROUNDING = 1e-9
+# The tail of a law within which runs lie by default
+_USUAL_TAIL = 1e-3
 
 Settable = TypeVar("Settable", Numeric, Uncertain)
 
@@ -148,7 +150,9 @@ def at_resolution(variable: Settable, resolution: Any) -> Settable:
     if variable.levels is not None:
         raise ValueError(f"{name!r} takes labels, which have no resolution. Remove it.")
     if isinstance(variable, Uncertain):
+        _check_varies(name, variable.law.bounds(_USUAL_TAIL), resolution)
         return replace(variable, resolution=resolution)
+    _check_varies(name, variable.reach(_USUAL_TAIL), resolution)
     if variable.is_discrete or variable.low == variable.high:
         if not variable.tolerance:
             _check_settable(variable, resolution)
@@ -157,8 +161,8 @@ def at_resolution(variable: Settable, resolution: Any) -> Settable:
     last = math.floor(variable.high / resolution + _ROUNDING)
     if last <= first:
         raise ValueError(
-            f"A resolution of {resolution:g} leaves {name!r} fewer than two settings between "
-            f"{variable.low:g} and {variable.high:g}. Check its units, or widen the range."
+            f"A resolution of {resolution:g} leaves {name!r} no choice between {variable.low:g} "
+            f"and {variable.high:g}. Check its units, or widen the range."
         )
     low, high = (float(multiple_of(resolution, n * resolution)) for n in (first, last))
     step = None if variable.log else resolution
@@ -181,6 +185,15 @@ def with_resolutions(space: Space, given: Any) -> Space:
 
     design, environment = map(settable, space.design), map(settable, space.environment)
     return replace(space, design=tuple(design), environment=tuple(environment))
+
+
+def _check_varies(name: Any, ends: tuple[float, float], resolution: float) -> None:
+    low, high = ends
+    if 0 < high - low < resolution * (1 - _ROUNDING):
+        raise ValueError(
+            f"A resolution of {resolution:g} leaves {name!r} fewer than two settings between "
+            f"{low:g} and {high:g}, so no run could show its effect. Check its units."
+        )
 
 
 def _check_settable(variable: Numeric, resolution: float) -> None:

@@ -154,6 +154,8 @@ def test_a_setting_is_not_rounded_out_of_what_its_law_allows():
         (Numeric("oven", 150, 220), 0, "above 0"),
         (Numeric("oven", 150, 220), "fine", "must be a number"),
         (Numeric("oven", 150, 220), 500, "fewer than two settings"),
+        (Numeric("oven", 150, 220), 60, "no choice"),
+        (toleranced(Numeric("width", 40, 40), Tolerance(ERROR)), 5, "fewer than two settings"),
         (Numeric("oven", 150, 220, step=0.25), 0.5, "150.25, which cannot be set"),
         (Uncertain("soil", as_law({"clay": 0.5, "sand": 0.5}, "The law")), 1, "takes labels"),
     ],

@@ -30,7 +30,7 @@ from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.risk.estimate import rough_scores
 from optuna_robustmo.core.risk.evaluator import Evaluator
-from optuna_robustmo.core.settings import Options
+from optuna_robustmo.declaration.options import CheckedOptions
 from optuna_robustmo.problems import Benchmark
 from optuna_robustmo.problems.laws import uniform
 
@@ -80,7 +80,7 @@ def with_random_runs(case, n_runs):
     space, rng = case.to_pymoo()._space, np.random.default_rng(0)
     designs = space.designs_from_unit(rng.random((n_runs, len(space.design))))
     draws = space.draws_from_unit(rng.random((n_runs, len(space.sources))), 1e-3)
-    optimizer = Optimizer(Task(space, np.ones(2), Options(batch_size=1), 0))
+    optimizer = Optimizer(Task(space, np.ones(2), CheckedOptions(batch_size=1), 0))
     inputs = space.decode(space.build(designs, draws))
     optimizer.tell(Run(number, w, case.model(w)) for number, w in enumerate(inputs))
     return optimizer

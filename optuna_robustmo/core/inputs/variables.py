@@ -25,8 +25,8 @@ _AT_BOUND = 1e-5
 
 def __getattr__(name: str) -> Any:
     # Pickles of earlier releases name the public `Tolerance` here.
-    if name in ("Tolerance", "as_tolerance", "as_declarations"):
-        return getattr(importlib.import_module("optuna_robustmo.declaration.variables"), name)
+    if name == "Tolerance":
+        return importlib.import_module("optuna_robustmo.declaration.variables").Tolerance
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
