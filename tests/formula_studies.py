@@ -3,9 +3,9 @@
 import numpy as np
 from support import QUICK, random_inputs
 
+from optuna_robustmo.answer.narration import NarratedOptimizer
 from optuna_robustmo.core.formulas.fit import fit_formulas
 from optuna_robustmo.core.formulas.runs import data_of
-from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.state import WarmStart
 from optuna_robustmo.core.problem.task import Task
@@ -38,13 +38,13 @@ def fitted(task, model, n_runs):
 
 
 def told(task, runs):
-    optimizer = Optimizer(task)
+    optimizer = NarratedOptimizer(task)
     optimizer.tell(runs)
     return optimizer
 
 
 def optimised(task, model, n_runs):
-    optimizer = Optimizer(task)
+    optimizer = NarratedOptimizer(task)
     while len(optimizer.runs) < n_runs and not optimizer.reason_to_stop():
         first = len(optimizer.runs)
         proposals = optimizer.ask(2)

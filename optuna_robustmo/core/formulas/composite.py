@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Cause, Difficulty, Notice
 from ..inputs.draws import Sample
 from ..surrogate.learnt import LearntOutput
 from ..surrogate.models import AverageError, LeftOut, Lookahead, OutputModel, Propagation
@@ -151,12 +152,12 @@ class CompositeOutput(OutputModel):
 
         return [(at_end(i, 0), at_end(i, 1)) for i in range(max(map(len, own.values()), default=0))]
 
-    def difficulty(self, what: str) -> str:
-        names = [name for name in self.bound.fixed if name in self.bound.read]
-        source = f"the response {names[0]!r}" if len(names) == 1 else "a response"
-        return f"{source} behind {what} is {'noisy' if self.is_noisy else 'poorly predicted'}"
+    @property
+    def cause(self) -> Cause:
+        responses = tuple(name for name in self.bound.fixed if name in self.bound.read)
+        return Cause(Difficulty.NOISE if self.is_noisy else Difficulty.PREDICTION, responses)
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         return self.bound.notices()
 
     @property

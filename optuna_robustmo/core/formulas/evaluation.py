@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, chunks
+from ..findings import Notice, ResponseRarelyRead
 from ..inputs.space import Space
 from ..inputs.variables import Numeric
 from .basis import Basis
@@ -141,11 +142,10 @@ class BoundFormula:
         low, high = (0.0, 1.0) if self.is_condition else self.bounds
         return (low, high) if sign > 0 else (-high, -low)
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         """Return a warning for each response that it has read, although that is not learnt."""
         return [
-            f"The formula {self.formula.name!r} reads {name!r} only for rare combinations of its "
-            "inputs. Until a run has one of those, a typical value stands in for the response."
+            ResponseRarelyRead(self.formula.name, name)
             for name in self.fixed
             if name in self.read and name not in self.responses
         ]

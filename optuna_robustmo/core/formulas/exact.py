@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Cause, Difficulty, Notice
 from ..inputs.draws import Sample
 from ..kriging.warp import Warp
 from ..surrogate.models import AverageError, LeftOut, Lookahead, OutputModel, Propagation
@@ -76,10 +77,11 @@ class ExactOutput(OutputModel):
     def left_out(self) -> LeftOut:
         return LeftOut(np.empty(0, int), *np.empty((3, 0)))
 
-    def difficulty(self, what: str) -> str:
-        return f"{what} is exact, but needs more draws"
+    @property
+    def cause(self) -> Cause:
+        return Cause(Difficulty.DRAWS)
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         return self.bound.notices()
 
 

@@ -80,7 +80,8 @@ class Formula:
         if result.shape not in ((), (n,)):
             raise ValueError(
                 f"The formula {self.name!r} returned the shape {result.shape} for {n} "
-                f"draw{'s' * (n > 1)}, and must return one number for each. {_SHAPES}{_given(v)} "
+                f"{'draws' if n > 1 else 'draw'}, and must return one number for each. "
+                f"{_SHAPES}{_given(v)} "
                 "Reduce a curve with axis=0, and give a fixed curve the shape (n_points, 1), "
                 "as in target[:, None]."
             )

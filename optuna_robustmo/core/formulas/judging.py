@@ -41,6 +41,8 @@ _PRIOR_RUNS, _WILD, _LEAST_COHERENCE = 4.0, 4.0, 0.5
 _KEPT_POINTS, _THIN_ERROR, _LEAST_THIN_ERROR = (32, 64, 128, 256, 512), 0.15, 2e-4
 # A condition can agree at every run by luck, so its curves must be drawn to this share.
 _STEPWISE_THIN_ERROR = 3e-3
+# An error counts as at least this share of the median one, since any may be tiny by luck.
+_LEAST_ERROR = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +152,9 @@ class Trial:
         ours = self.errors - unbiased * np.median(self.errors)
         sizes = np.abs([ours * self.model.warp.span, theirs])
         logs = np.log(
-            sizes + 0.3 * np.median(sizes, axis=1, keepdims=True) + 1e-9 * self.model.warp.span
+            sizes
+            + _LEAST_ERROR * np.median(sizes, axis=1, keepdims=True)
+            + 1e-9 * self.model.warp.span
         )
         return float(np.exp(np.average(logs[0] - logs[1], weights=_weights(len(self.rows)))))
 

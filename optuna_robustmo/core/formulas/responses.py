@@ -28,8 +28,8 @@ def as_responses(given: Any) -> Responses:
             f"There are {len(names)} responses, and the limit is {MAX_RESPONSES}. Report only "
             "those that the formulas need, and join related numbers into one curve."
         )
-    for name in (name for name in names if not isinstance(name, str)):
-        raise TypeError(f"A response is named {name!r}. Name each response with a string.")
+    if wrong := [name for name in names if not isinstance(name, str)]:
+        raise TypeError(f"A response is named {wrong[0]!r}. Name each response with a string.")
     return {plain(name): _as_response(name, given[name]) for name in names}
 
 

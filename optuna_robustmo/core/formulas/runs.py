@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Notice, OnlyZeroOrOne, ResponseLacking
 from ..problem.outputs import Data
 from ..problem.related import aligned, runs_by_version, with_related
 from ..problem.runs import Run
@@ -63,24 +64,18 @@ def check_answerable(task: Task, runs: Sequence[Run]) -> None:
         raise latest
 
 
-def formula_notices(task: Task, data: Data) -> Iterator[str]:
+def formula_notices(task: Task, data: Data) -> Iterator[Notice]:
     """Yield what a user should know about the values of the formulas at the runs."""
     if task.formulas is None:
         return
     keys = dict(zip(task.formulas.objectives, (key for key, _ in data.objectives), strict=True))
     for name, key in (keys | data.constraints).items():
         if np.isnan(data.outputs[key].values[~data.failed]).any():
-            yield (
-                f"Some runs lack a response that the formula {name!r} reads, or have it in another "
-                "shape. They count only for the other formulas."
-            )
+            yield ResponseLacking(name)
     for (name, key), measure in zip(keys.items(), task.measures, strict=True):
         values = np.abs(data.outputs[key].values)
         if measure.commutes and set(values[~np.isnan(values)]) == {0, 1}:
-            yield (
-                f"The objective {name!r} is 0 or 1 in every run, and so is its {measure.label}. "
-                "For the share of cases in which a condition holds, give it the measure Mean()."
-            )
+            yield OnlyZeroOrOne(name, measure.label)
 
 
 def usable_responses(data: Data) -> dict[str, Array]:

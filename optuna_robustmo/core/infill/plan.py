@@ -39,7 +39,7 @@ class Infill(ABC):
         """Return the runs that this reason asks for now, the most useful first."""
 
     @property
-    def obstacle(self) -> Obstacle | str | None:
+    def obstacle(self) -> Obstacle | None:
         """Why a study that is otherwise precise must not stop yet."""
         return None
 

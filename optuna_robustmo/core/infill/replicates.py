@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..findings import NoiseUntested, Obstacle
 from ..inputs.variables import Numeric, Uncertain
 from ..kriging.kernels import squared_distances
 from ..problem.outputs import FAILURE
@@ -50,10 +51,10 @@ class NoiseTest(Infill):
     scatters: Mapping[str, float] = field(default_factory=dict)
 
     @property
-    def obstacle(self) -> str | None:
+    def obstacle(self) -> Obstacle | None:
         points = self.surrogate.data.points
         if len(self.runs(Request(1, points, points[:0], 0.0))):
-            return "no run has been repeated yet to test for noise"
+            return NoiseUntested()
         return None
 
     def runs(self, request: Request) -> Batch:

@@ -81,9 +81,9 @@ def as_fidelities(costs: Any, name: Any) -> Fidelities:
                 "such as the seconds that a run takes."
             )
     *coarse, last = costs
-    for level in (level for level in coarse if costs[level] >= costs[last]):
+    if as_dear := [level for level in coarse if costs[level] >= costs[last]]:
         raise ValueError(
-            f"{what} ends with {last!r}, which costs no more than {level!r}. The last level is the "
-            "model that counts: put that one last, and drop any level that is as dear."
+            f"{what} ends with {last!r}, which costs no more than {as_dear[0]!r}. The last level "
+            "is the model that counts: put that one last, and drop any level that is as dear."
         )
     return Fidelities(tuple(map(plain, costs)), tuple(map(float, costs.values())))

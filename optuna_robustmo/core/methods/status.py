@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..findings import AlwaysBroken, Check, Obstacle, SearchUnsettled, UnknownFailingEdge
+from ..findings import (
+    AlwaysBroken,
+    Check,
+    Obstacle,
+    PoorlyKnown,
+    SearchUnsettled,
+    UnknownFailingEdge,
+)
 from ..infill.plan import Infill
 from ..infill.weights import InfillWeight
 from ..pareto import hypervolume_share
@@ -36,7 +43,7 @@ class Status:
     threshold: float | None
     converged: bool = False
     infeasible: bool = False
-    obstacle: Obstacle | str | None = None
+    obstacle: Obstacle | None = None
     checked: tuple[Check, ...] = ()
 
     @property
@@ -105,8 +112,8 @@ def _room(front: Selection, optimistic: Scores) -> float:
     return max(room, _END_WEIGHT * float(ends.max()))
 
 
-def difficulty_of(part: CriterionEstimate) -> Obstacle | str:
+def difficulty_of(part: CriterionEstimate) -> Obstacle:
     criterion = part.criterion
     if criterion.role == "failure":
         return UnknownFailingEdge()
-    return part.model.model.difficulty(f"the {criterion.role} {criterion.name!r}")
+    return PoorlyKnown(criterion.role, criterion.name, part.model.model.cause)

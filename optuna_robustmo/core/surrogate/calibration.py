@@ -38,7 +38,9 @@ _LARGEST_Z = 5.0
 # A run surprises if it misses by this many calibrated sds, and by this share of its value.
 _SURPRISE_SDS, _SURPRISE_SHARE = 3.0, 0.01
 # Without a record of predictions, this many of the latest runs are left out of a fit and predicted.
-_N_HELD_OUT = 5
+_N_HELD_OUT, _RUNS_A_HELD_OUT = 5, 5
+# A value near zero counts as this share of the range, when a miss is compared with it.
+_LEAST_SIZE = 1e-4
 # Parallel runs end out of order, but not by more than this many.
 _N_REMEMBERED = 128
 
@@ -73,7 +75,9 @@ class Calibration:
             oldest = warm.seen[0] if len(warm.seen) == _N_REMEMBERED else -np.inf
             new = (numbers > oldest) & ~np.isin(numbers, warm.seen)
         else:
-            new = np.arange(len(numbers)) >= len(numbers) - min(_N_HELD_OUT, len(numbers) // 5)
+            new = np.arange(len(numbers)) >= len(numbers) - min(
+                _N_HELD_OUT, len(numbers) // _RUNS_A_HELD_OUT
+            )
         return cls(data, tuner, warm, new, np.zeros(len(new), bool), dict(warm.scores))
 
     def applied_to(self, model: LearntOutput, output: Output) -> LearntOutput:
@@ -124,7 +128,7 @@ class Calibration:
         z = errors / np.sqrt(variance + 1e-24) * (not fit.is_constant_)
         # The worst runs of a steep output must not make a miss among its best look small.
         values, span = np.where(signs, np.inf, output.values[new]), fit.warp_.span
-        sizes = np.clip(np.abs(values), 1e-4 * span, span)
+        sizes = np.clip(np.abs(values), _LEAST_SIZE * span, span)
         return z, errors * fit.warp_.slope(fit.mean(features)) / sizes
 
 

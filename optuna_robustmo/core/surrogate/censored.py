@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, row_keys
+from ..findings import Cause, Difficulty
 from ..kriging.censored import CensoredKriging
 from .learnt import LearntOutput, NoisyOutput
 from .models import AverageError, LeftOut
@@ -38,8 +39,9 @@ class CensoredOutput(LearntOutput):
     def left_out(self) -> LeftOut:
         return LeftOut(*(part[self.signs == 0] for part in super().left_out()))
 
-    def difficulty(self, what: str) -> str:
-        return f"the edge of {what} is poorly known"
+    @property
+    def cause(self) -> Cause:
+        return Cause(Difficulty.EDGE)
 
     def chance_above(self, points: Array) -> Array:
         """Return the probability that the hidden value exceeds 0 at each point."""

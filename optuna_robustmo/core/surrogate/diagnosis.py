@@ -8,11 +8,14 @@ from sklearn.base import clone
 from ..arrays import Array
 from .learnt import LearntOutput
 from .surrogate import Surrogate
+from .tuner import TRIAL_ITERATIONS
 
 # Fewer runs cannot outvote one, and more take long to fit again.
 _RUNS = range(10, 300)
 # A slip misses by this many times the errors of the others, and of its own prediction.
 _SLIP_ERRORS = 10.0
+# Those errors count as at least this share of the range.
+_LEAST_ERROR = 0.005
 # A coarse model misleads below this correlation with the fine one, once that has so many runs.
 _MISLEADING, _LEAST_FINE_RUNS = 0.6, 10
 
@@ -31,11 +34,11 @@ def _contradicting(model: LearntOutput) -> int | None:
     errors = np.abs(values - model.warp.inverse(mean))
     for index in {int(errors.argmax()), int((np.abs(observed - mean) / sd).argmax())}:
         others = np.arange(len(values)) != index
-        fit = clone(model.kriging).set_params(start=None, noisy=False, max_iter=30)
+        fit = clone(model.kriging).set_params(start=None, noisy=False, max_iter=TRIAL_ITERATIONS)
         fit.fit_arrays(features[others], values[others])
         predicted, doubt = fit.predict(features[[index]], return_std=True)
         usual = np.std(values[others] - fit.warp_.inverse(fit.leave_one_out()[0]))
-        least = _SLIP_ERRORS * max(usual, doubt[0], 0.005 * fit.warp_.span)
+        least = _SLIP_ERRORS * max(usual, doubt[0], _LEAST_ERROR * fit.warp_.span)
         if abs(values[index] - predicted[0]) > least:
             return int(model.rows[index])
     return None

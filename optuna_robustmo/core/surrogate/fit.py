@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import astuple, replace
+from functools import partial
 
 import numpy as np
 
@@ -121,12 +122,15 @@ class _Fit:
         fits = steps.fit(encoder, starts, iterations, restart=thorough)
         if thorough and self._tuner.flexible:
             encoder, fits = steps.revised(encoder, fits)
-        for name in (name for name in outputs if name not in fits):
-            arguments = encoder, outputs[name], rows[name], starts.get(name)
-            few = WARM_ITERATIONS * thorough if name in slack else iterations
-            fits[name] = self._tuner.fit(*arguments, 0 if name in exact else few)
-            if name in exact and not fits[name].is_exact(_EXACT_ERROR):
-                fits[name] = self._tuner.fit(*arguments, iterations)
+        for name in [name for name in outputs if name not in fits]:
+            fit = partial(self._tuner.fit, encoder, outputs[name], rows[name], starts.get(name))
+            if name in exact:
+                untuned = fit(0)
+                fits[name] = untuned if untuned.is_exact(_EXACT_ERROR) else fit(iterations)
+            elif name in slack:
+                fits[name] = fit(WARM_ITERATIONS if thorough else 0)
+            else:
+                fits[name] = fit(iterations)
         return encoder, fits
 
     def _informed(
@@ -164,7 +168,7 @@ class _Fit:
             return self._tuner.fit(encoder, output, rows[usual], start, WARM_ITERATIONS, warp=False)
 
         enough = self._tuner.flexible and len(rows) >= _LEAST_RUNS_FOR_MODES
-        if found := enough and find_jumps(whole, refit, len(self._encoder.groups)):
+        if enough and (found := find_jumps(whole, refit, len(self._encoder.groups))):
             usual_fit, usual, jumps = found
             return MixtureOutput(usual_fit, encoder, rows[usual], jumps=jumps, whole=whole)
         mean, sd = fit.leave_one_out()

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..findings import Cause, Difficulty, LowerTrend, Notice
 from ..inputs.draws import Sample
 from ..kriging.kernels import TRENDS
 from ..kriging.lookahead import KrigingLookahead
@@ -86,10 +87,10 @@ class LearntOutput(OutputModel):
         steps = () if quick else self.encoder.steps
         return [(self._with_step(s, s.low), self._with_step(s, s.high)) for s in steps]
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         trend = self.kriging.trend
         if self.kriging.trend_.degree < TRENDS.index(trend):
-            return [f"The trend has a lower degree until the runs determine a {trend} one."]
+            return [LowerTrend(trend)]
         return []
 
     @property
@@ -146,8 +147,9 @@ class LearntOutput(OutputModel):
 class MeasuredOutput(LearntOutput):
     """An output whose noise is an error of measurement, and so no part of any measure."""
 
-    def difficulty(self, what: str) -> str:
-        return f"{what} is measured with noise"
+    @property
+    def cause(self) -> Cause:
+        return Cause(Difficulty.MEASUREMENT)
 
     def _lasting_variance(self, averages: Averages, noise: Array) -> Array:
         return np.zeros(len(averages.shares))
@@ -180,8 +182,9 @@ class NoisyOutput(LearntOutput):
         low, high = self.law.alternatives(tail, len(self.rows))
         return [*others, (replace(self, law=low), replace(self, law=high))]
 
-    def difficulty(self, what: str) -> str:
-        return f"{what} is noisy"
+    @property
+    def cause(self) -> Cause:
+        return Cause(Difficulty.NOISE)
 
     def scores(self, noise: Array) -> Array:
         """Return this output's standard normal score in each row of `Sample.noise`."""

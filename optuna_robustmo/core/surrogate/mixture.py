@@ -27,6 +27,8 @@ _SUSPECTED_SEPARATION, _CLEAR_SEPARATION = 1.6, 2.8
 _MANY_JUMPS, _LONE_JUMP_SDS = 6, 8.0
 # The prior sd of an input's effect on the probit of a jump, and the ridge on the slope of its size
 _SLOPE_SD, _RIDGE = 1.2, 0.05
+# The prior sd of the probit at the centre
+_CONSTANT_SD = 2.0
 _MAX_ROUNDS, _NEWTON_STEPS = 3, 12
 
 
@@ -152,7 +154,7 @@ def _two_groups(values: Array) -> tuple[Array, float]:
 def _probit(features: Array, events: Array) -> tuple[Array, Array]:
     """Return the most probable weights and their covariance, by Laplace's approximation."""
     signed = _with_constant(features) * np.where(events, 1.0, -1.0)[:, None]
-    prior = np.diag([0.25, *[_SLOPE_SD**-2] * features.shape[1]])
+    prior = np.diag([_CONSTANT_SD**-2, *[_SLOPE_SD**-2] * features.shape[1]])
     weights = np.zeros(len(prior))
     for _ in range(_NEWTON_STEPS):
         z = signed @ weights

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Cause, Difficulty, Notice
 from ..inputs.draws import Sample
 from ..kriging.warp import Warp
 
@@ -124,11 +125,12 @@ class OutputModel(ABC):
         """
         return []
 
-    def difficulty(self, what: str) -> str:
-        """Return, in words, why `what` is not known well enough."""
-        return f"{what} is poorly predicted"
+    @property
+    def cause(self) -> Cause:
+        """Why it may not be known well enough."""
+        return Cause(Difficulty.PREDICTION)
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         """Return what a user should be told about this fit."""
         return []
 

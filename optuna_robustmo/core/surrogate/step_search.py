@@ -24,6 +24,12 @@ _MAX_STEPS = 6
 _RUNS = range(20, 2 * MAX_TUNING_RUNS)
 # The log posterior that a step must gain. Kinks can fake less.
 _GAIN = 16.0
+# Less keeps it, so that a step that barely earns its place does not come and go with each run.
+_KEEPING_GAIN = 0.8 * _GAIN
+# The candidates that are fitted in each round
+_N_TRIED = 2
+# What a new step's log scale, and its input's, start above the one that mimicked the step
+_STEP_SCALE, _RELIEVED_SCALE = 0.5, 1.5
 # Fitting a candidate step is slow, so only those with this score are tried.
 _LEAST_SCORE = 3.0
 # The gaps between runs, on either side, that a step may move by in one cycle
@@ -71,8 +77,7 @@ class StepSearch:
             fewer = replace(encoder, steps=encoder.steps[:index] + encoder.steps[index + 1 :])
             starts = {k: _without(fit.hyperparameters_, n_plain + index) for k, fit in fits.items()}
             simpler = self.fit(fewer, starts, TRIAL_ITERATIONS)
-            # A step that barely earns its place should not come and go with each run.
-            if _loss(simpler) < _loss(fits) + 0.8 * _GAIN:
+            if _loss(simpler) < _loss(fits) + _KEEPING_GAIN:
                 encoder, fits = fewer, simpler
         return encoder, fits
 
@@ -85,7 +90,7 @@ class StepSearch:
                 if np.array_equal(self.rows[name], rows) and not fit.is_constant_
             ]
             candidates = candidate_steps(encoder, self.tuner.points[rows], complete)
-            for step in (step for score, step in candidates[:2] if score >= _LEAST_SCORE):
+            for step in (step for score, step in candidates[:_N_TRIED] if score >= _LEAST_SCORE):
                 more = replace(encoder, steps=(*encoder.steps, step))
                 group = encoder.group_of(step.column)
                 starts = {k: _with_step(v.hyperparameters_, group) for k, v in fits.items()}
@@ -121,7 +126,7 @@ def _without(hyperparameters: Hyperparameters, group: int) -> Hyperparameters:
 def _with_step(hyperparameters: Hyperparameters, group: int) -> Hyperparameters:
     """Return a start in which the step takes over from the short scale that mimicked it."""
     scale, detail = list(hyperparameters["scale"]), list(hyperparameters["detail_scale"])
-    scale.append(scale[group] + 0.5)
-    scale[group] += 1.5
+    scale.append(scale[group] + _STEP_SCALE)
+    scale[group] += _RELIEVED_SCALE
     detail[group] = 0.0
     return {**hyperparameters, "scale": scale, "detail_scale": detail}

@@ -15,6 +15,9 @@ from .features import Encoder
 from .learnt import LearntOutput
 from .models import OutputModel
 
+# No place is ruled out altogether, or a wrong belief about it would stand for good.
+_LEAST_CHANCE = 1e-3
+
 
 @dataclass(frozen=True)
 class Surrogate:
@@ -56,4 +59,4 @@ class Surrogate:
             asked, run = (levels.level_of(x) == level for x in (points, data.points))
             places = (self.encoder.positions(x) for x in (points[asked], data.points[run]))
             chance[asked] *= ~data.failed[run][squared_distances(*places).argmin(1)]
-        return np.maximum(chance, 1e-3)
+        return np.maximum(chance, _LEAST_CHANCE)

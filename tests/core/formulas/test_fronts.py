@@ -9,10 +9,10 @@ from scipy import stats
 from support import Z90, column, uncertain
 
 from optuna_robustmo import Mean, Quantile, StandardDeviation, Superquantile, Tolerance
+from optuna_robustmo.core.findings import Stop, StopKind
 from optuna_robustmo.core.inputs.fidelities import as_fidelities
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric, Uncertain
-from optuna_robustmo.core.optimizer import EXACT
 
 LOADS = uncertain("p", stats.norm(1, 0.1)), uncertain("q", stats.norm(0, 0.05))
 SPACE = Space((Numeric("x", 0, 1),), LOADS)
@@ -33,7 +33,7 @@ def test_formulas_of_the_inputs_need_no_run():
     formulas = {"price": lambda v: 25 * np.ceil(4 * v["x"]), "stress": lambda v: beam(v)["stress"]}
     space = replace(SPACE, design=(Numeric("x", 0.1, 1),))
     optimizer = optimised(task_of(space, formulas, precision=0.03), lambda w: {}, 20)
-    assert (optimizer.reason_to_stop(), len(optimizer.runs)) == (EXACT, 2)
+    assert (optimizer.reason_to_stop(), len(optimizer.runs)) == (Stop(StopKind.EXACT), 2)
     assert any("no model run" in notice.message for notice in optimizer.take_notices())
     front = optimizer.front()
     assert front.converged
