@@ -13,7 +13,7 @@ from .cases import case_by_case
 from .expressions import AT_LEAST, AT_MOST, Expression, conjuncts
 from .goals import Goals
 from .inputs import Inputs
-from .schema import Command, Document
+from .schema import Command, Document, GridTable
 from .scope import Scope
 from .syntax import Call, Name, Node
 
@@ -57,6 +57,7 @@ def legend_of(document: Document, inputs: Inputs, scope: Scope, goals: Goals) ->
         conditions=conditions,
         curves={name: axes for name, axes in curves.items() if axes},
         design_rules={name: rule.text for name, rule in goals.rules.items()},
+        cases=document.cases,
         model=_model(document),
     )
 
@@ -119,6 +120,8 @@ def _axes(document: Document, scope: Scope) -> dict[str, dict[str, Any]]:
             curves[name] = {}
             if bare in scope.grids:
                 label = table.over if isinstance(table.over, str) else ""
+                if isinstance(table.at, GridTable) and table.at.unit:
+                    label = f"{label} ({table.at.unit})" if label else table.at.unit
                 curves[name] = {"x": scope.grids[bare], "label": label}
     return curves
 

@@ -131,6 +131,7 @@ class GridTable(TomlTable):
     high: Number
     points: Annotated[int, Field(gt=1, le=10_000)]
     log: bool = False
+    unit: str = ""
 
 
 class ResponseTable(TomlTable):
