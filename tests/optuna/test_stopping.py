@@ -108,4 +108,4 @@ def test_each_trial_says_why_it_was_chosen_and_the_core_hears_of_those_run_as_pr
     assert shown[:2] == ["initial design"] * 2 and shown[8] == "enqueued"
     assert shown[7] not in ("", "initial design")
     heard = [run.reason for run in runs_in(study)]
-    assert heard[1:9] == [*shown[1:8], ""]
+    assert heard[1:9] == [*shown[1:8], "enqueued"]
