@@ -9,6 +9,9 @@ from typing import Any
 class Advice:
     """Speaks to the user of an Optuna study."""
 
+    # A host that says itself why a study has stopped needs no line in the log.
+    logs_stops = True
+
     def setting(self, name: str, value: Any) -> str:
         """Return how an option is given this value."""
         return f"{name}={value}"

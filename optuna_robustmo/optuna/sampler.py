@@ -343,7 +343,7 @@ class RobustQuantileSampler(BaseSampler):
             return
         _stop(study)
         n_running = len(session.reader.pending(space, trial.number))
-        if session.is_news(stopping.topic_of(reason, n_running)):
+        if session.is_news(stopping.topic_of(reason, n_running)) and session.advice.logs_stops:
             say(*stopping.stop_message(reason, session.n_runs, n_running, session.advice))
 
     def _standing(self, study: Study) -> stopping.Standing:

@@ -193,6 +193,7 @@ def test_a_long_warm_start_reuses_its_room_and_is_dropped_if_torn():
     assert "hints" not in stored.read_study(study)[stored.WARM_START]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [None, float("nan"), (None, None), (np.inf, 0.0)])
 def test_validation_counts_what_optuna_would_fail(failure):
     def objective(trial):

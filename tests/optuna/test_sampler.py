@@ -146,6 +146,7 @@ def test_design_constraints_bind_the_runs_and_the_front():
     assert 0.29 < column(robust_front(study), "x").max() <= 0.3
 
 
+@pytest.mark.slow
 def test_validation_runs_the_model_and_adds_no_trial(study):
     result = validate(study, linear, {"x": 0.4}, n_runs=300)
     assert len(study.trials) == 14

@@ -173,6 +173,7 @@ def test_a_finished_run_can_be_extended():
     assert finished.run().front.n_runs == 12
 
 
+@pytest.mark.slow
 def test_ask_and_tell_with_results_set_by_hand():
     problem = robust()
     running = algorithm().setup(problem, termination=("n_eval", 12), seed=0)

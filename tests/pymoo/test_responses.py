@@ -59,6 +59,7 @@ def test_formulas_of_entries_give_the_front_and_its_validation(result):
     assert (check.passed, list(check.reliabilities)) == (True, ["stiff"])
 
 
+@pytest.mark.slow
 def test_each_run_keeps_its_entries_and_says_why_it_was_chosen(result):
     assert result.pop.get("sag").shape == (12, 7)
     assert np.isnan(result.pop.get("sag")).all(1).tolist() == [i == 2 for i in range(12)]
@@ -132,6 +133,7 @@ def test_a_tolerance_has_its_price():
     assert np.median(height) == pytest.approx(2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_risk_measures_are_never_taken_for_runs(result):
     brute = QuantileProblem(result.problem, n_samples=10, reliability={"stiff": 0.5})
     measured = Population.new(X=result.X[:1])
