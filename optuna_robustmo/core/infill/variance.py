@@ -26,8 +26,9 @@ _N_CANDIDATES = 300
 # measures the band's average most directly, and the far ones test the slopes.
 _SPREADS = np.array([[0.0], [0.5], [1.6], [1.6]])
 _N_AT_THRESHOLD = 3
-# Failures find an edge fastest. Past this share of them, the chance of success is squared.
-_MANY_FAILURES = 0.25
+# Failures find an edge fastest. From this share of them on, each further one squares the chance of
+# success again, up to so many times.
+_MANY_FAILURES, _MOST_SQUARINGS = 0.25, 4
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class VarianceReduction(Infill):
                 lookahead.assume_run(len(points) + index)
 
         # A run that fails teaches nothing about the other outputs.
-        power = 1 + (self.surrogate.data.failed.mean() > _MANY_FAILURES)
+        power = success_power(self.surrogate.data.failed)
         worth = self.surrogate.chance_of_success(points) ** power / space.fidelities.cost_of(points)
         chosen = []
         for _ in range(min(request.size, len(points)) if lookaheads else 0):
@@ -123,6 +124,12 @@ class VarianceReduction(Infill):
             if new_rows(space.build(batch.designs[-1:], probe), taken):
                 batch.draws[-1] = probe[0]
         return batch
+
+
+def success_power(failed: Array) -> float:
+    """Return the power of a run's chance of success in its worth, given which runs have failed."""
+    excess = failed.sum() - _MANY_FAILURES * len(failed)
+    return float(2.0 ** np.clip(excess + 1, 0, _MOST_SQUARINGS))
 
 
 def _draws_at_threshold(model: CriterionModel, design: Array) -> Array:

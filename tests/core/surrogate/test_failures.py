@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from optuna_robustmo.core.infill.variance import success_power
 from optuna_robustmo.core.surrogate.failures import Failures
 
 
@@ -22,3 +23,8 @@ def test_a_retry_tells_a_crash_from_a_region(successes, failures, crashes, is_re
     found = Failures.find(x[:, None], np.isin(x, failures))
     assert (x[found.is_crash].tolist(), found.suggest_a_region) == (crashes, is_region)
     assert not found.is_crash[found.is_evidence].any()
+
+
+def test_failures_past_a_quarter_make_each_further_run_more_careful():
+    powers = [success_power(np.arange(40) < n_failed) for n_failed in (0, 9, 10, 11, 13, 30)]
+    assert powers == [1, 1, 2, 4, 16, 16]
