@@ -120,7 +120,7 @@ def sampler(marks, seeds, names=("bnh", "vlmop2", "cantilever")):
 
 def constrained(marks, seeds, names=("tnk", "weld", "youn_choi", "fan")):
     """40 trials and the front, with model constraints."""
-    against_gp_sampler(marks, names, seeds, 40, mark=0.6)
+    against_gp_sampler(marks, names, seeds, 40, mark=1.0)
 
 
 def _fresh_front(journal, name):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..effort import CYCLE, Effort
 from ..formulas.fit import fit_formulas
+from ..infill.audit import REASON as CHECK
 from ..infill.audit import Audit
 from ..infill.initial import n_paired
 from ..infill.plan import Infill
@@ -22,6 +23,7 @@ from ..problem.outputs import Data
 from ..problem.state import WarmStart
 from ..problem.task import Stream
 from ..risk.criteria import SCATTER_DRAWS
+from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from ..search.candidates import CandidateSearch
 from ..search.selection import Selection, select_front
@@ -36,6 +38,8 @@ _RUNS_A_BATCH_STEP = 40
 _RESTART_GROWTH = 1.15
 # Levels are tried at other settings from this precision on, while there is time to use the result.
 _ROUGHLY_KNOWN = 0.1
+# Until the front is nearly precise, they get at most this share of the runs.
+_EARLY_CHECK_SHARE = 0.1
 # In sds. The more ways there are to vary a design, the more often one beats its estimate.
 _LEAST_OPTIMISM, _OPTIMISM_GROWTH = 0.8, 0.6
 _CONSTRAINT_OPTIMISM = 1.1
@@ -61,7 +65,8 @@ class DefaultMethod(Method):
         surrogate, warm = self._fit(data, warm, effort)
         optimism = self._optimism()
         found = CandidateSearch(task, surrogate, optimism, effort).run(warm)
-        evaluator, estimate, warm = found.evaluator, found.estimate, found.warm
+        evaluator, warm = found.evaluator, found.warm
+        estimate = Estimate.of(evaluator, found.designs, effort)
         front, optimistic = select_front(estimate), estimate.scores(optimism)
         weights = infill_weights(front, optimistic)
         status = Status.of(front, optimistic, weights, task.options.precision)
@@ -72,14 +77,14 @@ class DefaultMethod(Method):
         rng = task.rng(Stream.AUDIT, len(data.points))
         kept, near = warm.designs(task.search_space), status.is_nearly_precise
         tested = {run[0]: run[1] for run in warm.tested}
+        has_spare_runs = np.mean([run.reason == CHECK for run in data.runs]) < _EARLY_CHECK_SHARE
+        is_early_check_due = status.reached <= _ROUGHLY_KNOWN and bool(has_spare_runs)
         infills: list[Infill] = [
             self._rest_of_initial(surrogate),
             Retry(surrogate),
             NoiseTest(surrogate, least_scatters(front) if status.is_precise else {}),
             Reach(task, surrogate, evaluator.goals, front, status.is_precise, effort.is_final),
-            LevelSettings(
-                surrogate, rough, front, kept, tested, status.reached <= _ROUGHLY_KNOWN or near
-            ),
+            LevelSettings(surrogate, rough, front, kept, tested, near or is_early_check_due),
             Audit(surrogate, rough, front, tested, near, rng),
             VarianceReduction(surrogate, estimate.designs, weights),
         ]

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, first_occurrences
 from ..effort import ANSWER, CYCLE, Effort
 from ..problem.goals import Caution
 from ..problem.state import WarmStart, genes_of
 from ..problem.task import Stream, Task
-from ..risk.estimate import SURELY_FEASIBLE, Estimate
+from ..risk.estimate import SURELY_FEASIBLE
 from ..risk.evaluator import Evaluator
 from ..risk.importance import Mixture, rare_mixtures, with_mixtures
 from ..risk.screening import slack_outputs
@@ -43,14 +43,13 @@ _N_CYCLE_LEVELS, _N_ANSWER_LEVELS = 2, 24
 
 @dataclass(frozen=True)
 class Found:
-    """The `estimate` of the designs that look best, and of the challengers that might beat them.
+    """The `designs` that look best, and the challengers that might beat them.
 
     `evaluator` holds the criteria that matter to them. `shortfall` is the share of the front's
     range that the search was still gaining when it had to end, or 0 if it had settled.
     """
 
     evaluator: Evaluator
-    estimate: Estimate
     designs: Array
     warm: WarmStart
     shortfall: float
@@ -135,11 +134,10 @@ class CandidateSearch:
         if effort.is_final:
             tracks, left = confirmation.refined(tracks)
             gain = max(gain, left)
-        estimate, designs = confirmation.estimate(tracks, promising)
+        designs = np.vstack([confirmation.confirmed(tracks), promising])
+        designs = designs[first_occurrences(designs)]
         warm = replace(warm, genes=genes_of(space, np.vstack([designs, levels])))
-        return Found(
-            careful, estimate, designs, warm, gain if self._is_large(gain, polish) else 0.0
-        )
+        return Found(careful, designs, warm, gain if self._is_large(gain, polish) else 0.0)
 
     def _pool(self, evaluator: Evaluator) -> Pool:
         prudence = replace(SURELY_FEASIBLE, objective=PRUDENCE)

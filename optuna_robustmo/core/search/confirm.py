@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array, first_occurrences, spread_out
+from ..arrays import Array, spread_out
 from ..effort import Effort
-from ..pareto import hypervolume_share, non_dominated
+from ..pareto import STEEPEST_TRADE, non_dominated, with_trades
 from ..risk.estimate import Estimate
 from ..risk.evaluator import Evaluator
 from .descent import Tracks
@@ -26,8 +26,7 @@ from .shortlist import best_of, contenders
 _N_GAUGES = 8
 # Each design starts near its optimum.
 _N_REFINING_STEPS = 12
-# Refuted designs are left out if the front loses less than this share of its hypervolume by that.
-_NEGLIGIBLE_LOSS = 2e-3
+_NO_STEP = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,8 @@ class Confirmation:
             found = self.polish.pool.archive(is_hopeful=is_hopeful)
             objectives, rows = found.scores.objectives, best_rows(found.scores)
             if found.scores.feasible.any():
+                unit = objectives[rows] / self.polish.local.scale
+                rows = rows[non_dominated(with_trades(unit, STEEPEST_TRADE))]
                 rows = rows[best_of(objectives[rows], size)]
             # A design that cannot move to an edge may have been ruled out by too few draws.
             near = nearly_feasible_front(found)
@@ -61,7 +62,7 @@ class Confirmation:
         places = pool.space.places(tracks.designs)
         rows = spread_out(places, _N_GAUGES, np.zeros(1, int))
         nearest = rows[KDTree(places[rows]).query(places)[1]]
-        careful = self.polish.pool.outlooks_of(self._estimate(tracks.designs[rows]))
+        careful = self._careful(tracks.designs[rows])
         # Each design keeps its own outlook at the place of its gauge.
         gauges = replace(tracks, designs=tracks.designs[nearest])
         which = (nearest[:, None] == rows).argmax(1)
@@ -71,58 +72,52 @@ class Confirmation:
         aims = pool.add(ends.designs).under(ends.is_hopeful).objectives
         return replace(ends, aims=aims), float(gains[~tracks.is_hopeful].mean())
 
-    def estimate(self, tracks: Tracks, others: Array) -> tuple[Estimate, Array]:
-        """Return an estimate, and its designs: the `others`, and the `tracks` or some near them."""
-        local, space = self.polish.local, self.polish.pool.space
-        for attempt in range(self.effort.n_restorations + 1):
-            designs = np.vstack([tracks.designs, others])
-            designs = designs[first_occurrences(designs)]
-            estimate = self._estimate(designs)
-            if attempt == self.effort.n_restorations:
-                break
-            row_of = KDTree(space.places(designs)).query(space.places(tracks.designs))[1]
-            outlooks = self.polish.pool.outlooks_of(estimate)[row_of]
-            is_refuted = ~local.is_feasible(tracks, outlooks)
-            if self._is_negligible(tracks, is_refuted):
-                break
-            rows = np.flatnonzero(is_refuted)
-            mended = self._mended(tracks[rows], outlooks[rows])
-            if np.array_equal(mended, tracks.designs[rows], equal_nan=True):
-                break
-            tracks = replace(tracks, designs=tracks.designs.copy())
-            tracks.designs[rows] = mended
-        allowed = designs[space.violations(designs) == 0]
-        if len(allowed) == len(designs):
-            return estimate, designs
-        allowed = np.vstack([allowed, self.shortlist().designs[:1]])
-        return self._estimate(allowed), allowed
-
-    def _estimate(self, designs: Array) -> Estimate:
-        return Estimate.of(self.evaluator, designs, self.effort)
-
-    def _is_negligible(self, tracks: Tracks, is_refuted: Array) -> bool:
-        for rows in (~tracks.is_hopeful, tracks.is_hopeful):
-            kept, lost = tracks.aims[rows & ~is_refuted], tracks.aims[rows & is_refuted]
-            if not len(lost):
-                continue
-            if not len(kept):
-                return False
-            if hypervolume_share(kept, lost, self.polish.local.scale) > _NEGLIGIBLE_LOSS:
-                return False
-        return True
-
-    def _mended(self, tracks: Tracks, careful: Outlooks) -> Array:
-        """Return, for each refuted design, one next to it. If it cannot move, the next best."""
+    def confirmed(self, tracks: Tracks) -> Array:
+        """Return the designs, with a feasible one near it in place of each that is refuted."""
         local, pool = self.polish.local, self.polish.pool
-        designs = local.restore(tracks, careful).designs.copy()
-        rough = pool.add(tracks.designs).under(tracks.is_hopeful)
-        errors = careful.under(tracks.is_hopeful).margins - rough.margins
-        moves = np.abs(pool.space.places(designs) - pool.space.places(tracks.designs)).max(1)
-        for row in np.flatnonzero(moves < 1e-9):
-            found = pool.archive(is_hopeful=tracks.is_hopeful[row])
-            corrected = replace(found.scores, margins=found.scores.margins + errors[row])
-            front = non_dominated(corrected.objectives, corrected.feasible)
-            if len(front):
-                depths = ((corrected.objectives[front] - tracks.aims[row]) / local.scale).max(1)
-                designs[row] = found.designs[front[depths.argmin()]]
+        designs, rows = tracks.designs.copy(), np.arange(len(tracks))
+        for _ in range(self.effort.n_restorations):
+            doubtful = replace(tracks, designs=designs)[rows]
+            careful = self._careful(doubtful.designs)
+            refuted = np.flatnonzero(~local.is_feasible(doubtful, careful))
+            rows, doubtful, careful = rows[refuted], doubtful[refuted], careful[refuted]
+            if not len(rows):
+                return designs
+            rough = pool.add(doubtful.designs).under(doubtful.is_hopeful)
+            errors = careful.under(doubtful.is_hopeful).margins - rough.margins
+            moved = local.restore(doubtful, careful).designs
+            steps = pool.space.places(moved) - pool.space.places(doubtful.designs)
+            stuck = np.flatnonzero(np.abs(steps).max(1) < _NO_STEP)
+            designs[rows] = moved
+            designs[rows[stuck]] = self._next_best(doubtful[stuck], errors[stuck])
+        if np.isin(np.flatnonzero(~tracks.is_hopeful), rows).all():
+            # None is confirmed yet. Rather than no design at all, offer some with room to spare.
+            designs = np.vstack([designs, self._next_best(doubtful, 2 * np.abs(errors))])
+        is_allowed = pool.space.violations(designs) == 0
+        return designs[is_allowed] if is_allowed.any() else self.shortlist().designs
+
+    def _careful(self, designs: Array) -> Outlooks:
+        """Return scores whose feasibility is that of the careful estimate."""
+        pool, goals = self.polish.pool, self.evaluator.goals
+        if any(objective.limit is not None for objective in goals.objectives):
+            return pool.outlooks_of(Estimate.of(self.evaluator, designs, self.effort))
+        constraints = self.evaluator.with_goals(replace(goals, objectives=()))
+        careful = pool.outlooks_of(Estimate.of(constraints, designs, self.effort))
+        rough = pool.add(designs)
+        return Outlooks(
+            replace(rough.prudent, margins=careful.prudent.margins),
+            replace(rough.hopeful, margins=careful.hopeful.margins),
+        )
+
+    def _next_best(self, tracks: Tracks, errors: Array) -> Array:
+        """Return the pool's best design for each aim, if its margins are off by those `errors`."""
+        archives = [self.polish.pool.archive(is_hopeful=flag) for flag in (False, True)]
+        designs = tracks.designs.copy()
+        for row, is_hopeful in enumerate(tracks.is_hopeful.tolist()):
+            found = archives[is_hopeful]
+            is_feasible = replace(found.scores, margins=found.scores.margins + errors[row]).feasible
+            if is_feasible.any():
+                unit = (found.scores.objectives - tracks.aims[row]) / self.polish.local.scale
+                depths = with_trades(unit, STEEPEST_TRADE).max(1)
+                designs[row] = found.designs[np.where(is_feasible, depths, np.inf).argmin()]
         return designs
