@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..findings import (
     AlwaysBroken,
     Check,
@@ -70,8 +71,8 @@ class Status:
         estimate, reached = front.estimate, np.inf
         hardest = max(weights, key=lambda weight: weight.band.sum()).part
         if len(front.rows):
-            widths = np.sqrt(np.mean(front.errors**2, axis=0))
-            room = _room(front, optimistic)
+            widths = interval_widths(front)
+            room = max(room_ahead(front, optimistic), room_at_ends(front, optimistic))
             reached = max(float(widths.max()), room)
             if widths.max() >= room and hardest.criterion.role == "objective":
                 hardest = estimate.objectives[int(widths.argmax())]
@@ -103,13 +104,22 @@ class Status:
         return replace(self, converged=True, checked=checked)
 
 
-def _room(front: Selection, optimistic: Scores) -> float:
+def interval_widths(front: Selection) -> Array:
+    """Return the root mean square of each objective's error along the front."""
+    return np.sqrt(np.mean(front.errors**2, axis=0))
+
+
+def room_ahead(front: Selection, optimistic: Scores) -> float:
     """Return the share of the hypervolume that the front may still lack."""
     challengers = optimistic.objectives[optimistic.feasible]
-    room = hypervolume_share(front.unthinned, challengers, front.scale, _FARTHEST_CHALLENGER)
+    return hypervolume_share(front.unthinned, challengers, front.scale, _FARTHEST_CHALLENGER)
+
+
+def room_at_ends(front: Selection, optimistic: Scores) -> float:
+    """Return what counts of the length that some design is expected to add to the front."""
     ahead = (front.judged.min(0) - optimistic.objectives) / front.scale
     ends = ahead * np.minimum(2 * front.estimate.chance_of_feasibility(), 1)[:, None]
-    return max(room, _END_WEIGHT * float(ends.max()))
+    return _END_WEIGHT * float(ends.max())
 
 
 def difficulty_of(part: CriterionEstimate) -> Obstacle:

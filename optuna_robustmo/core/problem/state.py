@@ -27,6 +27,7 @@ class WarmStart:
         steps: The column, threshold and range of each.
         restarted: The number of runs at the last fit from scratch.
         genes: The last designs, in unit coordinates.
+        local_rest: The cycles that may still go without a local search.
         slack: The constraints that were far from their limits.
         exact: The outputs that the last fit followed exactly.
         outer_size: The designs behind the outer surrogate.
@@ -42,6 +43,7 @@ class WarmStart:
     steps: Sequence[Sequence[Any]] = ()
     restarted: int = 0
     genes: Sequence[Sequence[float]] = ()
+    local_rest: int = 0
     slack: Sequence[str] = ()
     exact: Sequence[str] = ()
     outer_size: int | None = None

@@ -37,6 +37,8 @@ _N_START_PAIRS, _N_START_RUNS = 40, 20
 # larger.
 _SETTLED_SHARE, _USUAL_PRECISION = 0.1, 0.03
 _MOST_ROUNDS, _N_FRESH_STARTS = 6, 12
+# After a local search that gained less than this share of the same, so many cycles go without.
+_WORTHWHILE_SHARE, _RESTING_CYCLES = 0.5, 3
 # The levels whose best settings are sought in one cycle, and in the answer
 _N_CYCLE_LEVELS, _N_ANSWER_LEVELS = 2, 24
 
@@ -95,9 +97,8 @@ class CandidateSearch:
             self.task, self.surrogate.encoder, _SEARCH_TOLERANCE, _DIFFERENTIAL_SHARE, size
         )
 
-    def _is_large(self, gain: float, polish: Polish) -> bool:
-        precision = max(self.task.options.precision or _USUAL_PRECISION, polish.doubt)
-        return gain > _SETTLED_SHARE * precision
+    def _is_large(self, gain: float, polish: Polish, share: float = _SETTLED_SHARE) -> bool:
+        return gain > share * max(self.task.options.precision or _USUAL_PRECISION, polish.doubt)
 
     def _search(self, rough: Evaluator, reference: Array, start: Array, warm: WarmStart) -> Found:
         task, effort, space = self.task, self.effort, self.task.search_space
@@ -108,8 +109,7 @@ class CandidateSearch:
         pool = self._pool(rough)
         warm = self._evolve(pool, start, effort.optimistic_generations, warm, is_hopeful=True)
         polish = Polish(pool, effort, self._rng)
-        polish.run(n_levels=_N_ANSWER_LEVELS if effort.is_final else _N_CYCLE_LEVELS)
-        polish.fill()
+        warm = replace(warm, local_rest=self._polish_unless_resting(polish, warm.local_rest))
         promising = most_promising(pool.archive(is_hopeful=True), pool.chances, rough.goals)
         levels = best_of_each_level(space, pool.archive(is_hopeful=True))
 
@@ -142,6 +142,15 @@ class CandidateSearch:
     def _pool(self, evaluator: Evaluator) -> Pool:
         prudence = replace(SURELY_FEASIBLE, objective=PRUDENCE)
         return Pool(self.task.search_space, evaluator, prudence=prudence, optimism=self.optimism)
+
+    def _polish_unless_resting(self, polish: Polish, rest: int) -> int:
+        """Return the cycles of rest that are left. Where NSGA-II does as well, most can rest."""
+        is_final = self.effort.is_final
+        if rest and not is_final and polish.doubt:
+            return rest - 1
+        gain = polish.run(n_levels=_N_ANSWER_LEVELS if is_final else _N_CYCLE_LEVELS)
+        polish.fill()
+        return 0 if self._is_large(gain, polish, _WORTHWHILE_SHARE) else _RESTING_CYCLES
 
     def _settle(self, pool: Pool) -> tuple[Polish, float]:
         """Search on until local steps and fresh starts gain little. Return the last round."""
