@@ -122,3 +122,13 @@ def test_a_named_case_is_judged_by_its_marks(module, tmp_path, capsys, case, hos
     assert status == ("MISSES" in printed)
     assert module("__main__").main([*words, "--table"]) == status
     assert capsys.readouterr().out == printed
+
+
+def test_every_switch_of_the_ablation_finds_its_rule(module):
+    switches = module("switches")
+
+    for rule, changes in switches.SWITCHES.items():
+        before = [change.get_original()[0] for change in changes]
+        with switches.switched_off(rule):
+            after = [change.get_original()[0] for change in changes]
+        assert any(old is not new for old, new in zip(before, after, strict=True)), rule
