@@ -45,7 +45,7 @@ def without_ripple(front: Array, errors: Array) -> Array:
 def with_trades(unit: Array, steepest: Array | float) -> Array:
     """Return objectives under which a design is dominated if its trade is any steeper than this.
 
-    Each takes in a little of all the others (Ikeda, Kita and Kobayashi 2001).
+    Each takes in a little of all the others, which is known as alpha-domination.
     """
     return unit + (unit.sum(-1, keepdims=True) - unit) / steepest
 

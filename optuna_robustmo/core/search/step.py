@@ -3,8 +3,8 @@
     minimise    max(objectives) + 1000 s
     such that   each constraint / its reach <= s,   s >= 0
 
-The objectives are measured from an aim (Pascoletti and Serafini 1984). The slack s is 0 unless no
-step within the region meets all constraints.
+The objectives are measured from an aim. The slack s is 0 unless no step within the region meets all
+constraints.
 """
 
 from __future__ import annotations
