@@ -134,15 +134,15 @@ class CensoredKriging(Kriging):
         y: Array,
         signs: Array,
         n_crashes: int | None = None,
-        ages: Array | None = None,
+        versions: Versions | None = None,
     ) -> CensoredKriging:
         """Fit to `y`, which is exact where `signs` is 0. Elsewhere a run showed only its sign.
 
         `n_crashes` counts the failures, left out here, that are known to have struck at random.
-        `ages` is as for `fit_arrays`.
+        `versions` is as for `fit_arrays`.
         """
-        if ages is not None:
-            self.n_related_, self._versions = int((ages > 0).sum()), Versions(ages, has_gains=False)
+        if versions:
+            self.n_related_, self._versions = versions.n_old, versions
         groups, exact = np.asarray(self.groups), signs == 0
         self.n_features_in_, self.features_, self.signs_ = features.shape[1], features, signs
         self.trend_, self.is_constant_ = Trend(0, groups[:0]), False

@@ -16,6 +16,8 @@ from .versions import Versions
 from .warp import warped
 
 JITTER = 1e-10
+# With related runs, this term follows the long and the short one.
+_ADDITION = 2
 
 
 class Likelihood:
@@ -41,9 +43,11 @@ class Likelihood:
         versions: Versions | None = None,
     ) -> None:
         self._versions = versions
-        blocks = blocks | versions.blocks() if versions else blocks
+        blocks = blocks | versions.blocks(groups.max() + 1) if versions else blocks
         kinds = np.zeros(features.shape[1]) if main is None else main
         self._main = 1.0 * (kinds[:, None] == [1, 2])
+        if versions:
+            self._main = versions.main_effects(self._main)
         self._features, self._outputs, self._basis, self._groups = features, outputs, basis, groups
         self._kernel, self._cross_validation = kernel, cross_validation
         self._is_level = np.bincount(groups)[groups] > 1
@@ -87,7 +91,8 @@ class Likelihood:
         weights = np.array([1.0, np.exp(p["detail"][0])])
         rates = self._padded(rates)
         slopes = np.exp(p["linear"]) * rates[0] ** 2 + self._main @ np.exp(p["main"])
-        return Covariance(self._kernel, rates, weights, slopes)
+        usual = Covariance(self._kernel, rates, weights, slopes)
+        return self._versions.with_addition(p, usual, self._groups) if self._versions else usual
 
     def _padded(self, rates: Array) -> Array:
         padded = np.zeros((len(rates), len(self._main)))
@@ -95,18 +100,22 @@ class Likelihood:
         return padded
 
     def __call__(self, vector: Array) -> tuple[float, Array]:
-        p, x = self.unpack(vector), self._features
+        p, x, versions = self.unpack(vector), self._features, self._versions
         covariance = self.covariance(p)
         matrix = (x * covariance.slopes) @ x.T
         terms = []
         for rates, weight in zip(covariance.rates, covariance.weights, strict=True):
             scaled = x * rates
             value, decay = correlation_and_decay(self._kernel, squared_distances(scaled, scaled))
+            if versions and len(terms) == _ADDITION:
+                versions.forget_old(value)
+                versions.forget_old(decay)
             matrix += weight * value
             terms.append((scaled, weight, value, decay))
-        nugget, versions = nuggets(p, x), self._versions
+        nugget = nuggets(p, x)
         if versions:
-            parts = [(x * covariance.slopes) @ x.T, *(w * value for _, w, value, _ in terms)]
+            parts = [(x * covariance.slopes) @ x.T]
+            parts += [weight * value for _, weight, value, _ in terms[:_ADDITION]]
             matrix += versions.changes(p, parts)
             nugget = nugget * versions.nugget_factors(p)
         matrix.flat[:: len(x) + 1] += nugget + JITTER
@@ -116,13 +125,20 @@ class Likelihood:
         except linalg.LinAlgError:
             return 1e10, np.zeros_like(vector)
 
-        by_linear, *by_stationary = versions.by_terms(p, by_matrix) if versions else [by_matrix] * 3
+        by_linear, by_long, by_short = (
+            versions.by_terms(p, by_matrix) if versions else [by_matrix] * 3
+        )
+        by_stationary = by_long, by_short, by_matrix
         by_scale = np.empty_like(covariance.rates)
         for term, (scaled, weight, _, decay) in enumerate(terms):
             h = by_stationary[term] * decay
             by_scale[term] = 2 * weight * (h.sum(1) @ scaled**2 - (scaled * (h @ scaled)).sum(0))
-        by_scale[covariance.rates >= self._most_rates] = 0
         n_seen = len(self._groups)
+        if versions:
+            own["addition"] = [covariance.weights[-1] * np.vdot(by_matrix, terms[-1][2])]
+            own["addition_scale"] = np.bincount(self._groups, by_scale[-1, :n_seen])
+        by_scale = by_scale[:_ADDITION]
+        by_scale[covariance.rates[:_ADDITION] >= self._most_rates] = 0
         by_scale, rates = by_scale[:, :n_seen], covariance.rates[0, :n_seen]
         if not self._flexible:
             return loss, np.bincount(self._groups, by_scale[0]) * self._sd
@@ -137,7 +153,7 @@ class Likelihood:
             "level": by_feature[self._is_level],
             "shrink": [by_scale[1].sum()],
             "detail_scale": np.bincount(self._groups, by_scale[1]),
-            "detail": [covariance.weights[1] * np.vdot(by_stationary[1], terms[1][2])],
+            "detail": [covariance.weights[1] * np.vdot(by_short, terms[1][2])],
             "linear": [by_slope.sum()],
             "nugget": [by_nugget.sum()],
             "noise_slope": (by_nugget @ x)[: len(p["noise_slope"])],
@@ -235,8 +251,9 @@ def between_runs(
     p: Mapping[str, Array], covariance: Covariance, features: Array, versions: Versions | None
 ) -> tuple[Array, Array]:
     """Return the covariance matrix of the runs, and the nuggets that belong on its diagonal."""
-    matrix, nugget = covariance(features, features), nuggets(p, features)
     if versions is None:
-        return matrix, nugget
-    changes = versions.changes(p, covariance.terms(features))
-    return matrix + changes, nugget * versions.nugget_factors(p)
+        return covariance(features, features), nuggets(p, features)
+    *shared, addition = covariance.terms(features)
+    versions.forget_old(addition)
+    matrix = addition + np.sum(shared, axis=0) + versions.changes(p, shared)
+    return matrix, nuggets(p, features) * versions.nugget_factors(p)

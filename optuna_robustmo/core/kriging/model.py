@@ -120,14 +120,18 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.fit_arrays(X, np.asarray(y, float))
 
     def fit_arrays(
-        self, features: Array, y: Array, tune_on: Any = slice(None), ages: Array | None = None
+        self,
+        features: Array,
+        y: Array,
+        tune_on: Any = slice(None),
+        versions: Versions | None = None,
     ) -> Kriging:
         """Fit without the input checks. The hyperparameters see only the rows `tune_on`.
 
-        If some runs are of earlier versions of the model, `ages` is as for `Versions`.
+        `versions` says which runs are of earlier versions of the model, if any are.
         """
-        if ages is not None:
-            self.n_related_, self._versions = int((ages > 0).sum()), Versions(ages)
+        if versions:
+            self.n_related_, self._versions = versions.n_old, versions
         self.n_features_in_ = features.shape[1]
         self.features_ = features
         groups = np.arange(features.shape[1]) if self.groups is None else np.asarray(self.groups)
@@ -153,7 +157,7 @@ class Kriging(RegressorMixin, BaseEstimator):
             cross_validation=self.estimator == "cross_validation",
             shortest=self.shortest,
             main=self.main,
-            versions=None if ages is None else Versions(ages[tune_on]),
+            versions=versions.of_rows(tune_on) if versions else None,
         )
         self._adopt(likelihood, self._tune(likelihood, scale))
         self.hyperparameters_["range"] = [scale.low, scale.span]
@@ -302,6 +306,11 @@ class Kriging(RegressorMixin, BaseEstimator):
             heats = [self._descend(likelihood, x, n_steps) for x in starts]
             starts = [min(heats, key=_loss).x]
         best = min((self._descend(likelihood, x, self.max_iter) for x in starts), key=_loss)
+        if self._versions and (self.restart or not self.start):
+            # While the length scales are still wrong, any old run looks unrelated.
+            tuned = {name: p.tolist() for name, p in likelihood.unpack(best.x).items()}
+            again = likelihood.pack({**tuned, **self._versions.hardly_changed()})
+            best = min(best, self._descend(likelihood, again, self.max_iter), key=_loss)
         self.n_iter_, self.loss_ = best.nit, float(best.fun)
         return np.asarray(best.x)
 
@@ -330,9 +339,6 @@ class Kriging(RegressorMixin, BaseEstimator):
         linear = likelihood.pack(LINEAR_START)
         if likelihood(linear)[0] < likelihood(start)[0]:
             starts.append(linear)
-        if self._versions:
-            earlier = carried_over(self.start or {}, scale)
-            starts.append(likelihood.pack({**earlier, **self._versions.hardly_changed()}))
         return starts
 
     @staticmethod

@@ -61,8 +61,8 @@ class Step:
 @dataclass(frozen=True)
 class Encoder:
     """The features are those of each input, the properties of catalogues, a flag for each of
-    `missing`, and the steps. Last come the logarithms `logs` and the `squares`, which have only a
-    main effect.
+    `missing`, one for related runs if it `has_related`, and the steps. Last come the logarithms
+    `logs` and the `squares`, which have only a main effect.
 
     Of a catalogue's levels, only those in `seen` have a feature of their own. The rest share one.
     A tolerance's scale has none, since the model sees only the value that results from it.
@@ -74,6 +74,7 @@ class Encoder:
     steps: tuple[Step, ...] = ()
     logs: dict[int, Axis] = field(default_factory=dict)
     seen: dict[int, Array] = field(default_factory=dict)
+    has_related: bool = False
 
     @classmethod
     def for_points(cls, space: Space, points: Array, tail: float) -> Encoder:
@@ -114,7 +115,14 @@ class Encoder:
     def _extra(self) -> list[int]:
         """The input behind each property, flag and step."""
         properties = [c for c, v in self.space.catalogues.items() for _ in v.coordinates.T]
-        return [*properties, *self.missing, *(step.column for step in self.steps)]
+        # The mark of related runs has no input, and never varies with one. The first stands in.
+        mark = [next(iter(self._widths))] if self.has_related else []
+        return [*properties, *self.missing, *mark, *(step.column for step in self.steps)]
+
+    @property
+    def related_mark(self) -> int:
+        """The feature that is 0 at every point, and that a fit sets to 1 at its related runs."""
+        return len(self.groups) - len(self.steps) - 1
 
     @cached_property
     def groups(self) -> Array:
@@ -185,6 +193,7 @@ class Encoder:
             rows = np.nan_to_num(points[:, column]).astype(int)
             more += list(variable.coordinates[rows].T * ~absent[:, column])
         more += [absent[:, column] for column in self.missing]
+        more += [np.zeros(len(points))] if self.has_related else []
         more += [(points[:, step.column] > step.threshold) - 0.5 for step in self.steps]
         more += [np.where(absent[:, c], 0, axis(points[:, c])) for c, axis in self.logs.items()]
         more += list(SQUARE * features[:, self.squares].T ** 2)

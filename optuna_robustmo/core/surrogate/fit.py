@@ -68,7 +68,8 @@ class _Fit:
     ) -> None:
         self._data, self._warm, self._starts = data, warm, warm.hyperparameters
         points = np.vstack([data.related.points, data.points]) if data.related else data.points
-        self._encoder = Encoder.for_points(space, points, options.draw_tail)
+        encoder = Encoder.for_points(space, points, options.draw_tail)
+        self._encoder = replace(encoder, has_related=data.related is not None)
         self._positions = self._encoder.positions(data.points)
         self._replicates = Replicates.find(self._positions, data.outputs)
         self._noisy = {*self._replicates.noisy}
@@ -199,7 +200,7 @@ class _Fit:
         """
         shortest = _SMOOTH_SCALE * np.sqrt(encoder.space.n_varying)
         terms, nugget = fit.covariance_, np.exp(fit.hyperparameters_["nugget"][0])
-        detail = terms.weights[terms.rates.max(1) > 1 / shortest].sum()
+        detail = terms.weights[:2][terms.rates[:2].max(1) > 1 / shortest].sum()
         if detail < _LEAST_DETAIL * nugget or not np.isfinite(fit.loss_):
             return fit
         start = {**fit.hyperparameters_, "nugget": [np.log(nugget + detail)]}

@@ -19,8 +19,11 @@ from .surrogate import Surrogate
 # From this rank correlation on, old runs can stand in for an initial design.
 TRUSTED_AGREEMENT = 0.8
 _LEAST_RUNS = 3
-# Related runs are dropped once the fit without them has a log score that is better by this much.
-_DROPPING_SCORE = 2.0
+# Related runs are dropped if they lower the mean log score by the first figure, and by so many of
+# its standard errors. The present runs gather at the front, and cannot show the help elsewhere.
+_SLIGHT_HARM, _SURE_HARM = 0.2, 2.0
+# Errors below this share of the values are all alike.
+_ROUNDING = 1e-6
 # An error counts as at least this share of the median one, since any may be tiny by luck.
 _LEAST_ERROR = 0.3
 
@@ -80,19 +83,21 @@ def trust_in_related(task: Task, surrogate: Surrogate) -> list[Trust]:
 def is_better_informed(joint: Kriging, alone: Kriging, output: Output, rows: Array) -> bool:
     """Return whether the related runs help to predict the present ones, or at least do no harm."""
     values, signs = output.values[rows], output.signs[rows]
-    return _log_score(joint, values, signs) > _log_score(alone, values, signs) - _DROPPING_SCORE
+    harm = _log_scores(alone, values, signs) - _log_scores(joint, values, signs)
+    chance = _SURE_HARM * harm.std() / np.sqrt(len(harm))
+    return bool(harm.mean() <= _SLIGHT_HARM + chance)
 
 
-def _log_score(fit: Kriging, values: Array, signs: Array) -> float:
+def _log_scores(fit: Kriging, values: Array, signs: Array) -> Array:
     """Return how well the other runs predict each of the fit's own: the higher, the better."""
-    score = 0.0
+    scores, is_value = np.zeros(len(values)), signs == 0
     if isinstance(fit, CensoredKriging):
-        score += np.log(fit.foreseen_[fit.own][signs != 0] + 1e-12).sum()
-    if (signs == 0).any():
-        errors = np.abs(fit.warp_.inverse(fit.leave_one_out()[0]) - values)[signs == 0]
-        rounding = 1e-7 * np.abs(values[signs == 0]).max() + 1e-300
-        score -= np.log(errors + _LEAST_ERROR * np.median(errors) + rounding).sum()
-    return float(score)
+        scores = np.log(fit.foreseen_[fit.own] + 1e-12)
+    if is_value.any():
+        errors = np.abs(fit.warp_.inverse(fit.leave_one_out()[0]) - values)[is_value]
+        rounding = _ROUNDING * np.abs(values[is_value]).max() + 1e-300
+        scores[is_value] = -np.log(errors + _LEAST_ERROR * np.median(errors) + rounding)
+    return scores
 
 
 def _agreement(model: OutputModel, predicted: Array, values: Array, signs: Array) -> float:

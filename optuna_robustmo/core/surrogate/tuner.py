@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..kriging.censored import CensoredKriging
 from ..kriging.model import Kriging
 from ..kriging.priors import SHORTEST_SCALES, Hyperparameters
+from ..kriging.versions import Versions
 from ..problem.outputs import Output, RelatedRuns
 from ..settings import Settings
 from .features import Encoder
@@ -71,7 +72,7 @@ class Tuner:
         """
         noisy, signs = output.name in self.noisy, output.signs[rows]
         features, values = encoder(self.points[rows]), output.values[rows]
-        tune_on, ages = subset(np.arange(len(rows)), MAX_TUNING_RUNS), None
+        tune_on, versions = subset(np.arange(len(rows)), MAX_TUNING_RUNS), None
         if related:
             assert self.related is not None
             assert output.related is not None
@@ -80,6 +81,9 @@ class Tuner:
             values = np.append(output.related.values[old], values)
             signs = np.append(output.related.signs[old], signs)
             ages = np.append(old_ages, np.zeros(len(rows), int))
+            features[: len(old), encoder.related_mark] = 1.0
+            # The hidden value behind signs has no scale to compare.
+            versions = Versions(ages, encoder.related_mark, has_gains=not signs.any())
             own = subset(np.arange(len(old), len(ages)), MAX_TUNING_RUNS - len(old))
             tune_on = np.append(np.arange(len(old)), own)
         if start and ("variance" in start) != signs.any():
@@ -93,7 +97,7 @@ class Tuner:
             "max_iter": max_iter if start else COLD_ITERATIONS,
         }
         if signs.any():
-            return CensoredKriging(**shared).fit_signs(features, values, signs, n_crashes, ages)
+            return CensoredKriging(**shared).fit_signs(features, values, signs, n_crashes, versions)
         kriging = Kriging(
             trend=self.settings.trend,
             estimator=self.settings.estimator,
@@ -104,7 +108,7 @@ class Tuner:
             restart=restart or (noisy and not (start or {}).get("noise_slope")),
             **shared,
         )
-        return kriging.fit_arrays(features, values, tune_on, ages)
+        return kriging.fit_arrays(features, values, tune_on, versions)
 
 
 def _related_rows(related: RelatedRuns, output: Output, encoder: Encoder) -> tuple[Array, Array]:

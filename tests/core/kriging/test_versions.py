@@ -17,20 +17,24 @@ def truth(x):
     return np.sin(5 * x[:, 0]) + 2 * x[:, 1] * x[:, 2]
 
 
+def marked(x, ages):
+    return np.column_stack([x, np.broadcast_to(ages, len(x)) > 0])
+
+
 @pytest.mark.parametrize("cross_validation", [False, True])
 def test_the_gradient_is_that_of_the_loss(cross_validation):
     ages = np.repeat([2, 1, 0], [8, 7, 5])
     y = truth(X[:20]) + 0.2 * ages * X[:20, 1]
     likelihood = Likelihood(
-        X[:20],
+        marked(X[:20], ages),
         (y - y.min()) / np.ptp(y),
         np.ones((20, 1)),
-        np.arange(3),
-        flexible_blocks(3, 0, 3, warp=True),
+        np.arange(4),
+        flexible_blocks(4, 0, 4, warp=True),
         kernel="gaussian",
         cross_validation=cross_validation,
-        main=np.array([1, 1, 2]),
-        versions=Versions(ages),
+        main=np.array([1, 1, 2, 1]),
+        versions=Versions(ages, 3),
     )
     vector = likelihood.pack({}) + np.random.default_rng(1).normal(0, 0.2, len(likelihood.bounds))
     numeric = approx_fprime(vector, lambda v: likelihood(v)[0], 1e-6)
@@ -38,8 +42,9 @@ def test_the_gradient_is_that_of_the_loss(cross_validation):
 
 
 def errors_and_sds(y, ages):
-    model = Kriging().fit_arrays(X[-len(y) :], y, ages=ages)
-    mean, sd = model.predict(NEW, return_std=True)
+    versions = Versions(ages, 3) if ages.any() else None
+    model = Kriging().fit_arrays(marked(X[-len(y) :], ages), y, versions=versions)
+    mean, sd = model.predict(marked(NEW, 0), return_std=True)
     return np.abs(mean - truth(NEW)), sd
 
 
@@ -51,7 +56,7 @@ def errors_and_sds(y, ages):
 def test_six_runs_are_enough_beside_forty_of_a_similar_model(old):
     ages = np.repeat([1, 0], [40, 6])
     errors, _ = errors_and_sds(np.where(ages, old(truth(X)), truth(X)), ages)
-    alone, _ = errors_and_sds(truth(X[40:]), None)
+    alone, _ = errors_and_sds(truth(X[40:]), ages[40:])
     assert errors.mean() < 0.25 * alone.mean()
 
 
@@ -59,3 +64,10 @@ def test_two_old_versions_that_agree_with_each_other_do_not_vouch_for_the_presen
     ages = np.repeat([2, 1, 0], [18, 18, 10])
     errors, sds = errors_and_sds(np.where(ages, np.cos(4 * X[:, 1]), truth(X)), ages)
     assert np.mean(errors < 3 * sds) > 0.85
+
+
+def test_the_present_model_may_gain_an_effect_of_an_input_that_had_none():
+    ages = np.repeat([1, 0], [36, 10])
+    errors, _ = errors_and_sds(np.where(ages, 2 * X[:, 1] * X[:, 2], truth(X)), ages)
+    alone, _ = errors_and_sds(truth(X[36:]), ages[36:])
+    assert errors.mean() < 0.25 * alone.mean()
