@@ -39,7 +39,7 @@ class NarratedOptimizer(Optimizer):
         self.history: list[Cycle] = []
         self.advice = advice or Advice()
         self._unsaid: list[LogLine] = []
-        self._known: set[Notice | str] = set()
+        self._known: set[Notice] = set()
         super().__init__(task, warm_start, answers)
 
     def front(self) -> RobustFront:
@@ -67,12 +67,11 @@ class NarratedOptimizer(Optimizer):
         super().restore(saved)
         self.history = [Cycle.from_json(cycle) for cycle in saved["cycles"]]
 
-    def on_notice(self, notice: Notice | str) -> None:
+    def on_notice(self, notice: Notice) -> None:
         if notice in self._known:
             return
         self._known.add(notice)
-        is_warning = isinstance(notice, str) or notice.is_warning
-        level = logging.WARNING if is_warning else logging.INFO
+        level = logging.WARNING if notice.is_warning else logging.INFO
         self._unsaid.append(LogLine(in_words(notice, self.advice), level))
 
     def on_assessment(self, assessment: Assessment) -> None:

@@ -23,10 +23,9 @@ from .wording import in_words
 _SETTLED_RUNS = 10
 # Measurements are too few only for a probability below this one.
 _RARE = 0.05
-_USUAL = Advice()
 
 
-def notices(task: Task, surrogate: Surrogate) -> Iterator[Notice | str]:
+def notices(task: Task, surrogate: Surrogate) -> Iterator[Notice]:
     """Yield all that this fit gives cause to say."""
     data = surrogate.data
     if data.n_completed > MAX_EXACT_RUNS:
@@ -43,12 +42,12 @@ def notices(task: Task, surrogate: Surrogate) -> Iterator[Notice | str]:
     yield from _doubts(task, surrogate)
 
 
-def doubts(task: Task, surrogate: Surrogate, advice: Advice = _USUAL) -> list[str]:
+def doubts(task: Task, surrogate: Surrogate, advice: Advice) -> list[str]:
     """Return what the answer cannot vouch for, and how far it rests on related runs."""
     return [in_words(doubt, advice) for doubt in _doubts(task, surrogate)]
 
 
-def slips(task: Task, surrogate: Surrogate, advice: Advice = _USUAL) -> Iterator[str]:
+def slips(task: Task, surrogate: Surrogate, advice: Advice) -> Iterator[str]:
     """Yield a sentence on each run that contradicts all the others."""
     for output, row in contradicting_runs(surrogate).items():
         number = surrogate.data.runs[row].number

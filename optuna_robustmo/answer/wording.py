@@ -28,11 +28,9 @@ _RELIANCES = {
 }
 
 
-def in_words(finding: f.Finding | str, advice: Advice) -> str:
+def in_words(finding: f.Finding, advice: Advice) -> str:
     """Return a notice as whole sentences, and any other finding as a clause."""
     match finding:
-        case str():
-            return finding
         case f.Stop():
             return stop_reason(finding)
         case f.Obstacle():
@@ -45,8 +43,7 @@ def in_words(finding: f.Finding | str, advice: Advice) -> str:
 
 
 def stop_reason(stop: f.Stop) -> str:
-    checks = (check if isinstance(check, str) else _check(check) for check in stop.checked)
-    return ", and ".join([_STOPS[stop.kind], *checks])
+    return ", and ".join([_STOPS[stop.kind], *map(_check, stop.checked)])
 
 
 def _unworded(finding: f.Finding) -> TypeError:

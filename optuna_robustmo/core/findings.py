@@ -42,7 +42,7 @@ class Stop(Finding):
     """Why no further run should be started."""
 
     kind: StopKind
-    checked: tuple[Check | str, ...] = ()
+    checked: tuple[Check, ...] = ()
 
     @property
     def is_converged(self) -> bool:

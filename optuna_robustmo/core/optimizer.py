@@ -25,8 +25,6 @@ from .problem.runs import Batch, Proposal, Run, as_proposals
 from .problem.state import WarmStart
 from .problem.task import Stream, Task
 
-EXACT = Stop(StopKind.EXACT)
-
 _FEWEST_RUNS = 3
 _WARN_AFTER_FAILURES, _STOP_AFTER_FAILURES = 5, 20
 # The answer is slow. Once it has refused a stop, the runs grow by this factor before the next.
