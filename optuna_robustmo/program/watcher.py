@@ -231,15 +231,16 @@ class _Watcher:
         return child
 
     def _wait_for(self, child: _Child) -> str:
+        now = time.monotonic()
         while (status := child.poll()) is None:
-            before = time.monotonic()
-            if self._must_stop(before):
+            before, now = now, time.monotonic()
+            self._elapsed += min(now - before, _LONGEST_TICK)
+            if self._must_stop(now):
                 return self._end(child, "stopped")
             if self._elapsed > self._timeout:
                 return self._end(child, "timeout")
-            self._beat(before)
+            self._beat(now)
             time.sleep(min(0.001 + self._elapsed / 200, _LONGEST_NAP))
-            self._elapsed += min(time.monotonic() - before, _LONGEST_TICK)
         if status:
             time.sleep(_LONGEST_NAP)  # The scheduler may have signalled the program first.
         return self._end(child, "stopped") if self._is_signalled else f"exit {status}"
