@@ -61,7 +61,7 @@ class Setup:
     stored, so `formula_names` only lists the "objectives" and the "constraints" of any formulas.
     """
 
-    options: Options = field(default_factory=Options)
+    options: Options = field(default_factory=CheckedOptions)
     seed: int | None = None
     declared: Mapping[str, Any] = field(default_factory=dict)
     descriptors: Mapping[str, Descriptors] = field(default_factory=dict)
