@@ -56,6 +56,11 @@ def shortfalls(
                 f"{subject} meets the constraint {name!r} in {reached} % of cases, and must in "
                 f"{needed} %."
             )
+    if task.space.is_fixed and not sentences:
+        sentences.append(
+            "The design does not count as feasible: a constraint is too close to its required "
+            "reliability to be sure, or the model fails too often."
+        )
     return sentences
 
 

@@ -6,6 +6,7 @@ from scipy import stats
 from support import Z90, optimised
 
 from optuna_robustmo import robust_front, suggest_uncertain
+from optuna_robustmo.core.prediction.reliability import agreeing
 
 
 def bar(allowed):
@@ -44,6 +45,13 @@ def test_a_reliability_lies_in_its_interval_even_past_the_common_draws(front):
         assert prediction.reliability_indices[name][0] == pytest.approx(index, rel=0.02)
         ((lower, upper),) = prediction.reliability_index_intervals[name]
         assert index - 0.5 < lower < index < upper < index + 0.5
+
+
+def test_a_reliability_is_as_sure_to_be_met_or_missed_as_its_margin():
+    reliabilities = np.array([[0.999, 0.0, 1.0], [0.95, 0.5, 1.0], [0.2, 0.0, 1.0]])
+    margins = np.array([[-5, -8, -2], [-1, -3, 1], [4, 2, 6]])
+    intervals = agreeing(reliabilities, margins, 0.9)[:, 1:]
+    assert intervals.tolist() == [[0.9, 1.0], [0.5, 1.0], [0.0, 0.9]]
 
 
 def test_the_most_likely_failure_of_a_plane_is_its_nearest_point(front):

@@ -70,6 +70,7 @@ def test_a_change_in_the_tail_alone_is_found(study):
     assert (check.passed, check.model_quantiles[0]) == (False, pytest.approx(truth, abs=0.04))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk", [Mean(k=1), Superquantile(), StandardDeviation(), JointQuantile()])
 def test_each_measure_notices_more_scatter(risk):
     def objective(trial, scatter=0.1):
@@ -83,6 +84,7 @@ def test_each_measure_notices_more_scatter(risk):
     assert not validate(study, lambda trial: objective(trial, 0.3), design, n_runs=12).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reliability", [0.9, 1 - 1e-5])
 def test_a_constraint_is_checked_at_its_own_level(reliability):
     study = optimised(limited, 10, reliability=reliability, batch_size=5)
@@ -118,6 +120,7 @@ def test_noise_is_not_taken_for_a_shift():
     assert not validate(study, lambda trial: objective(trial, 0.2), DESIGN, n_runs=12).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 3])
 def test_another_process_continues_without_a_run_or_a_number_twice(tmp_path, n_jobs):
     url, numbers, lock = f"sqlite:///{tmp_path}/s.db", [], threading.Lock()
@@ -175,6 +178,7 @@ def test_an_objective_that_always_raises_shows_its_error(study):
         validate(study, lambda trial: 1 / 0, DESIGN, n_runs=12, n_jobs=2)
 
 
+@pytest.mark.slow
 def test_formulas_and_a_scaled_tolerance_are_checked_at_the_last_fidelity():
     formulas = Formulas(
         {"price": lambda v: 1 / v["grade"], "peak": lambda v: v["gain"].max(axis=0)}

@@ -57,6 +57,7 @@ def test_a_pickled_result_continues_an_interrupted_validation(kind, stop_at):
     assert not validate(result, result.X[-1], n_runs=12).passed
 
 
+@pytest.mark.slow
 def test_runs_are_made_at_the_same_time_by_threads_or_by_the_runner():
     result = solved(Singly, batch_size=4)
     result.problem.problem.barrier = threading.Barrier(4, timeout=20)

@@ -159,7 +159,7 @@ class Probes(Infill):
                 past = state.depths_at(self.task.space, rest + radii[:, None] * direction) > 0
                 crosses = bool(past.any() and not past[0])
                 radius = radii[past.argmax()] if crosses else min(length, radii[-1])
-                branches.append(_Branch(state, direction, rest, radius, crosses))
+                branches.append(_Branch(state, direction, rest, float(radius), crosses))
         return branches
 
     def _unreached(self, runs: Array) -> Iterator[_Branch]:

@@ -21,7 +21,7 @@ from ..risk.estimate import SURELY_FEASIBLE, CriterionEstimate, Estimate
 from ..risk.evaluator import Evaluator
 from ..risk.importance import rare_mixtures, with_mixtures
 from ..surrogate.surrogate import Surrogate
-from .reliability import margin_of, reliability_of
+from .reliability import agreeing, margin_of, reliability_of
 from .yields import has_no_joint_bound, is_steady, joint_yield, share_met
 
 # A constraint binds if it is broken at least this share as often as its reliability allows.
@@ -135,7 +135,8 @@ class Predictor:
                 own = slice(None)
             margins[name] = margin_of(part)[own]
             sds = np.column_stack([part.down, part.up])[own]
-            reliabilities[name] = reliability_of(self.task, evaluator, criterion, designs, sds)
+            found = reliability_of(self.task, evaluator, criterion, designs, sds)
+            reliabilities[name] = agreeing(found, margins[name], criterion.measure.level)
         return {
             "reliabilities": {name: x[:, 0] for name, x in reliabilities.items()},
             "reliability_intervals": {name: x[:, 1:] for name, x in reliabilities.items()},

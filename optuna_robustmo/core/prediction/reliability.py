@@ -58,6 +58,19 @@ def reliability_of(
     return 1 - np.clip(broken[:, [0, 2, 1]], 0, 1)
 
 
+def agreeing(reliabilities: Array, margins: Array, required: float) -> Array:
+    """Return the reliabilities, with intervals on the side of `required` where the margins' are.
+
+    The error at a distant limit says nothing of the draws that decide the margin.
+    """
+    found, lower, upper = reliabilities.T
+    is_met = (margins[:, 2] <= 0) & (found >= required)
+    is_missed = (margins[:, 1] > 0) & (found <= required)
+    lower = np.where(is_met, np.maximum(lower, required), lower)
+    upper = np.where(is_missed, np.minimum(upper, required), upper)
+    return np.column_stack([found, lower, upper])
+
+
 def _has_tails(task: Task, evaluator: Evaluator) -> bool:
     return evaluator.sample.noise.size > 0 or len(task.scenarios) < len(task.space.sources)
 
