@@ -10,6 +10,9 @@ from ..answer.advice import Advice
 
 
 class CommandAdvice(Advice):
+    # The command says itself why a study stops.
+    logs_stops = False
+
     def setting(self, name: str, value: Any) -> str:
         written = (
             "false" if value is None else value if isinstance(value, str) else json.dumps(value)

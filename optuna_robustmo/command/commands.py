@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import errno
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -140,22 +139,13 @@ class Commands:
             with terminal.plain_warnings(), storage_errors():
                 yield
         except _MENDABLE as error:
-            terminal.note(f"{self.path}: {_in_words(error)}", "red")
+            terminal.note(f"{self.path}: {error}", "red")
             raise typer.Exit(FAILED) from None
         except KeyboardInterrupt:
             terminal.note(
                 "Stopped. No finished run is lost, and the same command goes on from here."
             )
             raise typer.Exit(INTERRUPTED) from None
-
-
-def _in_words(error: Exception) -> str:
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return (
-            f"There is no room to write: {error}. No finished run is lost. Free some space, and "
-            "the same command goes on from here."
-        )
-    return str(error)
 
 
 def _write_any_results(opened: workspace.Workspace) -> None:

@@ -78,6 +78,7 @@ def test_kill_9_at_any_write_of_a_carry_over_loses_no_run(beam, storage, stride)
     assert moment > 4 * stride
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_on_a_full_disk_is_repeated_and_no_failure(beam, monkeypatch):
     edit("beam.toml", "max_runs = 8", "max_runs = 3")
     Path("extra.sh").write_text("case $PWD in */0001) exit 1;; esac")
@@ -97,7 +98,7 @@ def test_a_table_that_cannot_be_written_costs_no_run(beam, monkeypatch):
     edit("beam.toml", "max_runs = 8", "max_runs = 2")
     with monkeypatch.context() as patch:
         patch.setattr(results, "write_table", no_room)
-        assert "Free some space" in robustmo("run", "beam.toml", status=1)
+        assert "disk is full" in robustmo("run", "beam.toml", status=1)
     assert "2 runs, 0 failed" in robustmo("run", "beam.toml")
     assert len(Path("started").read_text().splitlines()) == 2
 

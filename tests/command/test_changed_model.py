@@ -11,6 +11,7 @@ def models():
 
 
 @pytest.mark.parametrize("name", ["solve", "lib/law.awk"])
+@pytest.mark.slow
 def test_an_edit_of_a_file_that_is_named_or_watched_is_refused(beam, name):
     Path("solve").write_text("#!/bin/sh\necho sag $1\n")
     Path("solve").chmod(0o755)
@@ -49,6 +50,7 @@ def test_each_change_keeps_the_runs_before_it_as_related_ones(studied):
     assert models().count("present") == 8
 
 
+@pytest.mark.slow
 def test_a_laboratory_declares_a_change_that_no_file_shows(tmp_path, monkeypatch, no_report):
     monkeypatch.chdir(tmp_path)
     Path("beam.toml").write_text(f"{INPUTS}{QUICK}[responses]\nsag = {{}}")

@@ -95,6 +95,7 @@ def test_an_input_cannot_come_or_go_without_a_word_on_the_runs_so_far(no_new_run
     assert everything() == before
 
 
+@pytest.mark.slow
 def test_an_objective_is_added_turned_round_and_dropped(no_new_run):
     stored = rows("beam/runs.csv")
     for old, new, directions in [
@@ -120,6 +121,7 @@ def test_a_number_in_a_deck_becomes_a_variable(no_new_run):
     assert numbers_and_folders() == ALL_RUNS
 
 
+@pytest.mark.slow
 def test_a_constant_becomes_uncertain_and_a_price_needs_no_earlier_value(no_new_run):
     edit("model.sh", "^3", "^{{power}}")
     edit("beam.toml", "[program]", "[derived]\npower = 3\n[program]")

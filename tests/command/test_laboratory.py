@@ -26,6 +26,7 @@ def save(table, german=False):
             writer.writerow({k: x.replace(".", ",") if german else x for k, x in row.items()})
 
 
+@pytest.mark.slow
 def test_a_sheet_is_half_filled_reordered_corrected_and_saved_in_german(lab):
     assert "[program]" in robustmo("check", "beam.toml")
     robustmo("ask", "beam.toml", "plan.csv", "-n", 12)

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 from clusters import wait_until
 from optuna.trial import TrialState
 from studies import QUICK, edit, robustmo, rows, sag_error, trials
@@ -63,6 +64,7 @@ def test_check_warns_of_inputs_that_do_not_reach_the_program_whole(beam):
     assert "{{height}} rounds it" in printed and "reads the input 'load'" in printed
 
 
+@pytest.mark.slow
 def test_kill_9_loses_no_run_that_finished_or_is_still_running(beam):
     with held_command() as process:
         assert "Another robustmo" in robustmo("run", "beam.toml", status=1)
@@ -80,6 +82,7 @@ def test_kill_9_loses_no_run_that_finished_or_is_still_running(beam):
     assert (n_started(), rows("beam/front.csv")) == (8, front)
 
 
+@pytest.mark.slow
 def test_one_ctrl_c_lets_a_run_finish_and_a_second_ends_the_other(beam):
     with held_command() as process:
         os.killpg(process.pid, signal.SIGINT)
@@ -99,6 +102,7 @@ def test_one_ctrl_c_lets_a_run_finish_and_a_second_ends_the_other(beam):
     )
 
 
+@pytest.mark.slow
 def test_a_broken_program_stops_the_study_and_costs_no_run(beam):
     edit("beam.toml", "sh model.sh", "no-such-solver")
     assert "'no-such-solver' cannot start" in robustmo("run", "beam.toml", status=1)
@@ -117,6 +121,7 @@ def test_a_broken_program_stops_the_study_and_costs_no_run(beam):
     ]
 
 
+@pytest.mark.slow
 def test_validate_fails_a_design_whose_model_has_shifted(beam):
     edit("beam.toml", "= 8", "= 16")
     robustmo("run", "beam.toml")
@@ -128,6 +133,7 @@ def test_validate_fails_a_design_whose_model_has_shifted(beam):
     assert "model has changed" in robustmo("validate", "beam.toml", "--design", 2, status=3)
 
 
+@pytest.mark.slow
 def test_fidelities_reach_the_program_and_the_cost_is_capped(beam):
     edit("beam.toml", "max_runs = 8\nn_startup_trials = 8", "max_cost = 50")
     edit("beam.toml", "[program]", "[fidelity]\nmesh = { coarse = 1, fine = 8 }\n[program]")

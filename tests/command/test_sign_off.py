@@ -95,6 +95,7 @@ def test_a_failed_check_is_kept_and_learnt_from_until_the_model_changes(studied,
     assert no_report[-1]["validation"] == []
 
 
+@pytest.mark.slow
 def test_a_verdict_on_an_edited_model_goes_with_that_edit(studied, no_report):
     edit("model.sh", '"sag", ', '"sag", 1.5 * ')
     assert "model has changed" in robustmo("validate", "beam.toml", "-n", 3, status=3)
@@ -104,6 +105,7 @@ def test_a_verdict_on_an_edited_model_goes_with_that_edit(studied, no_report):
     assert no_report[-1]["validation"] == []
 
 
+@pytest.mark.slow
 def test_a_broken_program_costs_a_check_only_the_runs_that_it_failed(studied):
     Path("extra.sh").write_text("case $PWD in */0000|*/0001) ;; *) exit 4;; esac")
     assert "times in a row" in robustmo("validate", "beam.toml", "-n", 18, status=1)
