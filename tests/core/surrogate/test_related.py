@@ -15,11 +15,13 @@ from optuna_robustmo.core.infill.related import RestOfInitialDesign, shortened
 from optuna_robustmo.core.inputs.fidelities import as_fidelities
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Categorical, Numeric, Uncertain
+from optuna_robustmo.core.optimizer import Optimizer
 from optuna_robustmo.core.problem.runs import Run
 from optuna_robustmo.core.problem.state import WarmStart
 from optuna_robustmo.core.problem.task import Task
 from optuna_robustmo.core.settings import Options
 from optuna_robustmo.core.surrogate.trust import trust_in_related
+from optuna_robustmo.declaration.descriptors import as_descriptors, described
 
 SPACE = Space((Numeric("x", 0, 1), Numeric("y", 0, 1)), (uncertain("z", stats.norm(0, 0.1)),))
 INPUTS = random_inputs(SPACE, 160)
@@ -134,3 +136,29 @@ def test_a_formula_learns_from_old_curves(n_points):
     surrogate, _ = fit_formulas(task, data, WarmStart(), thorough=True)
     assert [trust.is_trusted for trust in trust_in_related(task, surrogate)] == [True]
     assert error_of(surrogate.models["objective 0"], lambda w: peak(curve(w))) < 0.08
+
+
+@pytest.mark.slow
+def test_workers_go_on_from_old_runs_with_a_catalogue_and_fidelities():
+    heights = np.linspace(1, 2, 12)
+    table = as_descriptors({"size": {level: {"h": h} for level, h in enumerate(heights)}})
+    size = described(Categorical("size", tuple(range(12))), table["size"])
+    mesh = Uncertain("mesh", as_fidelities({"coarse": 1, "fine": 9}, "mesh"))
+    space = Space((Numeric("x", 0, 1), size), (*SPACE.environment, mesh))
+
+    def model(w, factor=1.0):
+        cost = (w["x"] - 0.3) ** 2 + (heights[w["size"]] - heights[7]) ** 2
+        return factor * (1 + cost + 0.1 * w["z"] + 0.1 * w["x"] * (w["mesh"] == "coarse"))
+
+    old = related(runs_of(lambda w: model(w, 0.7), random_inputs(space, 30)))
+    optimizer = Optimizer(Task(space, np.ones(1), Options(settings=QUICK), 0, related=old))
+    assert optimizer.n_initial < Optimizer(replace(optimizer.task, related=())).n_initial / 2
+    running = []
+    while len(optimizer.runs) < 12:
+        running += [proposal.inputs for proposal in optimizer.ask(2, running)]
+        while len(running) > 1:
+            inputs = running.pop(0)
+            optimizer.tell([Run(len(optimizer.runs), inputs, [model(inputs)])])
+    front = optimizer.answer().front
+    assert space.decode(front.designs) == [{"x": pytest.approx(0.3, abs=0.05), "size": 7}]
+    assert front.values[0, 0] == pytest.approx(1.013, abs=0.01)
