@@ -67,7 +67,7 @@ def report(page):
     run_page("docs/tutorial.md")
     page.set_viewport_size({"width": 1280, "height": 900})
     page.goto(Path("report.html").resolve().as_uri())
-    box = page.locator("#front").bounding_box()
+    box = page.locator("#signatures").bounding_box()
     clip = {"x": 0, "y": 0, "width": 1280, "height": box["y"] + box["height"] + 24}
     page.screenshot(path=IMAGES / "report.png", clip=clip, full_page=True)
 

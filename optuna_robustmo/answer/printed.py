@@ -48,6 +48,8 @@ def _heading(front: RobustFront) -> str:
         if not front.required:
             return f"{subject} {runs}."
         verdict = "meets" if front.feasible.all() else "does not surely meet"
+        if any(front.reliability_intervals[name][0, 1] < x for name, x in front.required.items()):
+            verdict = "does not meet"
         return f"{subject} {runs}: the design {verdict} its requirements."
     shown = f", {SHOWN_ROWS} shown" if len(front) > SHOWN_ROWS else ""
     return f"RobustFront {asked} {runs}: {numbers.count(len(front), 'design')}{shown}."

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..views.legend import Condition, Inequality, Legend
+from ..views.legend import Inequality, Legend, WrittenCondition
 from .cases import case_by_case
 from .expressions import AT_LEAST, AT_MOST, Expression, conjuncts
 from .goals import Goals
@@ -49,7 +49,7 @@ def legend_of(document: Document, inputs: Inputs, scope: Scope, goals: Goals) ->
             for sides in (comparisons if len(comparisons) == len(parts) else ())
             for inequality in _inequalities(sides, scope, document.constraints[name].unit)
         ]
-        conditions[name] = Condition(margin.text, tuple(inequalities))
+        conditions[name] = WrittenCondition(margin.text, tuple(inequalities))
         for sides in comparisons:
             _add_limits(curves, sides, scope, document)
     return Legend(

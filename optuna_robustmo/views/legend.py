@@ -42,7 +42,7 @@ class Sides:
 
 
 @dataclass(frozen=True)
-class Condition:
+class WrittenCondition:
     """A constraint as it was written, and the inequalities that must all hold for it to hold.
 
     There are none if the constraint is of another form, such as one with ``or`` or ``==``.
@@ -66,7 +66,7 @@ class Legend:
     """
 
     units: Mapping[Any, str] = field(default_factory=dict)
-    conditions: Mapping[str, Condition] = field(default_factory=dict)
+    conditions: Mapping[str, WrittenCondition] = field(default_factory=dict)
     curves: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     design_rules: Mapping[str, str] = field(default_factory=dict)
     cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Tables of designs as text, HTML and CSV, in which users' names and choices stay text."""
+"""Tables of designs as text and as HTML, in which users' names and choices stay text."""
 
 from __future__ import annotations
 
@@ -9,11 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tables.writing import ABSENT as ABSENT
-from ..tables.writing import write_table
-from .numbers import compared as compared
 from .numbers import plain_number
-from .numbers import rounded_share as rounded_share
 
 SHOWN_ROWS = 10
 # In characters
@@ -81,6 +77,3 @@ def as_text(title: str, columns: Mapping[Any, Sequence[Any]]) -> str:
 
 def as_html(title: str, columns: Mapping[Any, Sequence[Any]]) -> str:
     return Printout(title, columns).html()
-
-
-write_csv = write_table

@@ -10,7 +10,6 @@ from ..core.measures import JointQuantile, Mean, Quantile, RiskMeasure, Superqua
 from ..tables.writing import ABSENT
 from .legend import Sides
 from .numbers import count, digits_apart, number, plain_number, titled, with_unit
-from .numbers import share_cell as share_cell
 
 NOT_APPLICABLE = "n/a"
 

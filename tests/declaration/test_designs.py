@@ -9,7 +9,7 @@ from scipy import stats
 from support import optimised
 
 from optuna_robustmo import robust_front, suggest_uncertain, validate
-from optuna_robustmo.views.tables import write_csv
+from optuna_robustmo.tables.writing import write_table
 
 
 def objective(trial):
@@ -78,6 +78,6 @@ def test_a_design_that_cannot_be_read_is_refused(front, design, message):
 
 @pytest.mark.parametrize(("name", "marked"), [("größe", True), ("ID", True), ("size", False)])
 def test_a_csv_file_has_a_byte_order_mark_only_where_excel_needs_one(name, marked, tmp_path):
-    write_csv({name: [1.5, -np.inf, np.nan], "n": [1, 2, 3]}, tmp_path / "table.csv")
+    write_table({name: [1.5, -np.inf, np.nan], "n": [1, 2, 3]}, tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_bytes().startswith(b"\xef\xbb\xbf") == marked
     np.testing.assert_array_equal(pd.read_csv(tmp_path / "table.csv")[name], [1.5, -np.inf, np.nan])

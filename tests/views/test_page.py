@@ -245,7 +245,7 @@ def test_what_the_owner_adds_is_shown_as_text(visit):
     expect(page.locator("#front g[data-row='3'] text")).to_have_text("chosen")
     expect(page.locator("#front g.own text")).to_have_text("today")
     size = page.locator("#comparison tr").filter(has_text="size")
-    expect(size.locator("td").last).to_contain_text("too low")
+    expect(size.locator("td").last).to_contain_text("missed")
 
 
 def test_limits_that_no_design_meets_are_the_headline(visit):

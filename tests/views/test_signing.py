@@ -16,7 +16,9 @@ from optuna_robustmo import plots
 from optuna_robustmo.answer.report.gather import Wishes, report_content
 from optuna_robustmo.answer.report.subject import recommended_design
 from optuna_robustmo.answer.validation import Remedy
-from optuna_robustmo.views.report.content import RelatedRuns
+from optuna_robustmo.core.formulas.fit import fit_response
+from optuna_robustmo.core.formulas.reading import Reading, Way
+from optuna_robustmo.views.report.content import Agreement
 from optuna_robustmo.views.report.decision import decision_section
 from optuna_robustmo.views.report.runs import related_section
 
@@ -59,7 +61,7 @@ height = {{ value = 1.2, tolerance = "norm(0, 0.25)", unit = "m" }}
 
 [constraints]
 strength = {{ holds = "stress.hot <= 110", reliability = 0.999 }}
-idle = "stress.cold >= -500"
+idle = "load >= -5"
 """
 Z90, Z99 = stats.norm.ppf([0.9, 0.99])
 TODAY = {"height": 2.0}
@@ -176,7 +178,7 @@ def test_a_design_is_your_choice_only_if_you_named_it(sizing, passed, tmp_path):
 
     assert heading().endswith("balanced choice")
     assert heading(weights=[3, 1]).endswith("chosen by your weights")
-    assert heading(validation=[passed]) == "The checked design the one that was checked"
+    assert heading(validation=[passed]).endswith("the one that was checked")
     assert heading(design={"height": 1.25}) == "Your design your choice"
 
 
@@ -222,8 +224,8 @@ def test_the_recommended_design_is_the_last_that_passed_but_never_todays(sizing,
 @pytest.mark.slow
 def test_related_runs_are_listed_with_how_far_they_are_trusted(sizing):
     related = [
-        RelatedRuns("sag", 1, 30, 0.981, True, True),
-        RelatedRuns("m", 1, 2, np.nan, False, False),
+        Agreement("sag", 1, 30, 0.981, True, True),
+        Agreement("m", 1, 2, np.nan, False, False),
     ]
     content = replace(content_of(sizing.front), n_related=30, related=related)
 
@@ -251,6 +253,20 @@ def test_an_empty_front_shows_the_nearest_design_and_a_guessed_curve_is_not_draw
     assert "line.hot (mm)" in sections["curves"] and "line.cold (mm)" not in sections["curves"]
 
 
+@pytest.mark.slow
+def test_a_curve_that_contradicts_a_figure_of_the_report_is_not_drawn(tmp_path, monkeypatch):
+    monkeypatch.setattr(Reading, "way", Way.DIRECT)
+    text = SIZING.replace("load * (3 - height)", "max(line.hot)")
+    front = studied(tmp_path, text, beam, 12).front
+    assert content_of(front).guessed_curves == []
+
+    basis, *rest = fit_response(front._predictor.task, front._predictor.surrogate, "line.hot")
+    too_low = replace(basis, shapes=0.62 / 0.71 * basis.shapes), *rest
+    vars(front._predictor)["_responses"]["line.hot"] = too_low
+
+    assert "line.hot" in content_of(front).guessed_curves
+
+
 # The hot stress is normal, with the mean 84 and the deviation hypot(10, 7.5) = 12.5.
 INDEX = (110 - 84) / 12.5
 
@@ -269,6 +285,7 @@ def test_an_assessment_has_a_report_of_its_own_shape(assessment, tmp_path):
     load, part = re.search(r"load [\d.]+ kN ([\d.]+) kN (\d+) %", sections["ways"]).groups()
     assert float(load) == pytest.approx(1 + 0.1 * 0.8 * INDEX, abs=0.005)
     assert int(part) == pytest.approx(64, abs=2)
+    assert re.search(r"strength holds in .*? load 6[2-6] %", sections["scatter"])
     assert "No failure is in sight for: idle" in sections["ways"]
     assert {"front", "designs"}.isdisjoint(sections) and "signatures" in sections
     for text in (" ".join(sections.values()), repr(assessment.front), *assessment.front._columns()):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -35,7 +36,7 @@ def model_checks(
             outdated=tuple(map(printable, validation.outdated)),
             date=printable(validation.date),
             n_runs=validation.n_runs,
-            on=printable(validation.checked_on),
+            on=re.sub("`(.*?)`", r"“\1”", printable(validation.checked_on)),
             by=printable(validation.checked_by),
             verdict="\n".join(map(printable, validation.verdict.splitlines())),
             findings=_findings(validation, wording),

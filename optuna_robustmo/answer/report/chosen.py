@@ -14,14 +14,15 @@ from ...core.prediction.failure_modes import failure_modes
 from ...core.prediction.predictor import Predictor
 from ...core.prediction.responses import ExpectedRuns
 from ...core.prediction.sensitivity import effects
+from ...core.surrogate.censored import CensoredOutput
 from ...views.curves import curve_plots
 from ...views.legend import Legend
 from ...views.numbers import resolution, with_unit
 from ...views.report.content import (
-    Cause,
     CurvePlot,
     Driver,
     Drivers,
+    FailingInput,
     Objective,
     Requirement,
     WayToFail,
@@ -30,6 +31,8 @@ from ...views.wording import Wording, constraint_name, variable_name
 
 # Below this share of its range over all runs, an objective's scatter may be the surrogate's ripple.
 _STEADY = 1e-3
+# An exact formula has no ripple.
+_ROUNDING = 1e-12
 # Within this share of its range, a variable sits on a bound.
 _AT_BOUND = 2e-3
 # A curve is a guess if its doubt is over this share of the height of its figure.
@@ -42,7 +45,9 @@ _N_CURVE_DRAWS = 512
 
 def steady_objectives(predictor: Predictor, outcomes: Array) -> Array:
     """Return whether each objective hardly varies over these `outcomes` of one design."""
-    return outcomes.std(0) <= _STEADY * predictor.spans
+    models = predictor.surrogate.models
+    is_exact = np.array([models[criterion.output].is_exact for criterion in predictor.objectives])
+    return outcomes.std(0) <= np.where(is_exact, _ROUNDING, _STEADY) * predictor.spans
 
 
 def bounds_reached(predictor: Predictor, design: Array) -> dict[str, str]:
@@ -95,6 +100,8 @@ def _contradicted(predictor: Predictor, design: Array) -> set[str]:
         model = surrogate.models[criterion.output]
         if criterion.name not in functions or criterion.output not in surrogate.learnt:
             continue  # It is exact, or it comes from those very responses.
+        if isinstance(model, CensoredOutput):
+            continue  # A verdict has no median to compare.
         latent = model.at(points, np.zeros_like(sample.noise))
         low, median, high = np.quantile(model.warp.inverse(latent), [0.05, 0.5, 0.95])
         runs = ExpectedRuns(predictor, points)
@@ -122,7 +129,9 @@ def drivers(
         for index, objective in objectives.items()
         if np.isfinite(objective.values[row])
     }
-    for index, requirement in enumerate(requirements, len(steady)):
+    by_name = {requirement.name: requirement for requirement in requirements}
+    for index, criterion in enumerate(predictor.constraints, len(steady)):
+        requirement = by_name[constraint_name(criterion.name)]
         if 1 - requirement.shares[row] >= resolution(requirement.required):
             parts[index] = requirement
     results, outputs = [], list(found.values)
@@ -169,7 +178,9 @@ def ways_to_fail(
                 mode.share,
                 mode.distance,
                 [
-                    Cause(wording.source(s), values(s, typical), values(s, mode.inputs), importance)
+                    FailingInput(
+                        wording.source(s), values(s, typical), values(s, mode.inputs), importance
+                    )
                     for s, importance in mode.importance.items()
                 ],
             )

@@ -17,13 +17,13 @@ from ...tables.writing import ABSENT
 from ...views.numbers import digits_for, number
 from ...views.question import limits_of, question_tables, tolerances_of
 from ...views.report.content import (
-    Candidate,
+    Agreement,
     Choice,
-    Content,
     Fit,
     InputValues,
     Objective,
-    RelatedRuns,
+    ReportContent,
+    ReportedDesign,
     Requirement,
     TextTable,
 )
@@ -51,7 +51,7 @@ class Wishes:
     curves: Any
 
 
-def report_content(front: RobustFront, wishes: Wishes) -> Content:
+def report_content(front: RobustFront, wishes: Wishes) -> ReportContent:
     subject, legend = Subject(front), front._legend
     predictor, task, space = subject.predictor, subject.predictor.task, subject.predictor.space
     wording, runs = Wording(space, legend.units), predictor.runs()
@@ -66,7 +66,7 @@ def report_content(front: RobustFront, wishes: Wishes) -> Content:
     names = [part.name for part in objectives.values() or requirements]
     fits = predictor.leave_one_out()
     hidden = set(task.objective_names) - set(shown_objectives(task).values())
-    return Content(
+    return ReportContent(
         title=printable(wishes.title) if wishes.title else " · ".join(names),
         date=printable(wishes.date or datetime.date.today()),
         is_assessment=front.is_assessment,
@@ -102,7 +102,7 @@ def report_content(front: RobustFront, wishes: Wishes) -> Content:
         fits=[Fit(constraint_name(name), *fit) for name, fit in fits.items() if name not in hidden],
         n_related=len(task.related),
         related=[
-            RelatedRuns(
+            Agreement(
                 constraint_name(t.name), t.version, t.n_runs, t.agreement, t.is_used, t.is_trusted
             )
             for t in trust_in_related(task, predictor.surrogate)
@@ -139,7 +139,7 @@ def _choose(subject: Subject, wishes: Wishes) -> tuple[int, Choice]:
 
 def _candidates(
     subject: Subject, objectives: Mapping[int, Objective], chosen: int, choice: Choice
-) -> list[Candidate]:
+) -> list[ReportedDesign]:
     labels = {Choice.NAMED: "Your design", Choice.NEAREST: "The nearest design"}
     feasible = subject.joined(lambda part: part.feasible)
     violations, candidates = subject.predictor.space.violations(subject.rows), []
@@ -149,7 +149,7 @@ def _candidates(
         else:
             label = labels.get(choice, "The checked design") if row == chosen else "Today's design"
         candidates.append(
-            Candidate(
+            ReportedDesign(
                 label=label,
                 is_inside=inside,
                 is_allowed=not violations[row],

@@ -9,9 +9,19 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.basis import Basis
+from ..formulas.components import Components
 from ..formulas.fit import fit_response
 from ..formulas.formula import Arguments
 from .predictor import Predictor
+
+
+def fitted_response(predictor: Predictor, name: str) -> tuple[Basis, Components, int]:
+    """Return what `fit_response` does, which is kept with the predictor."""
+    fits = vars(predictor).setdefault("_responses", {})
+    if name not in fits:
+        fits[name] = fit_response(predictor.task, predictor.surrogate, name)
+    return fits[name]
 
 
 class ExpectedRuns:
@@ -61,11 +71,7 @@ class ExpectedRuns:
 
     def _response(self, name: str) -> Array:
         if name not in self._responses:
-            predictor = self._predictor
-            fits = vars(predictor).setdefault("_responses", {})
-            if name not in fits:
-                fits[name] = fit_response(predictor.task, predictor.surrogate, name)
-            basis, components, n_noisy = fits[name]
+            basis, components, n_noisy = fitted_response(self._predictor, name)
             noise = np.zeros((len(self._points), n_noisy))
             self._responses[name] = basis(components.at(basis, self._points, noise))
         return self._responses[name]

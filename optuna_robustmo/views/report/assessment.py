@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from ..numbers import chance, count, index_bound, number
 from .charts import bar
-from .content import Content, Requirement, WayToFail
+from .content import ReportContent, Requirement, WayToFail
 from .figures import badge
 from .markup import section, table, tag
 
@@ -18,7 +18,7 @@ _MAX_WAYS, _MAX_CAUSES = 3, 8
 _LEAST_IMPORTANCE = 0.005
 
 
-def probability_section(content: Content) -> Element | None:
+def probability_section(content: ReportContent) -> Element | None:
     if not content.requirements:
         return None
     row = content.chosen
@@ -68,7 +68,7 @@ def _index(requirement: Requirement, row: int) -> list[Any]:
     return [tag("b", f"{index:z.2f}"), " ", tag("small", bounds)]
 
 
-def ways_section(content: Content) -> Element | None:
+def ways_section(content: ReportContent) -> Element | None:
     if not content.ways_to_fail:
         return None
     lead = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numbers import and_list, count, number, probability, titled, with_unit
 from .charts import ChartAxis, bar, chart, path
-from .content import Content, CurvePlot, Drivers, Objective, Requirement
+from .content import CurvePlot, Drivers, Objective, ReportContent, Requirement
 from .markup import section, table, tag
 
 _MAX_INPUTS = 8
@@ -16,7 +16,7 @@ _MAX_INPUTS = 8
 _LEAST_INDEX = 0.005
 
 
-def curve_section(content: Content) -> Element | None:
+def curve_section(content: ReportContent) -> Element | None:
     if not (content.curves or content.guessed_curves):
         return None
     sentences = []
@@ -50,7 +50,7 @@ def _curve(curve: CurvePlot) -> Element:
     return tag("div", chart(x, y, marks, size="medium"), tag("p.note", note))
 
 
-def scatter_section(content: Content) -> Element | None:
+def scatter_section(content: ReportContent) -> Element | None:
     if not content.drivers:
         return None
     lead = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from xml.etree.ElementTree import Element
 
 from ..numbers import and_list, count
-from .content import Choice, Content, ModelCheck
+from .content import Choice, ModelCheck, ReportContent
 from .markup import section, table, tag
 
 _ROLES = ("Prepared by", "Checked by", "Approved by")
@@ -25,7 +25,7 @@ def _when(check: ModelCheck) -> str:
     return f"{day} at {time[:5]} UTC" if time else day
 
 
-def check_section(content: Content) -> Element | None:
+def check_section(content: ReportContent) -> Element | None:
     """Return the check that decides the headline."""
     check = content.unexplained_check or content.own_check
     if check is None:
@@ -45,7 +45,7 @@ def check_section(content: Content) -> Element | None:
     return section("validation", "The check on the real model", lead, findings)
 
 
-def history_section(content: Content) -> Element | None:
+def history_section(content: ReportContent) -> Element | None:
     shown = content.unexplained_check or content.own_check
     if all(check is shown for check in content.checks):
         return None
@@ -81,7 +81,7 @@ def _outcome(check: ModelCheck) -> list[str | Element]:
     return [verdict, " ", tag("small", " ".join(remarks))]
 
 
-def signature_section(content: Content) -> Element | None:
+def signature_section(content: ReportContent) -> Element | None:
     if content.choice is Choice.NEAREST:
         return None
     subject = "assessment" if content.is_assessment else "design"

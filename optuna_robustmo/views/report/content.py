@@ -106,7 +106,7 @@ class Choice(Enum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Candidate:
+class ReportedDesign:
     """One design: whether it keeps the ranges, the design constraints, and all else surely.
 
     `beyond` names the objectives whose limit it breaks.
@@ -146,7 +146,7 @@ class ModelCheck:
 
 
 @dataclass(frozen=True)
-class Cause:
+class FailingInput:
     """An uncertain input in the typical case and in a failing one, and its part in that failure."""
 
     name: str
@@ -161,7 +161,7 @@ class WayToFail:
 
     share: float
     distance: float
-    causes: Sequence[Cause]
+    causes: Sequence[FailingInput]
 
 
 @dataclass(frozen=True)
@@ -208,7 +208,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class RelatedRuns:
+class Agreement:
     """How far the runs of another version of the model agree with this one, in one output."""
 
     name: str
@@ -228,7 +228,7 @@ class TextTable:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Content:
+class ReportContent:
     """A whole report. `chosen` and `today` are rows.
 
     Attributes:
@@ -251,7 +251,7 @@ class Content:
     spending: Mapping[str, tuple[int, float]]
     question: Sequence[TextTable]
     n_designs: int
-    candidates: Sequence[Candidate]
+    candidates: Sequence[ReportedDesign]
     chosen: int
     choice: Choice
     today: int | None
@@ -270,7 +270,7 @@ class Content:
     guessed_curves: Sequence[str]
     fits: Sequence[Fit]
     n_related: int
-    related: Sequence[RelatedRuns]
+    related: Sequence[Agreement]
     inputs: Sequence[InputValues]
     failed: Array
 

@@ -8,10 +8,12 @@ from xml.etree.ElementTree import Element
 
 from ..numbers import and_list, compared, has_ratios, number, probability, rough_percent, with_unit
 from .checks import circumstances
-from .content import Choice, Content, Objective
-from .figures import faults, quoted, unsure
+from .content import Choice, Objective, ReportContent
+from .figures import faults, quoted, unsure, value_against_allowed
 from .markup import tag
 
+# The table of the requirements has all the others.
+_MAX_MISSES = 3
 _UNCHECKED = "No design has been checked on the real model yet. Do that before you build one."
 
 
@@ -22,7 +24,7 @@ class Headline(NamedTuple):
     text: str
 
 
-def decision_section(content: Content) -> Element:
+def decision_section(content: ReportContent) -> Element:
     headline = _assessed(content) if content.is_assessment else _recommended(content)
     lines = {"How sure": _how_sure(content), "Checked": _checked(content), "Mind": _mind(content)}
     return tag(
@@ -34,7 +36,7 @@ def decision_section(content: Content) -> Element:
     )
 
 
-def _recommended(content: Content) -> Headline:
+def _recommended(content: ReportContent) -> Headline:
     row, check = content.chosen, content.own_check
     objections = faults(content, row)
     if content.choice is Choice.NEAREST:
@@ -76,7 +78,7 @@ def _recommended(content: Content) -> Headline:
     )
 
 
-def _assessed(content: Content) -> Headline:
+def _assessed(content: ReportContent) -> Headline:
     row, check = content.chosen, content.own_check
     missed = [r for r in content.requirements if r.is_missed(row) and not r.is_in_doubt(row)]
     beyond = content.candidates[row].beyond
@@ -88,10 +90,10 @@ def _assessed(content: Content) -> Headline:
         clauses = [
             f"“{r.name}” holds in {probability(r.shares[row], r.required)} of cases, and must in "
             f"{100 * r.required:.10g} %"
-            for r in missed[:2]
+            for r in missed[:_MAX_MISSES]
         ]
-        if missed[2:]:
-            clauses.append(f"it also misses {quoted([r.name for r in missed[2:]])}")
+        if missed[_MAX_MISSES:]:
+            clauses.append(f"it also misses {quoted([r.name for r in missed[_MAX_MISSES:]])}")
         if beyond:
             clauses.append(f"it is outside the limit on {and_list(beyond)}")
         lead = (
@@ -118,7 +120,7 @@ def _joined(lead: str, clauses: list[str]) -> str:
     return f"{lead}: {'; '.join(filter(None, clauses))}"
 
 
-def _against_today(content: Content) -> str:
+def _against_today(content: ReportContent) -> str:
     if content.today is None:
         return ""
     if content.today == content.chosen:
@@ -143,7 +145,7 @@ def change(objective: Objective, before: int, after: int) -> str:
     return f"{size} {'more' if new > old else 'less'}"
 
 
-def _how_sure(content: Content) -> str:
+def _how_sure(content: ReportContent) -> str:
     found = "best design" if len(content.objectives) == 1 else "trade-off"
     found = "assessment" if content.is_assessment else found
     if content.unexplained_check:
@@ -162,7 +164,7 @@ def _how_sure(content: Content) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _checked(content: Content) -> str:
+def _checked(content: ReportContent) -> str:
     own, other = content.own_check, content.unexplained_check
     sentences = []
     if own:
@@ -178,7 +180,7 @@ def _checked(content: Content) -> str:
             "This design has not been checked on the real model. Do that before you build it."
         )
     elif content.is_assessment:
-        sentences.append("The surrogate has not been checked by further runs of the real model.")
+        sentences.append("No separate check has been made on the real model yet.")
     elif content.choice is not Choice.NEAREST:
         sentences.append(_UNCHECKED)
     if other and other is not own:
@@ -188,8 +190,13 @@ def _checked(content: Content) -> str:
     return " ".join(sentences)
 
 
-def _mind(content: Content) -> str:
-    row, sentences = content.chosen, []
+def _mind(content: ReportContent) -> str:
+    row = content.chosen
+    sentences = [
+        f"“{r.name}” is missed: {value_against_allowed(r, row)}."
+        for r in content.requirements
+        if r.is_missed(row) and r.has_margin
+    ][:_MAX_MISSES]
     tight = [r.name for r in content.requirements if r.binds[row] and not r.is_missed(row)]
     if tight:
         sentences.append(f"There is little to spare in {quoted(tight)}.")
@@ -204,7 +211,7 @@ def _mind(content: Content) -> str:
     return " ".join(sentences)
 
 
-def _key_figures(content: Content) -> list[tuple[str, str]]:
+def _key_figures(content: ReportContent) -> list[tuple[str, str]]:
     figures = []
     if content.n_designs > 1 and content.n_within_limits < content.n_designs:
         figures.append(
@@ -229,7 +236,7 @@ def _key_figures(content: Content) -> list[tuple[str, str]]:
     return figures
 
 
-def _precision(content: Content) -> str:
+def _precision(content: ReportContent) -> str:
     reached, target = 100 * content.precision, 100 * (content.target or math.inf)
     if f"{reached:.1f}" == f"{target:.1f}":
         return f"{compared(reached, target)[0]} %"

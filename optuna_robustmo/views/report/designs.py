@@ -16,7 +16,7 @@ import numpy as np
 from ..numbers import and_list, number, probability, titled
 from ..question import limit_in_words
 from .charts import ChartAxis, chart, horizontal, vertical
-from .content import Content, InputValues, Objective, Requirement
+from .content import InputValues, Objective, ReportContent, Requirement
 from .figures import (
     badge,
     estimate,
@@ -31,12 +31,12 @@ from .markup import section, tag
 _N_COLOURS = 6
 # On paper, the table has an even selection of about so many designs.
 _N_PRINTED = 12
-# The characters that fit across the table at the page's full width
-_TABLE_WIDTH = 135
+# The characters that fit across the table at the page's full width, and on paper
+_TABLE_WIDTH, _PAPER_WIDTH = 135, 115
 _HINT = "Select a point, or a row of the table of all designs, to see its figures."
 
 
-def front_section(content: Content) -> Element | None:
+def front_section(content: ReportContent) -> Element | None:
     if content.n_designs < 2:
         return None
     objectives, colouring = content.objectives, _colouring(content)
@@ -56,7 +56,7 @@ def front_section(content: Content) -> Element | None:
     return section("front", "The trade-off", lead, tag(layout, figures, cards))
 
 
-def _colouring(content: Content) -> InputValues | None:
+def _colouring(content: ReportContent) -> InputValues | None:
     """Return the first categorical that varies along the front, if the colours suffice for it."""
     columns = (replace(c, texts=c.texts[: content.n_designs]) for c in content.variables)
     varying = (column for column in columns if 1 < len(set(column.texts)) <= _N_COLOURS)
@@ -94,7 +94,7 @@ def _axis(objective: Objective, size: str) -> ChartAxis:
 
 
 def _front_chart(
-    content: Content,
+    content: ReportContent,
     first: Objective,
     second: Objective | None,
     colouring: InputValues | None,
@@ -156,7 +156,7 @@ def _required(requirement: Requirement) -> str:
     return f"must hold in {100 * requirement.required:.10g} %"
 
 
-def _facts(content: Content, row: int) -> list[tuple[str, list[tuple[Any, Any]]]]:
+def _facts(content: ReportContent, row: int) -> list[tuple[str, list[tuple[Any, Any]]]]:
     """Return all that is said of one design: headings, each with its labels and their values."""
     values = [(titled(v.name, v.unit), v.texts[row]) for v in content.variables]
     groups: list[tuple[str, list[tuple[Any, Any]]]] = [
@@ -176,7 +176,7 @@ def _facts(content: Content, row: int) -> list[tuple[str, list[tuple[Any, Any]]]
     return [group for group in groups if group[1]]
 
 
-def _card(content: Content, row: int) -> Element:
+def _card(content: ReportContent, row: int) -> Element:
     groups = (
         tag(
             "div",
@@ -224,7 +224,7 @@ def _merged(name: str, fields: list[_Field]) -> list[_Field]:
     return [_Field(name, "", cells, fields[0].keys, _TABLE_WIDTH // 4)] if fields[1:] else fields
 
 
-def table_section(content: Content) -> Element | None:
+def table_section(content: ReportContent) -> Element | None:
     if content.n_designs < 2:
         return None
     rows = range(content.n_designs)
@@ -270,5 +270,10 @@ def table_section(content: Content) -> Element | None:
         tag("span.screen", "Select a heading to sort by it. "),
         tag("span.paper", f"These are {len(printed.intersection(rows))} of the {len(rows)}. "),
     ]
-    grid = tag("table.designs", tag("thead", tag("tr", head)), tag("tbody", body))
+    is_cramped = sum(field.width for field in fields) > _PAPER_WIDTH
+    grid = tag(
+        "table.designs.cramped" if is_cramped else "table.designs",
+        tag("thead", tag("tr", head)),
+        tag("tbody", body),
+    )
     return section("designs", "All designs", lead, tag("div.scroll.tall", grid))

@@ -17,7 +17,7 @@ from ..numbers import (
     with_unit,
 )
 from ..wording import sides_in_words
-from .content import Choice, Content, Objective, Requirement
+from .content import Choice, Objective, ReportContent, Requirement
 from .markup import tag
 
 _REASONS = {
@@ -32,12 +32,12 @@ def quoted(names: list[str]) -> str:
     return and_list([f"“{name}”" for name in names])
 
 
-def why_chosen(content: Content) -> Element | None:
+def why_chosen(content: ReportContent) -> Element | None:
     reason = _REASONS.get(content.choice)
     return tag("span.badge.plain", reason) if reason else None
 
 
-def faults(content: Content, row: int) -> list[str]:
+def faults(content: ReportContent, row: int) -> list[str]:
     """Return all that speaks against a design, each as the rest of a sentence about it."""
     candidate, found = content.candidates[row], []
     if not candidate.is_inside:
@@ -53,7 +53,7 @@ def faults(content: Content, row: int) -> list[str]:
     return found
 
 
-def unsure(content: Content, row: int) -> str:
+def unsure(content: ReportContent, row: int) -> str:
     """Return why a design that misses nothing is still not known to be feasible."""
     if doubtful := [r.name for r in content.requirements if r.is_in_doubt(row)]:
         return f"does not surely meet {quoted(doubtful)}"
@@ -88,7 +88,7 @@ def reliability(requirement: Requirement, row: int) -> list[Any]:
 def badge(requirement: Requirement, row: int, *, quiet: bool = False) -> Element | None:
     """Return the verdict on one requirement. A `quiet` one is left out where all is well."""
     if requirement.is_missed(row):
-        return tag("span.badge.poor", "too low")
+        return tag("span.badge.poor", "missed")
     if requirement.binds[row]:
         return tag("span.badge.fair", "tight")
     if requirement.is_in_doubt(row):

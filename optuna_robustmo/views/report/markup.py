@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
+# A table with a longer word than this may have to break its words to fit on paper.
+_LONGEST_WORD = 24
+
 
 def tag(name: str, /, *children: Any, **attributes: Any) -> Element:
     """Return an element, as in ``tag("p.note", "text", data_row=3)``. Children may be nested."""
@@ -49,4 +52,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], kind: str = "fac
         for row in rows
     )
     head = tag("tr", (tag("th", cell, scope="col") for cell in header))
-    return tag("div.scroll", tag(f"table.{kind}", tag("thead", head), tag("tbody", body)))
+    grid = tag(f"table.{kind}", tag("thead", head), tag("tbody", body))
+    if any(len(word) > _LONGEST_WORD for text in grid.itertext() for word in text.split()):
+        grid.set("class", f"{grid.get('class')} cramped")
+    return tag("div.scroll", grid)

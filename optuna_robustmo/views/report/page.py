@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, tostring
 from .assessment import probability_section, ways_section
 from .behaviour import curve_section, scatter_section
 from .checks import check_section, history_section, signature_section
-from .content import Content
+from .content import ReportContent
 from .decision import decision_section
 from .designs import front_section, table_section
 from .markup import section, table, tag
@@ -20,7 +20,7 @@ from .runs import failure_section, fit_section, related_section
 _FOOTER_LENGTH = 70
 
 
-def render(content: Content) -> str:
+def render(content: ReportContent) -> str:
     style, script = (
         resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
         for name in ("report.css", "report.js")
@@ -58,7 +58,7 @@ def render(content: Content) -> str:
     return f"<!doctype html>\n{tostring(page, encoding='unicode', method='html')}\n"
 
 
-def _page_footer(content: Content) -> str:
+def _page_footer(content: ReportContent) -> str:
     """Return the style that names the report on each printed page."""
     # As code points, a user's title cannot end the string or the style.
     text = f"{content.title[:_FOOTER_LENGTH]} · {content.date[:_FOOTER_LENGTH]}"
@@ -66,7 +66,7 @@ def _page_footer(content: Content) -> str:
     return f'@page {{ @bottom-left {{ content: "{escaped}"; }} }}'
 
 
-def _specification(content: Content) -> Element | None:
+def _specification(content: ReportContent) -> Element | None:
     part = content.specification
     if not (part.rows or part.note):
         return None
@@ -75,7 +75,7 @@ def _specification(content: Content) -> Element | None:
     return section("specification", part.title, part.note, rows, note)
 
 
-def _question(content: Content) -> Element:
+def _question(content: ReportContent) -> Element:
     parts = (
         [
             tag("h3", part.title),

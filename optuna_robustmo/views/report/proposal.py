@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from ..numbers import digits_apart, doubt, has_ratios, number, probability, rough_percent, with_unit
 from ..question import limit_in_words
 from ..wording import NOT_APPLICABLE, printable
-from .content import Content, Objective, Requirement
+from .content import Objective, ReportContent, Requirement
 from .decision import change
 from .figures import badge, estimate, reliability, scatter, why_chosen
 from .markup import section, table, tag
@@ -18,14 +18,12 @@ _MEANINGS = (
     "estimate of it may be off, with 95 % confidence, and more model runs would shrink that. The "
     "“scatter” is real: it is how the outcome differs from case to case."
 )
-_MARGINS = (
-    "Each value is the one at the required reliability, and not the typical one. Doubts and "
-    "intervals are at 95 % confidence."
-)
-_TIGHT = " “Tight” means that it holds as often as it must, with little to spare."
+_MARGINS = "Each value is the one at the required reliability, and not the typical one."
+_INTERVALS = "Under a share is its 95 % interval, unless all of that lies above the figure shown."
+_TIGHT = "“Tight” means that it holds as often as it must, with little to spare."
 
 
-def design_section(content: Content) -> Element | None:
+def design_section(content: ReportContent) -> Element | None:
     if not (content.variables or content.objectives):
         return None
     return tag(
@@ -43,7 +41,7 @@ def _table(columns: dict[str, list[Any]], kind: str = "facts.fitted") -> Element
     return table(list(kept), zip(*kept.values(), strict=True), kind)
 
 
-def _variables(content: Content) -> Element:
+def _variables(content: ReportContent) -> Element:
     def value(text: str, unit: str) -> str:
         return text if text == NOT_APPLICABLE else with_unit(text, unit)
 
@@ -62,7 +60,7 @@ def _variables(content: Content) -> Element:
     return _table(columns)
 
 
-def _objectives(content: Content) -> Element:
+def _objectives(content: ReportContent) -> Element:
     row, today, objectives = content.chosen, content.today, content.objectives
     columns: dict[str, list[Any]] = {
         "Objective": [[o.name, " ", tag("small", o.measure)] for o in objectives],
@@ -82,7 +80,7 @@ def _objectives(content: Content) -> Element:
     return _table(columns)
 
 
-def _limit(content: Content, objective: Objective) -> list[Any]:
+def _limit(content: ReportContent, objective: Objective) -> list[Any]:
     if objective.limit is None:
         return []
     row = content.chosen
@@ -96,13 +94,16 @@ def _limit(content: Content, objective: Objective) -> list[Any]:
     return cell
 
 
-def requirement_section(content: Content) -> Element | None:
+def requirement_section(content: ReportContent) -> Element | None:
     if not content.requirements and content.success is None:
         return None
     row, notes = content.chosen, []
     if content.requirements:
-        is_tight = any(r.binds[row] and not r.is_missed(row) for r in content.requirements)
-        notes.append(_MARGINS + _TIGHT if is_tight and not content.is_assessment else _MARGINS)
+        notes.append(_MARGINS)
+    if content.requirements and not content.is_assessment:
+        notes.append(_INTERVALS)
+        if any(r.binds[row] and not r.is_missed(row) for r in content.requirements):
+            notes.append(_TIGHT)
     if content.success is not None:
         notes.append(
             f"The simulation gives a result in {probability(content.success[row])} of this "
@@ -113,7 +114,7 @@ def requirement_section(content: Content) -> Element | None:
     return section("requirements", heading, "", margins, tag("p.note", " ".join(notes)))
 
 
-def today_section(content: Content) -> Element | None:
+def today_section(content: ReportContent) -> Element | None:
     if content.today is None or content.today == content.chosen or not content.requirements:
         return None
     lead = "It is judged under the same uncertainty as the chosen one."
@@ -121,7 +122,7 @@ def today_section(content: Content) -> Element | None:
     return section("comparison", heading, lead, _margins(content, content.today))
 
 
-def _margins(content: Content, row: int) -> Element:
+def _margins(content: ReportContent, row: int) -> Element:
     requirements = content.requirements
     columns: dict[str, list[Any]] = {
         "Requirement": [[r.name, " ", tag("small", r.text)] for r in requirements],

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ...core.arrays import Array
 from ..numbers import count, titled
 from .charts import ChartAxis, bar, chart, cross
-from .content import Content, Fit, InputValues, RelatedRuns
+from .content import Agreement, Fit, InputValues, ReportContent
 from .markup import section, table, tag
 
 # Typical errors, as shares of an output's range, up to which a fit is called good, and fair
@@ -23,7 +23,7 @@ _N_NEIGHBOURS = 3
 _MAX_INPUTS, _MAX_LEVELS, _MAX_LISTED = 6, 8, 200
 
 
-def fit_section(content: Content) -> Element:
+def fit_section(content: ReportContent) -> Element:
     lead = (
         "The figures in this report come from a surrogate: a fast statistical stand-in for the "
         "model. To test it, each run is predicted from all the others. Points near the diagonal "
@@ -72,7 +72,7 @@ def _fit_panel(fit: Fit) -> Element:
     return tag("div", heading, chart(x, y, marks), tag("p.note", note))
 
 
-def related_section(content: Content) -> Element | None:
+def related_section(content: ReportContent) -> Element | None:
     if not content.n_related:
         return None
     lead = (
@@ -89,11 +89,11 @@ def related_section(content: Content) -> Element | None:
     return section("related", "Runs of other versions of the model", lead, grid)
 
 
-def _agreement(runs: RelatedRuns) -> str:
+def _agreement(runs: Agreement) -> str:
     return f"{runs.agreement:z.2f}" if np.isfinite(runs.agreement) else "too few runs to tell"
 
 
-def _trust(runs: RelatedRuns) -> Element:
+def _trust(runs: Agreement) -> Element:
     if runs.is_trusted:
         return tag("span.badge.good", "trusted")
     return (
@@ -101,7 +101,7 @@ def _trust(runs: RelatedRuns) -> Element:
     )
 
 
-def failure_section(content: Content) -> Element | None:
+def failure_section(content: ReportContent) -> Element | None:
     failed, heading = content.failed, "Where the model gave no result"
     if not failed.any():
         return None
@@ -166,7 +166,7 @@ def _by_level(column: InputValues, failed: Array) -> Element:
     return table([column.name, "Runs without a result"], rows)
 
 
-def _listing(content: Content) -> Any:
+def _listing(content: ReportContent) -> Any:
     rows = np.flatnonzero(content.failed)
     head = tag("tr", (tag("th", column.name, scope="col") for column in content.inputs))
     body = (
