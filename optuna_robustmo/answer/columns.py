@@ -12,6 +12,7 @@ from ..core.problem.goals import is_stand_in
 from ..core.problem.task import Task
 from ..tables.writing import ABSENT
 from ..views.tables import unused_name
+from .conditions import has_margin
 
 if TYPE_CHECKING:
     from .front import Prediction
@@ -24,9 +25,11 @@ def shown_objectives(task: Task) -> dict[int, str]:
 
 
 def has_joint_yield(task: Task) -> bool:
-    """Return whether the joint yield means anything: half of all cases lie beyond a mean."""
-    is_real = len(shown_objectives(task)) == len(task.measures)
-    return is_real and not any(isinstance(measure, Mean) for measure in task.measures)
+    """Return whether the joint yield can be read as one: half of all cases lie beyond a mean.
+
+    In an assessment, it would be taken for the reliability of the whole.
+    """
+    return not (task.space.is_fixed or any(isinstance(x, Mean) for x in task.measures))
 
 
 def design_columns(prediction: Prediction) -> dict[Any, list[Any]]:
@@ -58,7 +61,7 @@ def _results(prediction: Prediction) -> Iterator[tuple[str, Any]]:
         yield f"reliability_{name}_upper", intervals[:, 1]
         if predictor.space.is_fixed:
             yield f"reliability_index_{name}", prediction.reliability_indices[name]
-        yield f"margin_{name}", prediction.margins[name]
+        yield f"margin_{name}", prediction.margins[name] if has_margin(prediction, name) else blank
         if (sides := prediction._sides.get(name)) is None:
             continue
         yield f"value_{name}", [own.value for own in sides]

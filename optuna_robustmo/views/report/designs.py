@@ -253,8 +253,15 @@ def table_section(content: ReportContent) -> Element | None:
     if sum(field.width for field in figures + choices + shares) > _TABLE_WIDTH:
         shares = _merged("How often it holds", shares)
     fields = figures + choices + shares
+    # A browser leaves buttons out of the heading that it repeats on each printed page.
     head = (
-        tag("th", tag("button", f.name, type="button"), tag("small", f.remark), scope="col")
+        tag(
+            "th",
+            tag("button.screen", f.name, type="button"),
+            tag("span.paper", f.name),
+            tag("small", f.remark),
+            scope="col",
+        )
         for f in fields
     )
     body = (
