@@ -69,11 +69,6 @@ class Given(Definition):
 @dataclass(frozen=True)
 class Constant(Definition):
     constant: Any
-    case: str = ""
-
-    @property
-    def only_case(self) -> str:
-        return self.case
 
     def value(self, known: Mapping[str, Any], v: Mapping[str, Any]) -> Any:
         return self.constant
@@ -83,6 +78,22 @@ class Constant(Definition):
 
     def as_data(self) -> Any:
         return repr(self.constant)
+
+
+@dataclass(frozen=True)
+class CaseValue(Definition):
+    """A constant for each case, by the case's name."""
+
+    constants: Mapping[str, Any]
+
+    def value(self, known: Mapping[str, Any], v: Mapping[str, Any]) -> Any:
+        return ByCase(tuple(self.constants.values()))
+
+    def kind(self, known: Mapping[str, Kind]) -> Kind:
+        return Kind(by_case=True, label=label_among(self.constants.values()))
+
+    def as_data(self) -> Any:
+        return {case: repr(constant) for case, constant in self.constants.items()}
 
 
 @dataclass(frozen=True)
@@ -132,7 +143,7 @@ class Property(Definition):
 
 @dataclass(frozen=True)
 class AllCases(Definition):
-    """The bare name of a response or of a case's value."""
+    """The bare name of a response."""
 
     parts: tuple[str, ...]
 
@@ -144,8 +155,7 @@ class AllCases(Definition):
         return ByCase(tuple(known[part] for part in self.parts))
 
     def kind(self, known: Mapping[str, Kind]) -> Kind:
-        kinds = [known[part] for part in self.parts]
-        return replace(next((k for k in kinds if k.label is not None), kinds[0]), by_case=True)
+        return replace(known[self.parts[0]], by_case=True)
 
 
 @dataclass(frozen=True)
@@ -173,7 +183,7 @@ class Derived(Definition):
 
 @dataclass(frozen=True)
 class Picked(Definition):
-    """One case of a derived value."""
+    """One case of a value that is no response."""
 
     of: str
     place: int
@@ -296,9 +306,9 @@ def _cases(cases: Mapping[str, Mapping[str, Any]]) -> _Named:
     if CASE in names:
         raise StudyFileError(f"cases: {CASE!r} is the name of the case itself. Rename that value.")
     for name in [CASE, *names] if cases else ():
-        yield name, AllCases(tuple(in_case(name, case) for case in cases))
-        for case, values in cases.items():
-            yield in_case(name, case), Constant(values.get(name, case), case)
+        yield name, CaseValue({case: values.get(name, case) for case, values in cases.items()})
+        for place, case in enumerate(cases):
+            yield in_case(name, case), Picked(name, place, case)
 
 
 def _derived(document: Document, base: Path) -> _Named:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .cases import apply
-from .functions import STRICT
+from .functions import CALLABLE, STRICT
 from .syntax import Call, Literal, Name, Node, bottom_up, parse
 
 Lookup = Callable[[str], Any]
@@ -42,6 +42,16 @@ class Expression:
             else:
                 values[node] = apply(node.function, [values[x] for x in node.arguments])
         return values[self.nodes[-1]]
+
+    @property
+    def whole_curves(self) -> list[Node]:
+        """The parts that some function takes as whole curves, and not point by point."""
+        return [
+            node.arguments[place]
+            for node in self.nodes
+            if isinstance(node, Call)
+            for place in CALLABLE[node.function].curves_among(len(node.arguments))
+        ]
 
     @property
     def equalities(self) -> list[Call]:

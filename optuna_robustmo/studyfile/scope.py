@@ -113,7 +113,12 @@ class Scope:
 
     def definition(self, name: str) -> Any:
         """Return what a name stands for as plain data, or None for an input or a response."""
-        return self._definitions[name].as_data()
+        definition = self._definitions[name]
+        # The largest of some cases' values changes when a case is dropped.
+        parts = definition.expression.whole_curves if isinstance(definition, Derived) else []
+        if any(self.kind(Expression(part)).by_case for part in parts):
+            return [definition.as_data(), self.cases]
+        return definition.as_data()
 
     def function(self, expression: Expression) -> Callable[[Any], Any]:
         """Return the expression as a function of the inputs and responses, by name."""

@@ -56,7 +56,7 @@ def _unused(file: StudyFile) -> Iterator[str]:
     used |= {v.tolerance.scale for v in file.inputs.design.values() if v.tolerance}
     unused = {name: "input" for name in file.inputs.names if name not in used}
     for name in next(iter(file.cases.values()), ()):
-        if used.isdisjoint(scope.in_each_case(name)):
+        if name not in used:
             unused[name] = "cases' value"
     for name, what in unused.items():
         yield (

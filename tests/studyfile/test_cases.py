@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from optuna_robustmo.studyfile.edits import Snapshot, model_changes
 from optuna_robustmo.studyfile.errors import StudyFileError
 from optuna_robustmo.studyfile.file import StudyFile, as_columns
 from optuna_robustmo.studyfile.slips import slips_in
@@ -123,6 +124,18 @@ def test_a_curve_has_its_axis_its_unit_and_its_limits(tmp_path):
 def test_a_template_gets_what_is_derived_from_its_own_case(tmp_path):
     values = read(tmp_path).scope.values({"x": 2.0}, ["modulus", "temperature.cold", "x"])
     assert values == {"modulus.cold": 215, "modulus.hot": 195, "temperature.cold": -40, "x": 2}
+
+
+@pytest.mark.parametrize(
+    ("place", "changed"), [("modulus", []), ("hottest", ["the value of {{hottest}}"])]
+)
+def test_dropping_a_case_changes_the_model_only_if_other_cases_read_it(tmp_path, place, changed):
+    study = STUDY.replace("stress = { unit", "stress = { pattern = '(.+)', unit")
+    study = study.replace("[derived]", '[derived]\nhottest = "max(temperature)"')
+    study += f'[program]\ncommand = "solve {{{{{place}}}}}"'
+    before = Snapshot.of(read(tmp_path, study=study))
+    after = Snapshot.of(read(tmp_path, study=study.replace("\nhot = ", "\n# ")))
+    assert model_changes(before, after, {}, {}) == changed
 
 
 @pytest.mark.parametrize(

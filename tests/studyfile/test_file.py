@@ -166,7 +166,12 @@ def test_a_file_reaches_every_kind_of_input(tmp_path):
         ("ccx beam", "ccx {{hight}}", r"program: \{\{hight\}\}.*'height'"),
         ("ccx beam", "ccx {{material:5}}", r"program: .*'aluminium'.*widen"),
         ("[uncertain]", '[design_constraints]\na = "load < 1"\n[uncertain]', "no design variable"),
-        ("[uncertain]", '[design_constraints]\na = "ribs > 4"\n[uncertain]', "none of"),
+        pytest.param(
+            "[uncertain]",
+            '[design_constraints]\na = "ribs > 4"\n[uncertain]',
+            "none of",
+            marks=pytest.mark.slow,
+        ),
         ("[uncertain]", "[fidelity]\nmesh = { a = 2, b = 1 }\n[uncertain]", "fidelity.mesh: "),
     ],
 )
