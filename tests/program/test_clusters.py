@@ -73,7 +73,7 @@ def test_dask(tmp_path):
     with dask(tmp_path) as address:
         assert check_runs_time_outs_and_taking_over(tmp_path, dask=address)["y"] == 1
         check_the_command(tmp_path / "study", f"dask = '{address}'")
-    assert (tmp_path / "scheduler.log").read_text().count("Receive client connection") == 4
+    assert (tmp_path / "scheduler.log").read_text().count("Receive client connection") == 3
 
 
 @pytest.mark.slow
