@@ -11,6 +11,7 @@ import re
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,8 @@ from .text import decoded
 _TAIL_BYTES, _TAIL_LINES = 4000, 15
 _NO_SPACE = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
 _LEAST_FREE_BYTES = 2**16
+# Windows locks a file while it is being renamed, or scanned for viruses. These are seconds to wait.
+_PAUSES = (0.01, 0.1, 1.0, 3.0)
 
 
 def new_folder(parent: Path, name: str | None) -> Path:
@@ -130,9 +133,9 @@ class Job:
         """The steps that have been started so far."""
         begun = []
         for step, line in zip(self.steps, self._read("steps").split("\n")[:-1], strict=False):
-            out, err, pid, time = line.split()
+            out, err, pid, when = line.split()
             offsets = {watcher.STDOUT: int(out), watcher.STDERR: int(err)}
-            begun.append(Begun(step, offsets, int(pid), float(time)))
+            begun.append(Begun(step, offsets, int(pid), float(when)))
         return begun
 
     @property
@@ -214,10 +217,14 @@ class Job:
         return self.folder / watcher.CONTROL / name
 
     def _read(self, name: str) -> str:
-        try:
-            return self._file(name).read_text(encoding="utf-8")
-        except FileNotFoundError:
-            return ""
+        for pause in _PAUSES:
+            try:
+                return self._file(name).read_text(encoding="utf-8")
+            except FileNotFoundError:
+                return ""
+            except PermissionError:
+                time.sleep(pause)
+        return self._file(name).read_text(encoding="utf-8")
 
 
 def tail(path: Path) -> str:

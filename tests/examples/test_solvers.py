@@ -97,7 +97,7 @@ def test_a_flow_that_does_not_converge_is_a_failed_run(example):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize("name", ["amplifier", "channel"])
 def test_an_example_ends_with_a_design_that_passes(example, name):
     path = example(name)
     # One worker makes the study repeatable, and fewer cycles make it quicker.

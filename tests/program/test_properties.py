@@ -129,7 +129,7 @@ def test_damaged_output_gives_finite_numbers_or_a_reason():
             {"column": rng.randint(1, 5), "row": rng.choice(["first", "last", 3])},
             {"column": 2, "after": title, "match": rng.choice(["first", "last", 2])},
             {"column": name, "over": "key", "at": [1, 2]},
-            {"pattern": r"(\S+)$", "match": "all"},
+            {"pattern": r" (\S+)$", "match": "all"},
             {"key": "a.0"},
         ]:
             with contextlib.suppress(Unreadable):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
-from .cells import DATE, EMPTY, JUMBLE, NUMBER, WORD, fields
+from .cells import DATE, EMPTY, JUMBLE, NUMBER, WORD, fields, split
 from .grid import Grid
 from .lines import DELIMITERS, Lines
 
@@ -49,9 +49,13 @@ def _widths(line: str, delimiter: str | None) -> frozenset[int]:
         return frozenset({count, count + 1})
     if delimiter and delimiter in line:
         return frozenset({len(fields(line, delimiter))})
-    if delimiter in (",", ";") or _PROSE.search(line) or "=" in _bare(line):
+    if delimiter in (",", ";") or is_prose(line) or "=" in _bare(line):
         return frozenset()
     return frozenset(map(len, _splits(_bare(line))))
+
+
+def is_prose(line: str) -> bool:
+    return len(line.split()) > 2 and bool(_PROSE.search(line))
 
 
 def legends(titles: Sequence[str], width: int) -> Names:
@@ -71,6 +75,9 @@ def names_in(line: str, grid: Grid) -> Names | None:
     if grid.delimiter in (",", ";", "|") or (grid.delimiter == "\t" and "\t" in line.strip()):
         # A delimiter at the start closes a first column that has no name.
         names = fields(line if line[:1] == grid.delimiter else _bare(line), grid.delimiter)
+        if len(names) > grid.width:
+            names = _rejoined(names, grid.delimiter)
+        names = [name[1:-1] if re.fullmatch("'.*'", name) else name for name in names]
         if grid.delimiter == "\t" and len(names) != grid.width:
             return _by_count([name for name in names if name], grid) or _by_tabs(names, grid)
         if len(names) >= len(grid.types.rstrip(WORD)):
@@ -82,12 +89,21 @@ def names_in(line: str, grid: Grid) -> Names | None:
         return _by_count(names, grid) or _by_count(["", *names], grid)
     line = _bare(line)
     counted = next(filter(None, (_by_count(names, grid) for names in _splits(line))), None)
-    if counted and _PROSE.search(line) and len(counted) == len(line.split()):
+    if counted and is_prose(line) and len(counted) == len(line.split()):
         counted = None
     placed = _by_position(line, grid)
     if counted and placed and not _agree(counted, placed):
         return None
     return counted or placed
+
+
+def _rejoined(names: list[str], delimiter: str) -> list[str]:
+    """Undo the splits inside brackets, as in "S(2,1)"."""
+    joined: list[str] = []
+    for name in names:
+        is_open = joined and sum(map(joined[-1].count, "([")) > sum(map(joined[-1].count, ")]"))
+        joined.append(joined.pop() + delimiter + name if is_open else name)
+    return joined
 
 
 def _bare(line: str) -> str:
@@ -102,14 +118,14 @@ def _splits(line: str) -> Iterator[list[str]]:
     """Yield the ways to split a heading into names, from the most to the least certain."""
     if quoted := re.findall(r'"([^"]*)"', line):
         yield [name.strip() for name in quoted]
+    # As in OpenFOAM's "(total_x total_y total_z)"
+    if re.search(r"(?<!\S)\([^()\s]+ [^()]+\)", line):
+        yield re.sub(r"(?<!\S)\(([^()]*)\)", r"\1", line).split()
     for delimiter in DELIMITERS:
         if delimiter in re.sub(_BRACKETED, "", line):
             yield [name for name in fields(line, delimiter) if name]
     yield [name.strip('",') for name in _NAME_AND_UNIT.findall(line)]
     yield _PHRASE.findall(line)
-    # As in OpenFOAM's "(total_x total_y total_z)"
-    if re.search(r"(?<!\S)\([^()\s]+ [^()]+\)", line):
-        yield re.sub(r"(?<!\S)\(([^()]*)\)", r"\1", line).split()
 
 
 def _by_count(names: list[str], grid: Grid) -> Names | None:
@@ -137,6 +153,11 @@ def _groupings(grid: Grid) -> Iterator[list[range]]:
         # A date and its time, and the words of a label
         for several in (f"[{DATE}{JUMBLE}]{DATE}+|.", f"[{DATE}{JUMBLE}]{DATE}+|{WORD}+|."):
             yield [range(*found.span()) for found in re.finditer(several, types)]
+        # The parts of a vector
+        outermost = re.findall(r"\((?:[^()]|\([^()]*\))*\)|\S+", grid.lines[int(grid.rows[0])])
+        ends = list(accumulate((len(split(part, None)) for part in outermost), initial=0))
+        if ends[-1] == len(types):
+            yield [range(start, end) for start, end in pairwise(ends) if end > start]
 
 
 def _by_position(line: str, grid: Grid) -> Names | None:
@@ -188,6 +209,7 @@ def mentions(line: str, wanted: str, likeness: Callable[[str, str], bool]) -> bo
     if legend := _LEGEND.match(line):
         return likeness(legend[5], wanted)
     names = [name for names in _splits(_bare(line)) for name in names] + _NAME.findall(_bare(line))
+    names += [name.strip("'") for name in names] + _rejoined(fields(line, ","), ",")
     if listed := _LISTED.search(line):
         names += listed[1].split(",")
     return any(likeness(name, wanted) for name in names)

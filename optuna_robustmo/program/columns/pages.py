@@ -33,7 +33,7 @@ def pages_in(lines: Lines, first_line: int) -> Iterator[Page]:
     page: Page | None = None
     for start, stop, kind, following in _stretches(lines, first_line):
         if page is not None and page.stop == start:
-            if _is_heading_with_numbers(lines, page, kind):
+            if _is_heading_with_numbers(lines, page, kind) or _is_count(lines, page, start, stop):
                 page = None
             elif _belongs(kind, page) and not _starts_over(lines, page, start, stop, following):
                 page.stop = stop
@@ -103,7 +103,7 @@ def _is_sentence(kind: LineKind, usual: LineKind) -> bool:
         return True
     has_many_words = kind.types.count(WORD) > usual.types.count(WORD) + 1
     goes_on = kind.types.endswith(WORD) and not usual.types.endswith(WORD)
-    if kind.delimiter is None and has_many_words and goes_on:
+    if kind.delimiter is None and has_many_words and (goes_on or usual.lead != WORD):
         return True
     return kind.has_colon and not usual.has_colon
 
@@ -114,6 +114,12 @@ def _is_heading_with_numbers(lines: Lines, page: Page, below: LineKind) -> bool:
         return False
     looks_like_the_rows = page.kind.pattern[1:] == below.pattern[1:]
     return not (looks_like_the_rows and _has_heading(lines, page.start))
+
+
+def _is_count(lines: Lines, page: Page, start: int, stop: int) -> bool:
+    """Whether a page is no row but the number of the wider rows that follow."""
+    is_narrow = len(page) == 1 and page.kind.types == NUMBER and len(lines.kind(start).types) > 1
+    return is_narrow and lines[page.start].strip() == str(stop - start)
 
 
 def _starts_over(lines: Lines, page: Page, start: int, stop: int, following: LineKind) -> bool:

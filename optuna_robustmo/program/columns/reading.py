@@ -14,7 +14,7 @@ from ...hints import listing
 from ..errors import Unreadable
 from .cells import FAILURE_WORDS, NUMBER, WORD
 from .grid import Grid
-from .headings import LIKENESSES, Names, could_head, legends, mentions, names_in
+from .headings import LIKENESSES, Names, could_head, is_prose, legends, mentions, names_in
 from .lines import COMMENT, Lines, Role
 from .tables import SolverTable, tables_in
 
@@ -228,7 +228,8 @@ class _Candidate:
         """Return an error if the line above the rows has the name, but does not line up."""
         for name in (column for column in columns if isinstance(column, str)):
             for line in self.mention(name, LIKENESSES[1]) + self.mention(name, LIKENESSES[0]):
-                if line == self.heading_lines[0] and not self.names(line):
+                is_heading = line == self.heading_lines[0] and not is_prose(self.lines[line])
+                if is_heading and not self.names(line):
                     return Unreadable(
                         f"has a heading at line {line + 1} that does not line up with the "
                         f"{self.grid.width} columns below it",

@@ -21,12 +21,13 @@ _REACH = 60
 _HEAD, _TAIL = 2, 4
 # More lines than this between two rows are a section of their own, and no remark.
 _LONGEST_REMARK = 5
-_CLOCK = re.compile(r"\d+:\d\d:\d\d")
-_CONTINUED = re.compile(r"\W*\bcont(?:inued|'?d|\.)\W*", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d:\d\d")
+_CONTINUED = re.compile(r"\(?\bcont(?:inued\b|'?d\b|\.)\.?\)?", re.IGNORECASE)
 _MESSAGE = re.compile(
     r"\b(?:warn(?:ing)?|caution|note|notice|info(?:rmation)?|remark|error(?= ?:)|reversed flow"
     r"|limited|restart(?:ed|ing)?|resum(?:ed|ing)"
-    r"|writ(?:ing|ten)|wrote|sav(?:ed|ing)|checkpoint|file)\b",
+    r"|writ(?:ing|ten)|wrote|sav(?:ed|ing)|checkpoint|file)\b"
+    r"|\b(?:please|reduced|cut ?back)\b|\w ?\.\.\.$",
     re.IGNORECASE,
 )
 _WORD = re.compile(r"[^\W\d]+")
