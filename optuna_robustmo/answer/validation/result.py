@@ -9,6 +9,7 @@ from typing import Any
 
 from ...core.arrays import Array
 from ...core.measures import RiskMeasure, measure_from_json, per_cent
+from ...core.problem.goals import is_stand_in
 from ...core.problem.runs import Proposal, Run
 from ...views import tables
 from ...views.numbers import plain_number, rounded_share
@@ -109,11 +110,12 @@ class Validation:
         title = f"Validation by {runs}{failed}."
         if self._indirect:
             return "\n".join([title, *_aligned(self._findings), self.message])
+        rows = [row for row, name in enumerate(self.objective_names) if not is_stand_in(name)]
         columns = {
-            "objective": list(self.objective_names),
-            "model": [plain_number(value, 6) for value in self.model_quantiles],
-            "surrogate": [plain_number(value, 6) for value in self.surrogate_quantiles],
-            "NMSE": self.nmse.tolist(),
+            "objective": [self.objective_names[row] for row in rows],
+            "model": [plain_number(value, 6) for value in self.model_quantiles[rows]],
+            "surrogate": [plain_number(value, 6) for value in self.surrogate_quantiles[rows]],
+            "NMSE": self.nmse[rows].tolist(),
         }
         among = "them" if self.weights is None else "cases, with each run weighted by its chance"
         lines = [
