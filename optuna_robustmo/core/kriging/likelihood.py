@@ -103,7 +103,7 @@ class Likelihood:
         p, x, versions = self.unpack(vector), self._features, self._versions
         covariance = self.covariance(p)
         matrix = (x * covariance.slopes) @ x.T
-        terms = []
+        terms: list[tuple[Array, float, Array, Array]] = []
         for rates, weight in zip(covariance.rates, covariance.weights, strict=True):
             scaled = x * rates
             value, decay = correlation_and_decay(self._kernel, squared_distances(scaled, scaled))

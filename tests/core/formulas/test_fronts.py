@@ -61,6 +61,7 @@ def test_the_quantile_of_a_condition_gets_a_warning():
     assert any("Mean()" in notice.message for notice in optimizer.take_notices())
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_worst_of_two_holds_at_one_in_a_million():
     worst = {"strength": lambda v: np.maximum(v["stress"] - 0.8, v["sag"] - 0.1)}
     task = task_of(SPACE, {"x": lambda v: v["x"]}, worst, reliability=1 - 1e-6)
@@ -69,6 +70,7 @@ def test_a_limit_on_the_worst_of_two_holds_at_one_in_a_million():
     assert 0.5e-6 < stats.norm.sf((x - 0.2) / SD) < 1.1e-6
 
 
+@pytest.mark.slow
 def test_every_measure_of_a_kink_matches_brute_force():
     def kink(v):
         return np.abs(v["stress"] - 0.5)
@@ -86,6 +88,7 @@ def test_every_measure_of_a_kink_matches_brute_force():
     assert found.values == pytest.approx(np.transpose(truth), rel=0.02)
 
 
+@pytest.mark.slow
 def test_noise_in_a_response_counts_in_the_quantile():
     rng = np.random.default_rng(0)
 
@@ -100,6 +103,7 @@ def test_noise_in_a_response_counts_in_the_quantile():
     assert "model noise" in front.sensitivity().total["cost"]
 
 
+@pytest.mark.slow
 def test_a_coarse_model_of_a_curve_does_most_of_the_runs():
     t = np.linspace(0, 1, 50)
 
@@ -116,6 +120,7 @@ def test_a_coarse_model_of_a_curve_does_most_of_the_runs():
     assert front.values[:, 1] == pytest.approx(truth, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_failing_region_is_kept_off_the_front():
     def fragile(w):
         return beam(w) if w["x"] < 0.7 else {"stress": np.nan, "sag": np.nan}
@@ -126,6 +131,7 @@ def test_a_failing_region_is_kept_off_the_front():
 
 
 @pytest.mark.parametrize("grade", [Numeric("grade", 0.01, 0.1), Categorical("grade", (0.01, 0.1))])
+@pytest.mark.slow
 def test_a_tolerance_is_traded_against_its_price(grade):
     space = Space((Numeric("x", 1, 2, tolerance=Tolerance(stats.norm(), scale="grade")), grade))
     formulas = {"price": lambda v: 1 / v["grade"], "miss": lambda v: np.abs(v["length"] - 3)}
