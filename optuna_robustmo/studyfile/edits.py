@@ -110,11 +110,12 @@ def model_changes(
     if before is None or now is None:
         return []
     now_inputs = {_value_of(name) for name, value in had.items() if old.constant(name) == value}
-    changed = [
-        part
-        for part in {**before, **now}
-        if part not in now_inputs and _differs(part, before.get(part), now.get(part), used)
-    ]
+    # The runs of a load case that has been dropped are simply no longer read.
+    dropped = tuple(
+        f".{case}}}}}" for case in before.get(CASES, ()) if case not in now.get(CASES, ())
+    )
+    parts = [p for p in {**before, **now} if p not in now_inputs and not p.endswith(dropped)]
+    changed = [part for part in parts if _differs(part, before.get(part), now.get(part), used)]
     # A file that has only now come to be watched has not been seen to change.
     edited = [
         name for name, digest in new.watched.items() if old.watched.get(name, digest) != digest

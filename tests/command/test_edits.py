@@ -179,6 +179,22 @@ def test_a_catalogue_gains_and_loses_rows(beam):
     assert "{{metal.stiffness}}" in robustmo("report", "beam.toml", status=1)
 
 
+def test_dropping_a_load_case_leaves_the_model_alone_and_adding_one_does_not(beam):
+    edit("beam.toml", "max_runs = 8", "max_runs = 1")
+    edit("beam.toml", '"sag" }', '"max(sag)" }\n[cases]\ncold = { k = 1 }\nhot = { k = 2 }')
+    edit("model.sh", '"sag", ', '"sag", {{k}} * ')
+    edit("model.sh", ">> ../../../started", "")
+    robustmo("run", "beam.toml")
+    (stored,) = rows("beam/runs.csv")
+
+    edit("beam.toml", "cold = { k = 1 }", "")
+    follow()
+    assert [row["sag.hot"] for row in rows("beam/runs.csv")] == [stored["sag.hot"]]
+    edit("beam.toml", "hot = {", "warm = { k = 1.5 }\nhot = {")
+    assert "the list of cases" in robustmo("report", "beam.toml", status=1)
+
+
+@pytest.mark.slow
 def test_a_study_is_renamed_with_its_folder(no_new_run):
     Path("beam.toml").rename("arm.toml")
     Path("beam").rename("arm")
@@ -187,6 +203,7 @@ def test_a_study_is_renamed_with_its_folder(no_new_run):
     assert optuna.get_all_study_names("sqlite:///arm/study.db") == ["arm"]
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_study_in_a_shared_storage_leaves_the_original_its_runs(beam):
     edit("beam.toml", "max_runs = 8", "max_runs = 2\nstorage = 'all.db'")
     robustmo("run", "beam.toml")
