@@ -121,7 +121,8 @@ def find_jumps(
     `refit` fits some of the rows of `whole`, without a warp.
     """
     features, y = whole.features_, whole.warp_.inverse(whole.latent_)
-    jumped, separation = _two_groups(y - whole.warp_.inverse(whole.leave_one_out()[0]))
+    misses = y - whole.warp_.inverse(whole.leave_one_out()[0])
+    jumped, separation = _two_groups(misses)
     if separation < _SUSPECTED_SEPARATION:
         return None
     for _ in range(_MAX_ROUNDS):
@@ -133,8 +134,10 @@ def find_jumps(
         before, (jumped, separation) = jumped, _two_groups(residuals)
         if np.array_equal(jumped, before):
             break
-    # A few outliers are a group only if they lie very far out.
-    distance = np.abs(residuals[jumped]).min(initial=np.inf) / (residuals[~jumped].std() + 1e-300)
+    # A few outliers are a group only if they lie very far out. The steep end of a power law is
+    # no jump: there, only the fit without a warp misses them.
+    sizes = np.minimum(np.abs(residuals), np.abs(misses) / fit.warp_.span)
+    distance = sizes[jumped].min(initial=np.inf) / (residuals[~jumped].std() + 1e-300)
     clear = jumped.sum() >= _MANY_JUMPS or distance > _LONE_JUMP_SDS
     if separation < _CLEAR_SEPARATION or not clear:
         return None

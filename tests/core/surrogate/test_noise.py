@@ -8,6 +8,7 @@ from support import Z90, evaluator_of, objectives_of, runs_of, surrogate_of
 from optuna_robustmo.core.inputs.space import Space
 from optuna_robustmo.core.inputs.variables import Numeric
 from optuna_robustmo.core.problem.outputs import Output
+from optuna_robustmo.core.surrogate.mixture import MixtureOutput
 from optuna_robustmo.core.surrogate.replicates import REPLICATE_OFFSET, Replicates
 
 SPACE = Space((Numeric("x", 0, 1),))
@@ -123,3 +124,20 @@ def test_counts_keep_their_noise_though_the_first_pair_agrees(seed):
     runs = runs_of(lambda w: next(values), space.decode(points))
     (model,) = surrogate_of(space, runs)[1].learnt.values()
     assert model.nugget_sd * model.warp.slope(np.median(model.kriging.latent_)) > 0.6 * np.sqrt(5)
+
+
+@pytest.mark.parametrize(("jump", "has_two_modes"), [(0.0, False), (3.0, True)])
+def test_a_lone_run_is_a_jump_only_if_the_warp_does_not_explain_it(jump, has_two_modes):
+    rng = np.random.default_rng(0)
+    space = Space(tuple(Numeric(name, 0.3, 3) for name in "abcd"))
+    sizes = np.vstack([rng.uniform(1.2, 2.2, (30, 4)), [[0.4, 0.5, 2, 0.9], [1, 0.4, 0.5, 0.5]]])
+    sizes = np.vstack([sizes, sizes[:4] + 2e-4])
+    stresses = 3 / sizes.prod(1) ** 0.7 * rng.normal(1, 0.02, len(sizes))
+    stresses[10] += jump
+    if jump:
+        sizes, stresses = (np.delete(x, [30, 31], axis=0) for x in (sizes, stresses))
+    values = iter(stresses)
+    runs = runs_of(lambda w: next(values), [dict(zip("abcd", x, strict=True)) for x in sizes])
+    (model,) = surrogate_of(space, runs)[1].models.values()
+    assert model.is_noisy
+    assert isinstance(model, MixtureOutput) == has_two_modes
