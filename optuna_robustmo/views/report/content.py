@@ -54,7 +54,7 @@ class Objective:
 
     @property
     def digits(self) -> int:
-        return digits_for(np.concatenate([self.lower, self.upper]))
+        return digits_for(np.append(self.values, self.scatter))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -231,8 +231,10 @@ def _key_figures(content: ReportContent) -> list[tuple[str, str]]:
         figures.append((f"{content.failed.sum():,}", "of the runs gave no result"))
     if content.n_designs and math.isfinite(content.precision) and not content.unexplained_check:
         scale = "objective's scale" if len(content.objectives) == 1 else "trade-off's range"
-        scale = "figure itself" if content.is_assessment else scale
-        figures.append((_precision(content), f"doubt left, as a share of the {scale}"))
+        meaning = f"doubt left, as a share of the {scale}"
+        if content.is_assessment:
+            meaning = "doubt left in the least certain index or measure"
+        figures.append((_precision(content), meaning))
     return figures
 
 
