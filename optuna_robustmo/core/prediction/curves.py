@@ -10,10 +10,11 @@ from ..arrays import Array, chunks, one_blas_thread
 from ..checks import as_finite
 from ..formulas.basis import Basis
 from ..formulas.components import Components
-from ..formulas.fit import fit_curves
+from ..formulas.runs import usable_responses
 from ..inputs.draws import Sample
 from ..measures import Z95
 from .predictor import Predictor
+from .responses import fitted_response
 
 _N_DRAWS, _N_SHOWN = 2048, 30
 
@@ -42,10 +43,9 @@ def curves_of(predictor: Predictor, design: Array, level: float = 0.9) -> dict[s
     if not 0 < (level := as_finite("level", level)) < 1:
         raise ValueError(f"level={level:g} must lie between 0 and 1. For a 90 % band, give 0.9.")
     with one_blas_thread():
-        if "_curves" not in vars(predictor):
-            vars(predictor)["_curves"] = fit_curves(predictor.task, predictor.surrogate)
-        curves = {}
-        for name, (basis, components, n_noisy) in vars(predictor)["_curves"].items():
+        tables, curves = usable_responses(predictor.surrogate.data), {}
+        for name in (name for name, table in tables.items() if table.ndim > 1):
+            basis, components, n_noisy = fitted_response(predictor, name)
             sample = predictor.task.sample(_N_DRAWS, n_noisy, even=True)
             curves[name] = _curve(predictor, basis, components, sample, design, level)
         return curves
