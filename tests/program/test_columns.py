@@ -268,6 +268,7 @@ RIGHT = [
     ("t y\n0 1\n1 2\n\nSummary of y\n12 34 56\n", {"column": "y"}, [1, 2]),
     ("t y\n0 5\n" + "." * 140_000 + "!\nt y\n0 1\n", {"column": "y"}, [1]),
     ("Forces\nt y\n0 1\n1 2\nForces (continued)\nt y\n2 3\n", {"column": "y"}, [1, 2, 3]),
+    ("t;y\n0,5;1\u00a0250,5\n1,5;2,5\n", {"column": "y"}, [1250.5, 2.5]),
     ("d D\n1 2\n", {"column": "D"}, [2]),
     ("." * 140_000 + "\nt,y\n0,1\n", {"column": "y"}, [1]),
     ("Step 1\n1 2\n2 3\nStep 2\n1 5\n2 6\n", {"column": 2, "after": "Step 1"}, [2, 3]),

@@ -15,7 +15,7 @@ JUMBLE = "J"
 _EXPONENT = r"(?:[edq][+-]?\d+)?"
 _NUMBER = re.compile(
     rf"[+-]?(?:(?:\d+[.,]?\d*+|[.,]\d+){_EXPONENT}|\d*\.\d*[+-]\d+"
-    r"|\d+(?:\.\d+)+,\d+|\d+(?:,\d+)+\.\d+"
+    r"|\d+(?:\.\d+)+,\d+|\d+(?:\xa0\d+)+,\d+|\d+(?:,\d+)+\.\d+"
     r"|[qs]?nan[qs]?(?:\(\w*\))?|inf(?:inity)?|\d\.#\w+)[,;]?",
     re.IGNORECASE,
 )

@@ -20,7 +20,7 @@ from .lines import LineKind, Lines
 _SAMPLE = 200
 _CHUNK = 2**16
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.(?:\d\d|\d{4})|\d{4}\.\d\d?\.\d\d?")
-_WITH_COMMA = re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+),\d+(?:[eEdD][+-]?\d+)?")
+_WITH_COMMA = re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:[.\s]\d{3})+),\d+(?:[eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TOUCHING_MINUS = re.compile(r"-(?<=[\d.]-)(?=\d*\.)")
 _NAME_THE_ROWS = "Use a pattern to say which rows count."
@@ -242,7 +242,7 @@ class Grid:
     def _number(self, cell: str) -> float:
         if self._has_decimal_commas:
             if _WITH_COMMA.fullmatch(cell):
-                cell = cell.replace(".", "").replace(",", ".")
+                cell = re.sub(r"[.\s]", "", cell).replace(",", ".")
             elif _GROUPED.fullmatch(cell):
                 return math.nan
         number = solver_number(cell)

@@ -261,6 +261,8 @@ def _delimiter(shape: str) -> str | None:
         if delimiter != ";" and any(map(_holds_several_numbers, cells)):
             continue
         types = [cell_type(cell) for cell in cells]
+        if delimiter == ";" and NUMBER in types and len(types) > 1:
+            return delimiter  # Any commas are then decimal ones, or part of a label.
         # A row may have lost all its numbers, as "steel,n/a" and "steel," have.
         is_bare_row = STAND_IN in types[1:] or types[:1] == [DATE]
         is_bare_row |= types == [WORD] and delimiter in ",;"

@@ -329,7 +329,7 @@ def _after_marks(
 def _missing(tables: list[_Candidate], columns: Wanted) -> Unreadable:
     solid = [table for table in tables[-20:] if not table.is_slight] or tables[-1:]
     if not solid:
-        return Unreadable(f"has no column {columns[0]!r}, as there is no table,")
+        return Unreadable(f"has no column {columns[0]!r}, as there is no table")
     table = max(solid, key=lambda each: each.table.n_rows)
     column = next((column for column in columns if not table.has(column)), columns[0])
     names = next(filter(None, map(table.names, table.heading_lines)), None)
