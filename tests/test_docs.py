@@ -5,6 +5,7 @@ import json
 import os
 import pkgutil
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -19,8 +20,10 @@ import optuna_robustmo
 from optuna_robustmo import RobustFront, Settings, Validation, dashboard, plots, problems, pymoo
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 README = PAGES[0].read_text(encoding="utf-8")
+API = (DOCS / "reference" / "api.md").read_text(encoding="utf-8")
 WATCH = ROOT / "tests" / "watch.py"
 # For each example: its arguments, and what it must print. Those left out have tests of their own.
 EXAMPLES = {
@@ -37,7 +40,9 @@ EXAMPLES = {
 }
 SCRIPTS = sorted(path.name for path in ROOT.glob("examples/*.py"))
 # The pages whose code has no objective to check a front on
-WITHOUT_A_FRONT = {"laboratory.md", "uncertainty.md"}
+WITHOUT_A_FRONT = {"program.md", "sheets.md"}
+# The pages whose code goes on from the Python tutorial, and how many of its blocks they need
+AFTER_THE_TUTORIAL = {"changes.md": 2, "dashboard.md": 2, "goals.md": 1}
 WITHOUT_EXTRAS = """
 import sys
 
@@ -142,7 +147,8 @@ TRUTHS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda p: p.name)
 def test_the_code_of_a_page_finds_a_true_front(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
+    start = blocks(DOCS / "tutorials" / "python.md")[: AFTER_THE_TUTORIAL.get(page.name, 0)]
+    (tmp_path / "page.py").write_text("\n".join(start + blocks(page)), encoding="utf-8")
     fronts = watched("page.py", tmp_path)[1]
     assert page.name in WITHOUT_A_FRONT or any("model" in front for front in fronts)
 
@@ -182,6 +188,32 @@ def test_the_readme_runs_from_an_installed_wheel_without_any_extra(tmp_path):
     assert "aluminium" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def follow(page, folder):
+    """Make each edit of a page and run each of its commands, and yield what those printed."""
+    text = page.read_text(encoding="utf-8")
+    for kind, block in re.findall(r"```(sh|diff)\n(.*?)```", text, re.DOTALL):
+        if kind == "diff":
+            apply(block, folder)
+            continue
+        for line in block.splitlines():
+            match shlex.split(line, comments=True):
+                case ["robustmo", *arguments]:
+                    yield line, run([sys.executable, "-m", "optuna_robustmo", *arguments], folder)
+                case ["cd", name]:
+                    folder = folder / name
+                case command:
+                    run(command, folder)
+
+
+def apply(diff, folder):
+    heading, *lines = diff.splitlines()
+    path = folder / heading.removeprefix("# ")
+    old, new = ("".join(f"{line[1:]}\n" for line in lines if line[0] == sign) for sign in "-+")
+    text = path.read_text(encoding="utf-8")
+    assert text.count(old) == 1
+    path.write_text(text.replace(old, new), encoding="utf-8")
+
+
 def test_the_readme_shows_the_quick_start_and_explains_each_column():
     assert blocks(PAGES[0])[0] in (ROOT / "examples" / "quick_start.py").read_text(encoding="utf-8")
     explained = re.findall(r"`([^`]+)`", " ".join(re.findall(r"^\|[^|]*", README, re.MULTILINE)))
@@ -198,8 +230,8 @@ def test_the_readme_quotes_the_study_file_that_init_writes(tmp_path):
 
 
 def test_the_paper_page_names_code_that_exists():
-    table = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8").split("\n## ")[2]
-    names = re.findall(r"`([\w.]+)`", table)
+    table = (DOCS / "explanation" / "paper.md").read_text(encoding="utf-8").split("\n## ")[2]
+    names = re.findall(r"`([\w.]+)`", table.split("|---|")[1])
     assert len(names) > 10
     for name in names:
         pkgutil.resolve_name(f"optuna_robustmo.{name}")
@@ -207,12 +239,13 @@ def test_the_paper_page_names_code_that_exists():
 
 def test_the_readme_lists_every_page():
     index = README.split("## Manual")[1]
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in index] == []
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [path for path in paths if f"({path})" not in index] == []
 
 
 def test_every_picture_is_shown_and_can_be_redrawn():
     pages = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    code = "".join(p.read_text(encoding="utf-8") for p in ROOT.glob("examples/pictures/*.py"))
+    code = "".join(p.read_text(encoding="utf-8") for p in ROOT.glob("examples/**/*.py"))
     for picture in ROOT.glob("docs/images/*"):
         assert f"images/{picture.name})" in pages
         assert f'"{picture.name}"' in code
@@ -220,14 +253,12 @@ def test_every_picture_is_shown_and_can_be_redrawn():
 
 @pytest.mark.parametrize("module", [optuna_robustmo, pymoo, problems, plots, dashboard])
 def test_the_api_page_lists_every_public_name(module):
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in module.__all__ if f"`{name}" not in page] == []
+    assert [name for name in module.__all__ if f"`{name}" not in API] == []
 
 
 @pytest.mark.parametrize("module", [optuna_robustmo, pymoo])
 def test_the_api_page_gives_the_true_parameters(module):
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    section = page.split(f"## `{module.__name__}`\n")[1].split("\n#")[0]
+    section = API.split(f"## `{module.__name__}`\n")[1].split("\n#")[0]
     calls = [call for call in re.findall(r"`(\w+)\(([^`]*)\)`", section) if call[0] in dir(module)]
     assert len(calls) >= 5
     for name, text in calls:
@@ -238,9 +269,8 @@ def test_the_api_page_gives_the_true_parameters(module):
 
 @pytest.mark.parametrize("kind", [RobustFront, Validation, Settings, problems.Benchmark])
 def test_the_api_page_lists_every_public_member(kind):
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     names = [name for name in {*dir(kind), *kind.__dataclass_fields__} if name[0] != "_"]
-    assert [name for name in names if not re.search(rf"`{name}[`(]", page)] == []
+    assert [name for name in names if not re.search(rf"`{name}[`(]", API)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

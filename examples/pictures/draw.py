@@ -1,7 +1,7 @@
 """Redraw the pictures in docs/images, and the README's output: `python draw.py [PART...]`.
 
-Each picture comes from the code of the page that shows it. This needs Chromium, ngspice, Matplotlib
-and the `test` extra.
+Each picture comes from the code of a page. This needs Chromium, ngspice, Matplotlib and the
+`test` extra.
 """
 
 import argparse
@@ -21,10 +21,12 @@ from optuna_dashboard import wsgi
 from playwright.sync_api import sync_playwright
 
 from optuna_robustmo import plots, robust_front
+from optuna_robustmo.dashboard import publish
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 IMAGES = ROOT / "docs" / "images"
+TUTORIAL = "docs/tutorials/python.md"
 
 
 def run_page(name, n_blocks=None):
@@ -64,7 +66,7 @@ def readme(page):
 
 
 def report(page):
-    run_page("docs/tutorial.md")
+    run_page(TUTORIAL)
     page.set_viewport_size({"width": 1280, "height": 900})
     page.goto(Path("report.html").resolve().as_uri())
     box = page.locator("#signatures").bounding_box()
@@ -73,20 +75,12 @@ def report(page):
 
 
 def figures(page):
-    front = run_page("docs/figures.md")["front"]
-    for name, plot in {
-        "front.png": plots.plot_front,
-        "pareto-set.png": plots.plot_pareto_set,
-        "convergence.png": plots.plot_convergence,
-        "robust-vs-nominal.png": plots.plot_robust_vs_nominal,
-        "distribution.png": plots.plot_distribution,
-        "sensitivity.png": plots.plot_sensitivity,
-    }.items():
-        save_figure(page, plot(front), name)
+    front = run_page(TUTORIAL, 2)["front"]
+    save_figure(page, plots.plot_robust_vs_nominal(front), "robust-vs-nominal.png")
 
 
 def formulas(page):
-    save_figure(page, run_page("docs/formulas.md", 2)["figure"], "curve.png")
+    save_figure(page, run_page("docs/how-to/formulas.md", 2)["figure"], "curve.png")
 
 
 class Server(socketserver.ThreadingMixIn, WSGIServer):
@@ -99,12 +93,12 @@ class SilentHandler(WSGIRequestHandler):
 
 
 def dashboard(page):
-    run_page("docs/dashboard.md")
-    storage = optuna.storages.RDBStorage("sqlite:///beam.db")
+    publish(run_page(TUTORIAL, 2)["study"])
+    storage = optuna.storages.RDBStorage("sqlite:///cantilever.db")
     with make_server("127.0.0.1", 0, wsgi(storage), Server, SilentHandler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         page.set_viewport_size({"width": 1500, "height": 3000})
-        study_id = storage.get_study_id_from_name("beam")
+        study_id = storage.get_study_id_from_name("cantilever")
         page.goto(f"http://127.0.0.1:{server.server_port}/dashboard/studies/{study_id}")
         cards = page.locator('[id^="user-defined-plot:robustmo"]')
         cards.locator(".gtitle").nth(1).wait_for()
