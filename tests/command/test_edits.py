@@ -179,6 +179,23 @@ def test_a_catalogue_gains_and_loses_rows(beam):
     assert "{{metal.stiffness}}" in robustmo("report", "beam.toml", status=1)
 
 
+@pytest.mark.slow
+def test_a_fidelity_is_added_and_its_costs_are_corrected(studied):
+    edit("model.sh", "^3", "^{{power}}")
+    edit("beam.toml", "[program]", "[fidelity]\nmesh = { coarse = 1, fine = 8 }\n[program]")
+    edit(
+        "beam.toml", "[program]", "[derived]\npower = \"where(mesh == 'fine', 3.1, 3)\"\n[program]"
+    )
+    edit("beam.toml", "max_runs = 14", "max_runs = 15")
+    robustmo("run", "beam.toml")
+    edit("beam.toml", "fine = 8", "fine = 20")
+    edit("beam.toml", "max_runs = 15", "max_runs = 16")
+    robustmo("run", "beam.toml")
+    # Only the coarse level gives the decks that the first runs had.
+    meshes = [row["mesh"] for row in rows("beam/runs.csv")]
+    assert (meshes[:14], len(meshes)) == (["coarse"] * 14, 16)
+
+
 def test_dropping_a_load_case_leaves_the_model_alone_and_adding_one_does_not(beam):
     edit("beam.toml", "max_runs = 8", "max_runs = 1")
     edit("beam.toml", '"sag" }', '"max(sag)" }\n[cases]\ncold = { k = 1 }\nhot = { k = 2 }')
