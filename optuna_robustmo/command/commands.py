@@ -110,6 +110,7 @@ class Commands:
         with self._reporting(), workspace.opened(StudyFile(self.path), self.claim) as opened:
             checking.warn_of_slips(opened.file)
             verdicts.learn_from_failed(opened)
+            results.require_responses(opened)
             sheets.ask(opened, sheet, n, again=again)
 
     def tell(self, sheet: Path) -> None:

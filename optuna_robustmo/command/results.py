@@ -32,9 +32,25 @@ def current_front(workspace: Workspace) -> RobustFront:
         has_related = any(run.related and run.responses for run in workspace.ledger.runs().values())
         whose = " of the changed model" if has_related else ""
         raise TooFewRunsError(f"There is no finished run{whose} yet.")
+    require_responses(workspace)
     question = {key: workspace.file.options[key] for key in ("risk", "reliability", "limits")}
     with terminal.err.status("Working out the front"):
         return robust_front(workspace.study, **question)._labelled(workspace.file.legend)
+
+
+def require_responses(workspace: Workspace) -> None:
+    """Raise `TooFewRunsError` if the formulas read a response that no run so far has."""
+    file = workspace.file
+    runs = [run for run in workspace.present_runs() if run.state is RunState.DONE]
+    lacking = [n for n in file.needed_responses if not any(n in run.responses for run in runs)]
+    if runs and lacking:
+        write_runs(workspace)
+        table = terminal.typed(file.folder / RUNS)
+        raise TooFewRunsError(
+            f"No run so far has {', '.join(map(repr, lacking))}. Fill that in for the runs in "
+            f"{table}, and use `robustmo tell {terminal.typed(file.path)} {table}`. If it cannot "
+            "be had for them, go on with `robustmo ask --changed-model`."
+        )
 
 
 def write_results(workspace: Workspace, chosen: Mapping[str, Any] | None = None) -> None:

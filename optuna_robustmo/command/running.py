@@ -114,6 +114,8 @@ class _StudyWork(Work):
     def ending(self) -> str:
         tally, stop = self._workspace.tally(), self._standing.stop
         runs = f"{terminal.counted(tally.finished, 'run')}, {tally.failed} failed"
+        if tally.checks:
+            runs += f", {tally.checks} made for a check"
         if stop is None:
             return f"Stopped after {runs}: {self._workspace.room()[1]}."
         verb = "Converged" if stop.is_converged else "Stopped"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from optuna.trial import TrialState
-from studies import INPUTS, QUICK, robustmo, rows, sag_error, trials
+from studies import INPUTS, QUICK, edit, robustmo, rows, sag_error, trials
 
 
 @pytest.fixture
@@ -79,3 +79,19 @@ def test_a_label_stays_text_in_the_sheet_and_comes_back(lab):
     assert [t.state for t in trials()] == [TrialState.COMPLETE] * 3 + [TrialState.FAIL]
     assert [row["kind"] for row in rows("beam/runs.csv")] == [row["kind"] for row in plan]
     assert "no sheet of runs" in robustmo("ask", "beam.toml", "beam.toml", status=1)
+
+
+@pytest.mark.slow
+def test_a_response_that_is_added_later_is_filled_in_for_the_runs_so_far(lab):
+    robustmo("ask", "beam.toml", "plan.csv", "-n", 2)
+    save([*map(measured, rows("plan.csv"))])
+    robustmo("tell", "beam.toml", "plan.csv")
+    edit("beam.toml", "[study]", "noise = {}\n[constraints]\nquiet = 'noise <= 80'\n[study]")
+    assert "No run so far has 'noise'" in robustmo("report", "beam.toml", status=1)
+    assert "No run so far has 'noise'" in robustmo("ask", "beam.toml", "next.csv", status=1)
+
+    table = [row | {"noise": str(70 + int(row["run"]))} for row in rows("beam/runs.csv")]
+    save(table)
+    Path("plan.csv").replace("beam/runs.csv")
+    assert "2 corrected" in robustmo("tell", "beam.toml", "beam/runs.csv")
+    assert {row["run"]: float(row["noise"]) for row in rows("beam/runs.csv")} == {"0": 70, "1": 71}
