@@ -20,6 +20,10 @@ _FORMAT = re.compile(r"((?:.?[<>^=])?[-+ ]?#?0?)(\d*)(?:\.(\d+))?([dDeEfFgGsN]?)
 # Free-format readers, such as those of CalculiX and Abaqus, cut a longer number off unasked.
 _LONGEST_NUMBER = 20
 _MOST_DIGITS = 17
+_NOT_UTF_8 = re.compile(r"[\udc80-\udcff]")
+_UTF_8_IN_A_PLACE = re.compile(
+    r"\{\{[^{}\r\n\udc80-\udcff]*?[\x80-\ud7ff][^{}\r\n\udc80-\udcff]*\}\}"
+)
 _WIDEST_FIELD = 10_000
 # Other readers refuse Nastran's exponent, or take "7.85-9" for 7.85, so a deck must show its kind.
 _NASTRAN_SUFFIXES = (".bdf", ".nas", ".blk", ".bulk")
@@ -51,8 +55,11 @@ class Template:
         if encoding := wide_encoding(content):
             with contextlib.suppress(UnicodeDecodeError):
                 return cls(content.decode(encoding, "surrogatepass"), name, encoding)
-        # Bytes of any other encoding come back as they were.
-        return cls(content.decode("utf-8", "surrogateescape"), name)
+        # Whatever the encoding really is, the bytes outside the places come back as they were.
+        text = content.decode("utf-8", "surrogateescape")
+        if _NOT_UTF_8.search(text) and not _UTF_8_IN_A_PLACE.search(text):
+            return cls(content.decode("cp1252", "surrogateescape"), name, "cp1252")
+        return cls(text, name)
 
     @cached_property
     def _is_nastran(self) -> bool:
@@ -95,8 +102,14 @@ class Template:
         return _PLACE.sub(written, self.text)
 
     def encoded(self, values: Mapping[str, Any]) -> bytes:
-        errors = "surrogateescape" if self.encoding == "utf-8" else "surrogatepass"
-        return self.fill(values).encode(self.encoding, errors)
+        errors = "surrogatepass" if self.encoding.startswith("utf-16") else "surrogateescape"
+        try:
+            return self.fill(values).encode(self.encoding, errors)
+        except UnicodeEncodeError as error:
+            raise ValueError(
+                f"{self.where} has an encoding without {error.object[error.start]!r}, which a "
+                "label needs. Save the template as UTF-8, or rename the label."
+            ) from None
 
     def _name(self, place: re.Match[str]) -> str:
         if "\n" not in self.text:

@@ -139,3 +139,13 @@ def test_a_template_keeps_its_encoding(tmp_path, encoding):
     filled = Template.of_file(tmp_path / "deck", "deck").encoded({"r": 4.5})
     assert filled == "R1 4.5 at 20 °C\r\n".encode(encoding)
     assert decoded(filled) == "R1 4.5 at 20 °C\n"
+
+
+def test_a_western_deck_gets_names_and_labels_in_its_own_encoding(tmp_path):
+    (path := tmp_path / "deck").write_bytes("{{höhe}} {{m}} ".encode("cp1252") + b"\x81")
+    filled = Template.of_file(path, "deck").encoded({"höhe": 1.5, "m": "Grès"})
+    assert filled == "1.5 Grès ".encode("cp1252") + b"\x81"
+    with pytest.raises(ValueError, match="Save the template as UTF-8"):
+        Template.of_file(path, "deck").encoded({"höhe": 1.5, "m": "鋼"})
+    path.write_bytes("{{höhe}} ".encode() + b"\xb0")
+    assert Template.of_file(path, "deck").encoded({"höhe": 1.5}) == b"1.5 \xb0"
