@@ -90,6 +90,8 @@ def question_tables(
         rules = (
             f"Every design must keep: {'; '.join(map(printable, legend.design_rules.values()))}."
         )
+    if space.is_fixed:
+        rules = ""
     return [
         TextTable(
             "Objectives",
@@ -114,10 +116,15 @@ def limit_in_words(limit: float, *, maximised: bool, unit: str = "") -> str:
     return with_unit(f"at {'least' if maximised else 'most'} {number(limit, 10)}", unit)
 
 
-def tolerances_of(space: Space) -> dict[str, str]:
+def tolerances_of(space: Space, wording: Wording) -> dict[str, str]:
     """Return the error as built, by the name of each design variable that has one."""
-    toleranced = (v for v in space.design if getattr(v, "tolerance", None))
-    return {variable_name(variable.name): _tolerance(variable) for variable in toleranced}
+    texts = {}
+    for variable in space.design:
+        if tolerance := getattr(variable, "tolerance", None):
+            is_absolute = not tolerance.relative and tolerance.scale is None
+            unit = wording.unit(variable.name) if is_absolute else ""
+            texts[variable_name(variable.name)] = titled(_tolerance(variable), unit)
+    return texts
 
 
 def _name(variable: Variable, wording: Wording) -> str:

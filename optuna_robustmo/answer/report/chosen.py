@@ -68,7 +68,9 @@ def curves_to_draw(
     predictor: Predictor, design: Array, legend: Legend, axes: Any
 ) -> tuple[list[CurvePlot], list[str]]:
     """Return the curves that are known well enough to be drawn, and the names of the others."""
-    curves = curves_of(predictor, design)
+    found = curves_of(predictor, design)
+    # They are shown in the order in which they were written.
+    curves = {name: found[name] for name in legend.curves if name in found} | found
     plots = dict(zip(curves, curve_plots(curves, legend, axes), strict=True))
     guesses = {name for name, curve in curves.items() if _is_vague(curve)}
     if curves:

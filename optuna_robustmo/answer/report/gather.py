@@ -88,7 +88,7 @@ def report_content(front: RobustFront, wishes: Wishes) -> ReportContent:
             wording.value(name, subject.designs[chosen].get(name, ABSENT))
             for name in dict.fromkeys(variable.name for variable in space.design)
         ],
-        tolerances=tolerances_of(space),
+        tolerances=tolerances_of(space, wording),
         bounds_reached=bounds_reached(predictor, design),
         objectives=list(objectives.values()),
         requirements=requirements,
