@@ -14,7 +14,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from clusters import need
 from scipy import stats
+from studies import rows
 
 import optuna_robustmo
 from optuna_robustmo import RobustFront, Settings, Validation, dashboard, plots, problems, pymoo
@@ -69,12 +71,12 @@ def columns(printed):
     return re.split(r"\s{2,}", header.strip())
 
 
-def run(command, folder, **options):
-    result = subprocess.run(
-        command, cwd=folder, capture_output=True, text=True, timeout=400, **options
-    )
-    assert result.returncode == 0, result.stderr
-    assert "RuntimeWarning" not in result.stderr
+def run(command, folder, stderr=subprocess.PIPE, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": stderr}
+    result = subprocess.run(command, cwd=folder, text=True, timeout=400, **pipes, **options)
+    log = result.stderr or result.stdout
+    assert result.returncode == 0, log
+    assert "RuntimeWarning" not in log
     return result.stdout
 
 
@@ -198,7 +200,8 @@ def follow(page, folder):
         for line in block.splitlines():
             match shlex.split(line, comments=True):
                 case ["robustmo", *arguments]:
-                    yield line, run([sys.executable, "-m", "optuna_robustmo", *arguments], folder)
+                    command = [sys.executable, "-m", "optuna_robustmo", *arguments]
+                    yield run(command, folder, stderr=subprocess.STDOUT)
                 case ["cd", name]:
                     folder = folder / name
                 case command:
@@ -212,6 +215,27 @@ def apply(diff, folder):
     text = path.read_text(encoding="utf-8")
     assert text.count(old) == 1
     path.write_text(text.replace(old, new), encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_week_with_calculix_ends_with_a_design_to_build(tmp_path):
+    need("gmsh", "gmsh")
+    need("ccx", "calculix-ccx")
+    # The folder of the example's own name would hold the results of an earlier study.
+    fresh = shutil.ignore_patterns("cantilever")
+    shutil.copytree(ROOT / "examples/cantilever", tmp_path / "examples/cantilever", ignore=fresh)
+    page = DOCS / "tutorials" / "week.md"
+    check, assess, optimise, _, first, go_on, second = follow(page, tmp_path)
+    assert "The file is in order" in check
+    assert all("Converged after" in printed for printed in (assess, optimise, go_on))
+    assert "Passed" in first and "Passed" in second
+    (today,) = rows(tmp_path / "week/today/front.csv")
+    quoted = re.findall(r"^ *(\w+) .* (\S+) [<>]= ", page.read_text(encoding="utf-8"), re.MULTILINE)
+    assert len(quoted) == 2
+    for name, value in quoted:
+        assert float(today[f"value_{name}"]) == pytest.approx(float(value), rel=0.02)
+    report = (tmp_path / "week/cantilever/report.html").read_text(encoding="utf-8")
+    assert "Build this" in report and "less mass" in report and "less deflection" in report
 
 
 def test_the_readme_shows_the_quick_start_and_explains_each_column():
