@@ -42,9 +42,9 @@ EXAMPLES = {
 }
 SCRIPTS = sorted(path.name for path in ROOT.glob("examples/*.py"))
 # The pages whose code has no objective to check a front on
-WITHOUT_A_FRONT = {"program.md", "sheets.md"}
+WITHOUT_A_FRONT = {"program.md"}
 # The pages whose code goes on from the Python tutorial, and how many of its blocks they need
-AFTER_THE_TUTORIAL = {"changes.md": 2, "dashboard.md": 2, "goals.md": 1}
+AFTER_THE_TUTORIAL = {"dashboard.md": 2, "goals.md": 1}
 WITHOUT_EXTRAS = """
 import sys
 
