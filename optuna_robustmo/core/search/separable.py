@@ -1,7 +1,7 @@
 """A parabola in each variable for every objective and constraint, fitted round one design.
 
-Such models are usual in structural optimisation. Finite differences ask nothing of an output but its
-values, and the neighbours of all designs are scored in one batch.
+Such models are usual in structural optimisation. Finite differences ask nothing of an output but
+its values, and the neighbours of all designs are scored in one batch.
 """
 
 from __future__ import annotations
