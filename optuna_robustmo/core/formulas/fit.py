@@ -62,12 +62,6 @@ def fit_formulas(
     return _Fit(task, data, warm).run(thorough)
 
 
-def fit_curves(task: Task, surrogate: Surrogate) -> dict[str, tuple[Basis, Components, int]]:
-    """Return what `fit_response` does, for each response that is a curve."""
-    tables = usable_responses(surrogate.data)
-    return {name: fit_response(task, surrogate, name) for name in tables if tables[name].ndim > 1}
-
-
 def fit_response(task: Task, surrogate: Surrogate, name: str) -> tuple[Basis, Components, int]:
     """Return a response's basis and components, with the columns of noise that their draws need.
 

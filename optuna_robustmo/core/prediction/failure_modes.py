@@ -84,7 +84,7 @@ def _design_points(task: Task, state: LimitState) -> list[tuple[Array, float]]:
     # A failure belongs to the mode behind whose plane it lies deepest.
     depths = places @ _unit(found).T - np.linalg.norm(found, axis=1)
     shares = np.bincount(depths.argmax(1), weights, len(points))
-    shares /= shares.sum()
+    shares = shares / shares.sum()
     order = np.argsort(-shares, kind="stable")
     return [(points[i], float(shares[i])) for i in order if shares[i] >= _LEAST_SHARE]
 
