@@ -33,7 +33,9 @@ def test_each_change_keeps_the_runs_before_it_as_related_ones(studied):
     edit("model.sh", '"sag", ', '"sag", 2 * ')
     edit("beam.toml", "max_runs = 14", "max_runs = 8")
     assert "--changed-model" in robustmo("run", "beam.toml", status=1)
-    assert "from 8 model runs" in robustmo("run", "beam.toml", "--changed-model")
+    printed = robustmo("run", "beam.toml", "--changed-model")
+    assert "from 8 model runs" in printed
+    assert "related runs" in printed
     assert models() == ["earlier"] * 14 + ["present"] * 8
     # Twice the sag is the sag under twice the load, in its mean and in its scatter.
     assert sag_error(factor=2) < 0.05

@@ -23,9 +23,14 @@ def runs_by_version(task: Task) -> list[list[Run]]:
     """Return the related runs that gave results and fit the space, for the latest versions."""
     versions: dict[int, list[Run]] = {}
     for run in _in_space(task.space, task.related):
-        if run.objectives is not None:
+        if run.objectives is not None or (task.formulas and _has_responses(run)):
             versions.setdefault(run.related, []).append(run)
     return [versions[number] for number in sorted(versions)[-MAX_VERSIONS:]]
+
+
+def _has_responses(run: Run) -> bool:
+    """A study file's earlier runs keep only their responses, from which the formulas follow."""
+    return bool(run.responses) and all(np.isfinite(x).any() for x in run.responses.values())
 
 
 def with_related(data: Data, versions: Sequence[Data]) -> Data:
