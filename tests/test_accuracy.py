@@ -13,6 +13,7 @@ from optuna_robustmo.problems import example_1, example_2
 REFERENCES = Path(__file__).parents[1] / "examples" / "benchmarks" / "references"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "name"), [(example_1(), "bnh"), (example_2(), "vlmop2")])
 def test_the_stop_and_the_intervals_are_honest(problem, name):
     reference, covered = json.loads((REFERENCES / f"{name}.json").read_text()), []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,7 +25,7 @@ from .schema import CurveTable, Document, GridTable, ResponseTable
 CASE, GRID = "case", "at"
 
 
-class Definition:
+class Definition(ABC):
     """A value that is computed from the names that it `needs`. It may be about one case."""
 
     @property
@@ -35,12 +36,12 @@ class Definition:
     def only_case(self) -> str:
         return ""
 
+    @abstractmethod
     def value(self, known: Mapping[str, Any], v: Mapping[str, Any]) -> Any:
         """Return the value, given those that it needs and a formula's `v`."""
-        raise NotImplementedError
 
-    def kind(self, known: Mapping[str, Kind]) -> Kind:
-        raise NotImplementedError
+    @abstractmethod
+    def kind(self, known: Mapping[str, Kind]) -> Kind: ...
 
     def as_data(self) -> Any:
         """Return plain JSON that changes when the meaning does. Studies store it."""

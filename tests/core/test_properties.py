@@ -58,6 +58,7 @@ def check_domain(variable, value):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(14))
 def test_random_mixed_space(seed):
     rng = np.random.default_rng(seed)

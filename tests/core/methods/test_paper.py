@@ -105,6 +105,7 @@ def test_an_adaptive_threshold_tightens_to_the_precision():
         },
     ],
 )
+@pytest.mark.slow
 def test_every_setting_gives_the_closed_form(method, choice):
     study = optimised(linear, 14, method=method, batch_size=7, settings=Settings(**SMALL, **choice))
     front = robust_front(study)
