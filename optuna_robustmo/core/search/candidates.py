@@ -22,7 +22,7 @@ from .evolution import Evolution
 from .framing import framed_goals
 from .niches import best_of_each_level, near_each_level
 from .nsga2 import breed, random_designs, to_genes
-from .polish import Polish
+from .polish import Polish, extend_front
 from .pool import Pool
 from .selection import PRUDENCE
 from .shortlist import most_promising
@@ -155,6 +155,7 @@ class CandidateSearch:
     def _settle(self, pool: Pool) -> tuple[Polish, float]:
         """Search on until local steps and fresh starts gain little. Return the last round."""
         for _ in range(_MOST_ROUNDS):
+            extend_front(pool)
             polish = Polish(pool, self.effort, self._rng)
             gain = polish.run(n_fresh=_N_FRESH_STARTS)
             if not self._is_large(gain, polish):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -33,12 +34,29 @@ _FRAME_TRADE = 100.0
 # A gain of less than this share of the surrogate's own doubt is not worth a step.
 _DOUBT_SHARE, _LARGEST_DOUBT = 0.05, 0.2
 _N_CYCLE_BLENDS = 24
+# In lengths of the front, how far past an end designs are tried
+_EXTENSIONS = np.linspace(0.02, 1, 50)
 _OUTLOOKS = (False, True)
 
 
 def nearly_feasible_front(found: Archive) -> Array:
     rows = non_dominated(found.scores.objectives, found.scores.violation <= _NEARLY_FEASIBLE)
     return rows if len(rows) else best_rows(found.scores)
+
+
+def extend_front(pool: Pool) -> None:
+    """Add designs on the lines through the front's ends, past each end.
+
+    Constraints can cut a front into pieces, and no local step leads from one to the next.
+    """
+    found, space = pool.archive(is_hopeful=False), pool.space
+    front = best_rows(found.scores)
+    ends = space.places(found.designs[front[found.scores.objectives[front].argmin(0)]])
+    is_numeric = ~space.is_categorical[: ends.shape[1]]
+    for end, other in permutations(ends, 2):
+        places = end + _EXTENSIONS[:, None] * (end - other) * is_numeric
+        designs = space.designs_from_unit(np.clip(places, 0, 1))
+        pool.add(designs[space.violations(designs) == 0])
 
 
 @dataclass(frozen=True)

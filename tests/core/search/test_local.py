@@ -184,3 +184,17 @@ def test_a_search_that_still_gains_is_named_and_is_no_convergence(monkeypatch):
     assert status.obstacle == SearchUnsettled()
     assert status.reached >= 0.01
     assert not status.converged
+
+
+def test_a_piece_of_the_front_is_found_beyond_a_gap(monkeypatch):
+    space = Space((Numeric("x", 0, 1), Numeric("y", 0, 1)))
+    objectives = {"a": lambda v: v["x"], "b": lambda v: 1 - v["x"] + (v["y"] - 0.3) ** 2}
+    gap = {"gap": lambda v: np.where((v["x"] > 0.6) & (v["x"] < 0.9), 1.0, -1.0)}
+
+    def only_the_first_piece(self, pool, start, generations, warm, *, is_hopeful):
+        pool.add(np.array([[0.0, 0.3], [0.3, 0.3], [0.6, 0.3]]))
+        return warm
+
+    monkeypatch.setattr(candidates.CandidateSearch, "_evolve", only_the_first_piece)
+    monkeypatch.setattr(candidates, "_N_FRESH_STARTS", 0)
+    assert answer(space, objectives, gap).front.designs[:, 0].max() > 0.99
