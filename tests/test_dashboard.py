@@ -142,7 +142,7 @@ def test_the_main_study_leads_to_the_answer_and_is_otherwise_unchanged(study):
     assert figure(study, "robustmo-convergence")["data"][0]["type"] == "box"
     for each in (study, companion):
         ours = [v for key, v in private.study_attrs(each).items() if key.startswith("robustmo:")]
-        assert all(record["format"] == 3 for record in ours)
+        assert all(record["format"] == 4 for record in ours)
         assert json.loads(json.dumps(ours, allow_nan=False)) == ours
 
 
