@@ -25,7 +25,7 @@ from ..peers import with_optuna, with_pymoo
 from ..peers.common import LARGE_BUDGET, checkpoints
 from ..scoring import ALPHA, Answer, score
 
-FIGURE = Path(__file__).parents[3] / "docs" / "images" / "gap.png"
+FIGURE = Path("gap.png")
 # The building takes the peers too long.
 CASES = {n: c for n, c in (GROUPS["tuned"] | GROUPS["held_out"]).items() if n != "building"}
 BUDGETS = {name: case.runs for name, case in CASES.items()}
